@@ -1,0 +1,46 @@
+cmake_minimum_required(VERSION 3.25)
+project(eatf VERSION 0.1.0 LANGUAGES C DESCRIPTION "Geo-redundant Emergency Access Transfer Function")
+
+option(EATF_TESTS "Build the C tests" OFF)
+option(EATF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(EATF_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_C_STANDARD 17)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+add_compile_definitions(_GNU_SOURCE EATF_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wvla
+                    -Werror=implicit-function-declaration $<$<BOOL:${EATF_WERROR}>:-Werror>)
+if(EATF_SANITIZE)
+  add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+
+find_package(PkgConfig REQUIRED)
+include(cmake/layers.cmake)
+
+# From the bottom up: a layer may use only those before it.
+foreach(folder common proto eatf-node/sip eatf-node/call eatf-node/record eatf-node/cluster eatf-node/engine
+               eatf-node/io eatf-node/admin eatf-node/ctl eatf-node/app)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
+    add_subdirectory(${folder})
+  endif()
+endforeach()
+
+if(EATF_TESTS)
+  enable_testing()
+  include(cmake/tests.cmake)
+  foreach(folder unit scenario sim fuzz)
+    if(EXISTS ${PROJECT_SOURCE_DIR}/tests/${folder}/CMakeLists.txt)
+      add_subdirectory(tests/${folder})
+    endif()
+  endforeach()
+endif()
+
+include(cmake/package.cmake OPTIONAL)

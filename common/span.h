@@ -1,0 +1,52 @@
+/* Bytes that something else owns. A span may hold NUL and does not end in one. A zeroed span is empty. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+struct span {
+	const char *at;
+	size_t size;
+};
+
+#define SPAN(literal) ((struct span){ "" literal, sizeof(literal) - 1 })
+#define NO_SPAN ((struct span){ NULL, 0 })
+/* The arguments of a "%.*s". */
+#define SPAN_ARGS(span) (int)(span).size, (span).size ? (span).at : ""
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+static inline struct span span_of(const char *string)
+{
+	return (struct span){ string, string ? strlen(string) : 0 };
+}
+
+static inline bool span_equal(struct span a, struct span b)
+{
+	return a.size == b.size && (!a.size || !memcmp(a.at, b.at, a.size));
+}
+
+bool span_equal_nocase(struct span a, struct span b);
+bool span_starts(struct span span, struct span prefix);
+bool span_starts_nocase(struct span span, struct span prefix);
+bool span_contains(struct span span, struct span part);
+
+/* Both stop at the span's end. */
+struct span span_head(struct span span, size_t size);
+struct span span_skip(struct span span, size_t size);
+
+/* Without blanks, tabs and line ends on either side. */
+struct span span_trim(struct span span);
+
+/* Takes what stands before the first `separator` off `rest`, and the separator too. With none, takes all. */
+struct span span_cut(struct span *rest, char separator);
+
+/* Takes one line off `rest`, and gives it without its LF or CRLF. */
+struct span span_cut_line(struct span *rest);
+
+/* Reads a span of decimal digits only, of a value up to `most`. */
+bool span_to_number(struct span span, uint64_t most, uint64_t *number);
+
+/* The same on every node and in every release, since records hold such hashes. Start a chain with 0. */
+uint64_t span_hash(struct span span, uint64_t chain);

@@ -1,0 +1,30 @@
+/* Who calls and what is called, in forms that can be compared byte by byte. Each is empty if there is none.
+ */
+#pragma once
+
+#include "sip/message.h"
+
+/* "+12375553333" or "112", from a tel URI or the user of a SIP URI that is a number (rule T1). */
+struct span identity_number(struct arena *arena, struct span uri);
+
+/* "+12375554000" from "urn:service:sos.stn-12375554000", in any case (rule D2). */
+struct span identity_number_of_urn(struct arena *arena, struct span uri);
+
+/* The numbers of P-Asserted-Identity, each once and at most four, with a blank between them. */
+struct span identity_asserted_numbers(struct arena *arena, const struct sip_message *message);
+
+/* Whether two such lists share a number. A leading plus does not count. */
+bool identity_numbers_meet(struct span a, struct span b);
+
+/* Rule T2. An IMEI is "imei:" and 14 digits; anything else is its text in lower case, cut to 128 bytes. */
+struct handset_keys {
+	struct span instance, gr;
+};
+
+struct handset_keys identity_handset_keys(struct arena *arena, struct span contact);
+
+/* Rule T5. */
+bool identity_is_ecall(struct span uri);
+
+/* The last four characters: all that a log may show. */
+struct span identity_tail(struct span identity);

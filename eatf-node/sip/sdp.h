@@ -1,0 +1,62 @@
+/* Session descriptions, read and edited as lines of text, so that what the node does not know stays as it is.
+ */
+#pragma once
+
+#include "common/text.h"
+
+enum {
+	SDP_MEDIA_MOST = 16,
+	SDP_FORMATS_MOST = 128
+};
+
+struct sdp_media {
+	struct span text; /* from its m= line to the next */
+	struct span kind, protocol, formats;
+	unsigned port;
+};
+
+struct sdp {
+	struct span session; /* all before the first m= line */
+	struct span origin;  /* the value of o= */
+	struct sdp_media media[SDP_MEDIA_MOST];
+	size_t media_count;
+};
+
+/* False without a readable o= line and m= lines, or past a limit. */
+bool sdp_parse(struct span text, struct sdp *sdp);
+
+/* The first audio with a port, or NULL. */
+const struct sdp_media *sdp_speech(const struct sdp *sdp);
+
+/* The address of the c= line that applies. */
+struct span sdp_address(const struct sdp *sdp, const struct sdp_media *media);
+
+/* As the description's author sees it. */
+enum sdp_direction {
+	SDP_INACTIVE = 0,
+	SDP_SENDS = 1,
+	SDP_RECEIVES = 2,
+	SDP_SENDRECV = 3
+};
+
+enum sdp_direction sdp_direction(const struct sdp *sdp, const struct sdp_media *media);
+
+/*
+ * Rule A6: `source` as the next description on a leg that was last sent `previous`, which may be empty.
+ *
+ * It has the m= lines of `layout` in their order. Each is filled from the source's media of that kind: by
+ * position if both have as many of the kind, else those with a port first. One that is left over gets port 0.
+ * An offer also gets the source's further media that have a port, at the end; an answer does not. With no
+ * layout, the source's own is used. The o= line is that of `previous`, with its version raised by one if
+ * anything else differs. A source that cannot be parsed is given back as it is.
+ */
+enum sdp_role {
+	SDP_OFFER,
+	SDP_ANSWER
+};
+
+struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role role, struct span layout,
+                       struct span previous);
+
+/* A valid answer from a party without media: speech inactive with the offer's formats, the rest refused. */
+struct span sdp_inactive_answer(struct arena *arena, struct span offer);
