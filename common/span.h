@@ -17,6 +17,22 @@ struct span {
 #define SPAN_ARGS(span) (int)(span).size, (span).size ? (span).at : ""
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* Unlike those of <ctype.h>, these take any char and know no locale. */
+static inline bool ascii_is_digit(char c)
+{
+	return c >= '0' && c <= '9';
+}
+
+static inline bool ascii_is_space(char c)
+{
+	return c == ' ' || c == '\t' || c == '\r' || c == '\n';
+}
+
+static inline char ascii_lower(char c)
+{
+	return (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
+}
+
 static inline struct span span_of(const char *string)
 {
 	return (struct span){ string, string ? strlen(string) : 0 };
@@ -33,8 +49,25 @@ bool span_starts_nocase(struct span span, struct span prefix);
 bool span_contains(struct span span, struct span part);
 
 /* Both stop at the span's end. */
-struct span span_head(struct span span, size_t size);
-struct span span_skip(struct span span, size_t size);
+static inline struct span span_head(struct span span, size_t size)
+{
+	return (struct span){ span.at, size < span.size ? size : span.size };
+}
+
+static inline struct span span_skip(struct span span, size_t size)
+{
+	size = size < span.size ? size : span.size;
+	return size ? (struct span){ span.at + size, span.size - size } : span;
+}
+
+/* Both give the offset of the first match, or the span's size if there is none. */
+size_t span_find(struct span span, struct span part);
+
+static inline size_t span_index(struct span span, char byte)
+{
+	const char *found = span.size ? memchr(span.at, byte, span.size) : NULL;
+	return found ? (size_t)(found - span.at) : span.size;
+}
 
 /* Without blanks, tabs and line ends on either side. */
 struct span span_trim(struct span span);
@@ -44,6 +77,12 @@ struct span span_cut(struct span *rest, char separator);
 
 /* Takes one line off `rest`, and gives it without its LF or CRLF. */
 struct span span_cut_line(struct span *rest);
+
+/* Takes the first word off `rest`, past any white space before it. Empty at the end. */
+struct span span_cut_word(struct span *rest);
+
+/* The decimal digits that the span starts with. */
+struct span span_digits(struct span span);
 
 /* Reads a span of decimal digits only, of a value up to `most`. */
 bool span_to_number(struct span span, uint64_t most, uint64_t *number);

@@ -10,7 +10,22 @@ struct text {
 	size_t size, room;
 };
 
-void text_add(struct text *text, struct span span);
+/* Makes room for so many more bytes. False if the arena has failed. */
+bool text_reserve(struct text *text, size_t size);
+
+static inline void text_add(struct text *text, struct span span)
+{
+	if (span.size && (span.size <= text->room - text->size || text_reserve(text, span.size))) {
+		memcpy(text->at + text->size, span.at, span.size);
+		text->size += span.size;
+	}
+}
+
+static inline void text_add_char(struct text *text, char c)
+{
+	text_add(text, (struct span){ &c, 1 });
+}
+
 void text_add_number(struct text *text, uint64_t number);
 /* Sixteen lower-case digits. */
 void text_add_hex(struct text *text, uint64_t number);

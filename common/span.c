@@ -1,0 +1,119 @@
+#include "common/span.h"
+
+#include <endian.h>
+
+bool span_equal_nocase(struct span a, struct span b)
+{
+	if (a.size != b.size)
+		return false;
+	for (size_t i = 0; i < a.size; i++)
+		if (a.at[i] != b.at[i] && ascii_lower(a.at[i]) != ascii_lower(b.at[i]))
+			return false;
+	return true;
+}
+
+bool span_starts(struct span span, struct span prefix)
+{
+	return span_equal(span_head(span, prefix.size), prefix);
+}
+
+bool span_starts_nocase(struct span span, struct span prefix)
+{
+	return span_equal_nocase(span_head(span, prefix.size), prefix);
+}
+
+size_t span_find(struct span span, struct span part)
+{
+	if (!part.size || part.size > span.size)
+		return part.size ? span.size : 0;
+	const char *found = memmem(span.at, span.size, part.at, part.size);
+	return found ? (size_t)(found - span.at) : span.size;
+}
+
+bool span_contains(struct span span, struct span part)
+{
+	return !part.size || span_find(span, part) < span.size;
+}
+
+struct span span_trim(struct span span)
+{
+	while (span.size && ascii_is_space(span.at[span.size - 1]))
+		span.size--;
+	while (span.size && ascii_is_space(span.at[0]))
+		span = span_skip(span, 1);
+	return span;
+}
+
+struct span span_cut(struct span *rest, char separator)
+{
+	struct span first = span_head(*rest, span_index(*rest, separator));
+	*rest = span_skip(*rest, first.size + 1);
+	return first;
+}
+
+struct span span_cut_line(struct span *rest)
+{
+	struct span line = span_cut(rest, '\n');
+	if (line.size && line.at[line.size - 1] == '\r')
+		line.size--;
+	return line;
+}
+
+struct span span_cut_word(struct span *rest)
+{
+	size_t start = 0;
+	while (start < rest->size && ascii_is_space(rest->at[start]))
+		start++;
+	size_t end = start;
+	while (end < rest->size && !ascii_is_space(rest->at[end]))
+		end++;
+	struct span word = span_skip(span_head(*rest, end), start);
+	*rest = span_skip(*rest, end);
+	return word;
+}
+
+struct span span_digits(struct span span)
+{
+	size_t size = 0;
+	while (size < span.size && ascii_is_digit(span.at[size]))
+		size++;
+	return span_head(span, size);
+}
+
+bool span_to_number(struct span span, uint64_t most, uint64_t *number)
+{
+	uint64_t value = 0;
+	for (size_t i = 0; i < span.size; i++) {
+		if (!ascii_is_digit(span.at[i]) || __builtin_mul_overflow(value, 10, &value) ||
+		    __builtin_add_overflow(value, span.at[i] - '0', &value))
+			return false;
+	}
+	if (!span.size || value > most)
+		return false;
+	*number = value;
+	return true;
+}
+
+/* The last step of SplitMix64: each bit of the input moves about half of the output. */
+static uint64_t mix(uint64_t value)
+{
+	value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
+	value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
+	return value ^ (value >> 31);
+}
+
+static uint64_t little_endian_word(struct span bytes)
+{
+	uint64_t word = 0;
+	memcpy(&word, bytes.at, bytes.size);
+	return le64toh(word);
+}
+
+uint64_t span_hash(struct span span, uint64_t chain)
+{
+	/* The size goes in first, so that "ab", "c" and "a", "bc" make different chains. */
+	uint64_t hash = mix(mix(chain + 0x9e3779b97f4a7c15) + span.size);
+	for (; span.size >= sizeof hash; span = span_skip(span, sizeof hash))
+		hash = mix(hash ^ little_endian_word(span_head(span, sizeof hash)));
+	return span.size ? mix(hash ^ little_endian_word(span)) : hash;
+}
