@@ -32,7 +32,7 @@ void metrics_add(struct metrics *metrics, const struct metric *metric, const cha
 void metrics_set(struct metrics *metrics, const struct metric *metric, const char *first, const char *second,
                  double value);
 void metrics_observe(struct metrics *metrics, const struct metric *metric, double seconds);
-/* Drops every series of a metric, for labels that come and go. */
+/* Drops every series of a metric, for labels that come and go. It also shows a histogram from the start. */
 void metrics_clear(struct metrics *metrics, const struct metric *metric);
 
 static inline void metrics_count(struct metrics *metrics, const struct metric *metric, const char *label)
@@ -40,7 +40,9 @@ static inline void metrics_count(struct metrics *metrics, const struct metric *m
 	metrics_add(metrics, metric, label, NULL, 1);
 }
 
-/* The sum over the series of the named metric that have a label of the value `label`, or over all with NULL.
+/*
+ * The sum over the series of the named metric that have a label of the value `label`, or over all with NULL.
+ * Of a histogram: how many observations it has.
  */
 double metrics_sum(const struct metrics *metrics, const char *name, const char *label);
 
