@@ -1,0 +1,113 @@
+#include "call/session.h"
+
+#include "call/states.h"
+
+void session_clear(struct session *session)
+{
+	memset(session, 0, offsetof(struct session, legs));
+}
+
+struct leg *session_leg(const struct session *session, uint32_t number)
+{
+	EACH_LEG(session, leg)
+		if (leg->number == number)
+			return leg;
+	return NULL;
+}
+
+struct leg *session_role(const struct session *session, enum leg_role role)
+{
+	EACH_LEG(session, leg)
+		if (leg->role == role)
+			return leg;
+	return NULL;
+}
+
+struct leg *session_fork(const struct session *session, enum leg_role role, uint32_t fork)
+{
+	EACH_LEG(session, leg)
+		if (leg->role == role && leg->fork == fork)
+			return leg;
+	return NULL;
+}
+
+struct leg *session_opposite(const struct session *session, const struct leg *leg)
+{
+	return session_fork(session, leg->role == LEG_REMOTE ? LEG_SERVING : LEG_REMOTE, leg->fork);
+}
+
+struct incoming *session_incoming(const struct session *session, uint32_t number)
+{
+	EACH_INCOMING(session, request)
+		if (request->number == number && request->state != INCOMING_DONE)
+			return request;
+	return NULL;
+}
+
+struct incoming *session_open_invite(const struct session *session, uint32_t party)
+{
+	EACH_INCOMING(session, request)
+		if (request->party == party && request->is_initial && request->state == INCOMING_OPEN)
+			return request;
+	return NULL;
+}
+
+size_t session_role_count(const struct session *session, enum leg_role role)
+{
+	size_t count = 0;
+	EACH_LEG(session, leg)
+		count += leg->role == role;
+	return count;
+}
+
+void session_reassign(struct session *session, enum leg_role from, enum leg_role to)
+{
+	EACH_LEG(session, leg)
+		if (leg->role == from)
+			MOVE(session, leg_roles, leg->role, to);
+}
+
+static bool is_needed(const struct session *session, const struct leg *leg)
+{
+	EACH_INCOMING(session, request)
+		if (request->leg == leg->number)
+			return true;
+	EACH_OUTGOING(session, request)
+		if (request->leg == leg->number)
+			return true;
+	return leg->state != LEG_ENDED;
+}
+
+void session_sweep(struct session *session)
+{
+	size_t kept = 0;
+	EACH_INCOMING(session, request)
+		if (request->state != INCOMING_DONE)
+			session->incoming[kept++] = *request;
+	session->incoming_count = kept;
+
+	kept = 0;
+	EACH_OUTGOING(session, request)
+		if (request->state != OUTGOING_DONE)
+			session->outgoing[kept++] = *request;
+	session->outgoing_count = kept;
+
+	kept = 0;
+	EACH_LEG(session, leg)
+		if (is_needed(session, leg))
+			session->legs[kept++] = *leg;
+	session->leg_count = kept;
+}
+
+struct span session_charging_id(const struct session *session)
+{
+	struct span vector = sip_line_value(session->identity, SIP_P_CHARGING_VECTOR);
+	if (!span_starts_nocase(span_trim(span_cut(&vector, '=')), SPAN("icid-value")))
+		return NO_SPAN;
+
+	vector = span_trim(vector);
+	if (!span_starts(vector, SPAN("\"")))
+		return span_trim(span_cut(&vector, ';'));
+	vector = span_skip(vector, 1);
+	return span_cut(&vector, '"');
+}

@@ -1,0 +1,228 @@
+/*
+ * One emergency call, as plain data. It lives for one step, and its spans point into the record that it was read
+ * from, the message in hand or the step's arena. Records hold the numbers of these enums: add at the end only.
+ *
+ * Times are on the session's own clock: milliseconds since its start, from 1. A deadline of 0 is not set.
+ * Legs and requests refer to each other by numbers drawn from `serial`, and 0 is none.
+ */
+#pragma once
+
+#include "call/history.h"
+#include "sip/compose.h"
+#include "sip/identity.h"
+
+enum {
+	SESSION_ID_SIZE = 24,
+	FORKS_MOST = 16,
+	OPEN_REQUESTS_MOST = 32,
+	/* Room for the limits above, and for what is still being wound up. */
+	LEGS_ROOM = 96,
+	REQUESTS_ROOM = 128,
+};
+
+enum media_state { MEDIA_STABLE, MEDIA_OFFER_SENT, MEDIA_OFFER_RECEIVED };
+
+/* The offers and answers of one leg (RFC 3264). */
+struct media {
+	enum media_state state;
+	uint32_t exchange;          /* the request whose transaction holds the open offer */
+	struct span offer, preview; /* the open offer, and its answer from an unreliable response */
+	struct span sent, received; /* as last agreed */
+	struct span last_sent;      /* agreed or not: the next version follows it */
+};
+
+enum refresher { REFRESHER_NONE, REFRESHER_PEER, REFRESHER_NODE };
+
+/* RFC 4028. */
+struct session_timer {
+	enum refresher refresher;
+	uint32_t seconds;
+	uint64_t refresh_at, expires_at;
+	uint32_t takeovers; /* the session's count when this was last refreshed */
+};
+
+struct response {
+	int status;
+	struct span phrase;
+	struct sip_content content;
+};
+
+/* A 2xx or a reliable provisional response, repeated until its ACK or PRACK. */
+struct repeat {
+	uint32_t incoming;
+	struct response response;
+	uint64_t due, interval, give_up_at;
+};
+
+enum leg_role { LEG_REMOTE, LEG_SERVING, LEG_CANDIDATE, LEG_RETAINED, LEG_NO_ROLE };
+enum leg_state { LEG_NEW, LEG_EARLY, LEG_CONFIRMED, LEG_LEAVING, LEG_ENDED };
+
+/* One dialog. While a forked call rings, a party has one for each fork, and they share its role. */
+struct leg {
+	uint32_t number;
+	uint32_t party; /* the number of its party's first leg */
+	uint32_t tag;   /* the node's tag is the session's id, a dash and this */
+	uint32_t fork;  /* the number of the remote leg that it belongs with */
+	enum leg_role role;
+	enum leg_state state;
+	enum actor peer;
+
+	struct span call_id, local, remote, peer_tag;
+	struct span contact, own_contact, routes;
+	struct sip_hop origin; /* where the message that made the dialog came from */
+	uint32_t local_cseq;
+	uint64_t next_remote_cseq;
+
+	uint32_t local_rseq, remote_rseq;
+	uint32_t owed_prack; /* the INVITE whose response of `remote_rseq` has had no PRACK */
+	struct repeat repeat;
+	uint32_t acked_cseq;
+	bool ack_had_answer;
+	uint32_t stale_cseq; /* of an INVITE whose 2xx may have gone to an earlier owner */
+
+	struct media media;
+	struct session_timer timer;
+	uint32_t silences; /* audits in a row without an answer */
+
+	/* Of a remote leg: the party whose media the PSAP has, and one whose UPDATE it would not take. */
+	uint32_t media_from, declined;
+};
+
+enum incoming_state { INCOMING_OPEN, INCOMING_HELD, INCOMING_ACCEPTED, INCOMING_REFUSED, INCOMING_DONE };
+
+/* A request that the node has to answer. */
+struct incoming {
+	uint32_t number, leg, party;
+	enum incoming_state state;
+	enum sip_method method;
+	uint32_t cseq;
+	bool is_initial;
+	uint32_t takeovers; /* the session's count when it came */
+	/* A proxy that fails over sends it on a second branch. Either may be the one that still listens. */
+	struct sip_return path, earlier_path;
+	struct span text;  /* whole, if it will be read again */
+	struct span offer; /* of an initial INVITE, for each fork */
+	struct response refusal;
+	uint64_t forget_at;
+};
+
+enum outgoing_state { OUTGOING_SENT, OUTGOING_PAUSED, OUTGOING_CANCELLED, OUTGOING_ACCEPTED, OUTGOING_DONE };
+
+enum purpose {
+	PURPOSE_SETUP,  /* the call's first INVITE */
+	PURPOSE_RELAY,  /* passes an incoming request on */
+	PURPOSE_UPDATE, /* gives the PSAP the media of `party` */
+	PURPOSE_REFRESH,
+	PURPOSE_AUDIT,
+	PURPOSE_INFORM, /* tells the MSC the state of a ringing call */
+	PURPOSE_NOTICE, /* the answer does not matter: a BYE, or the node's own PRACK */
+};
+
+/* A request that the node has sent. */
+struct outgoing {
+	uint32_t number, leg;
+	uint32_t answers; /* the incoming request that gets its responses */
+	uint32_t party;   /* whose media it offers */
+	enum outgoing_state state;
+	enum purpose purpose;
+	enum sip_method method;
+	struct span method_name;
+	uint32_t branch, cseq, max_forwards;
+	struct sip_content content;
+	bool awaits_offer;
+	uint32_t tries_left;
+	uint64_t deadline; /* of a pause, else of the wait for a final response */
+};
+
+enum transfer_state { TRANSFER_NONE, TRANSFER_WAITING, TRANSFER_OFFERED, TRANSFER_CONFIRMING };
+
+struct transfer {
+	enum transfer_state state;
+	enum transfer_kind kind;
+	uint32_t incoming;
+	uint64_t started_at, deadline;
+	uint64_t release_at; /* of the retained leg */
+	uint32_t informed;   /* the party that has been told the state of the ringing call */
+	/* The last transfer INVITE, and the failure that it got, if any (rule T8). */
+	uint64_t invite_hash;
+	int refused_with;
+};
+
+/* What the first INVITE had beyond its content, kept while the call rings. */
+struct setup {
+	struct span routes, sent_by, record_route;
+};
+
+enum session_state { SESSION_PRE_ALERTING, SESSION_ALERTING, SESSION_ANSWERED, SESSION_ENDING };
+
+struct session {
+	struct span id;
+	enum session_state state;
+	uint32_t serial;
+	uint64_t started_utc; /* milliseconds since 1970 */
+
+	struct span uri; /* that the call was placed to */
+	struct handset_keys keys;
+	struct span numbers;   /* asserted, with a blank between them */
+	struct span stn;       /* "+" and digits */
+	struct span identity;  /* header lines that the node's own offers repeat */
+	struct span recv_info; /* the header lines of an eCall */
+	struct span cell;      /* the last P-Access-Network-Info of an INVITE */
+	bool is_presented;     /* by the E-RUA: it leads to the real session */
+	uint32_t early_phases; /* a bit for each state in which the handset can be transferred while it rings */
+
+	uint32_t takeovers;
+	bool is_unheard; /* no leg has shown life since an owner was lost */
+	uint32_t offers_moved;                   /* transfers that got as far as an offer */
+	struct span sent_formats, psap_formats;  /* payload ledgers of descriptions that are no longer current */
+	struct span held_answer;                 /* header lines of a 2xx that the caller has yet to get */
+	struct span farewell;                    /* header lines for a BYE that the node holds back */
+	uint64_t wait_until;                     /* while no leg serves */
+	uint64_t audit_at;
+	struct setup setup;
+	struct transfer transfer;
+
+	size_t leg_count, incoming_count, outgoing_count, event_count;
+	/* Only the counted part of each is set. */
+	struct leg legs[LEGS_ROOM];
+	struct incoming incoming[REQUESTS_ROOM];
+	struct outgoing outgoing[REQUESTS_ROOM];
+	struct session_event events[EVENTS_MOST];
+};
+
+#define EACH_LEG(session, leg) \
+	for (struct leg *leg = (struct leg *)(session)->legs; leg < (session)->legs + (session)->leg_count; leg++)
+#define EACH_INCOMING(session, request) \
+	for (struct incoming *request = (struct incoming *)(session)->incoming; \
+	     request < (session)->incoming + (session)->incoming_count; request++)
+#define EACH_OUTGOING(session, request) \
+	for (struct outgoing *request = (struct outgoing *)(session)->outgoing; \
+	     request < (session)->outgoing + (session)->outgoing_count; request++)
+
+void session_clear(struct session *session);
+
+static inline bool session_is_ringing(const struct session *session)
+{
+	return session->state <= SESSION_ALERTING;
+}
+
+/* Each of these is NULL if there is none. */
+struct leg *session_leg(const struct session *session, uint32_t number);
+struct leg *session_role(const struct session *session, enum leg_role role);
+struct leg *session_fork(const struct session *session, enum leg_role role, uint32_t fork);
+/* The leg that a remote or serving leg's requests go on to. */
+struct leg *session_opposite(const struct session *session, const struct leg *leg);
+struct incoming *session_incoming(const struct session *session, uint32_t number);
+/* A party's initial INVITE, while it has no final response. */
+struct incoming *session_open_invite(const struct session *session, uint32_t party);
+
+size_t session_role_count(const struct session *session, enum leg_role role);
+
+/* Gives all the legs of one role another. */
+void session_reassign(struct session *session, enum leg_role from, enum leg_role to);
+
+/* Removes what is over. Pointers into the session hold until then. */
+void session_sweep(struct session *session);
+
+/* The icid-value of the remote leg. */
+struct span session_charging_id(const struct session *session);
