@@ -1,0 +1,184 @@
+"""A whole lab on loopback: Redis, nodes and CSCFs as local processes, and the parties."""
+
+import shutil
+import tempfile
+from abc import ABC, abstractmethod
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from string import ascii_lowercase
+from typing import Literal, Self
+
+from .cscf import Cscf
+from .network import Network
+from .node import Node, Settings, node_binary
+from .plan import E_STN_SR, STN_POOL, Plan, Subnet
+from .process import Process, start_all
+from .store import Store
+from .waiting import PATIENCE, LabError, expect, poll
+
+# Not the usual ports, which a server on this machine may hold on every address.
+_SIP_PORT, _ADMIN_PORT, _CAPTURE_PORT = 15060, 19060, 19061
+
+
+@dataclass(frozen=True)
+class Options:
+    nodes: int = 3
+    redis: Literal["none", "single", "sentinel"] = "single"
+    redis_password: str = ""
+    cscfs: bool = True
+    """Without them the parties talk straight to the nodes."""
+    capture: bool = True
+    """Whether the CSCFs copy their messages to the trace."""
+    numbers: bool = False
+    """Adds the STN pool, the E-RUA, the location function and the MGCFs."""
+    failover_ms: int = 300
+    """How long a CSCF waits for a node's first response."""
+    settings: Settings = field(default_factory=dict)
+    """More settings for every node, by the names of their flags."""
+
+
+class Stage(Network, ABC):
+    """All that a flow needs of a running cluster, wherever it runs."""
+
+    @abstractmethod
+    async def kill_node(self, name: str) -> None: ...
+
+    @abstractmethod
+    async def revive_nodes(self) -> None:
+        """Starts those that were killed."""
+
+    @abstractmethod
+    async def emptied(self) -> None:
+        """Waits until no running node has a session."""
+
+    def check_health(self) -> None:
+        """Raises LabError if a party was wronged, or a process has crashed."""
+        expect(not self.faults, f"the parties see no fault: {self.faults}")
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What runs where, for someone who wants to play with it."""
+
+
+class Lab(Stage):
+    """Use it as `async with`. The nodes are `node-a`, `node-b` and so on, each in its own site."""
+
+    def __init__(self, options: Options | None = None) -> None:
+        self.options = options or Options()
+        self.subnet = Subnet()
+        super().__init__(self._make_plan())
+        self.processes: list[Process] = []
+        """All of these are killed at the end. Add your own."""
+        self.nodes: dict[str, Node] = {}
+        self.cscfs: list[Cscf] = []
+        self._cleanup = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as cleanup:
+            cleanup.callback(self.subnet.close)
+            self.folder = Path(tempfile.mkdtemp(prefix="eatf-lab-"))
+            cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
+            await super().__aenter__()
+            cleanup.push_async_callback(super().__aexit__)
+            cleanup.callback(self._kill_all)
+            await self._start_all()
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._cleanup.aclose()
+
+    async def total(self, metric: str, **labels: str) -> float:
+        """A metric's sum over the running nodes, none of which may be frozen."""
+        running = [node for node in self.nodes.values() if node.pid]
+        return sum([await node.admin.metric(metric, **labels) for node in running])
+
+    async def emptied(self, limit: float = PATIENCE) -> None:
+        async def empty() -> bool:
+            return await self.total("eatf_sessions") == 0
+
+        await poll("no node has a session left", empty, limit)
+
+    async def kill_node(self, name: str) -> None:
+        self.nodes[name].kill()
+
+    async def revive_nodes(self) -> None:
+        dead = [node for node in self.nodes.values() if not node.pid]
+        await start_all(*dead)
+        for node in dead if self.options.redis != "none" else ():
+            await node.joined()
+
+    def describe(self) -> str:
+        lines = [
+            f"{node.name:8}sip:{node.address}  http://{node.admin.address}/  pid {node.pid or '-'}"
+            for node in self.nodes.values()
+        ]
+        lines += [f"{cscf.name:8}sip:{cscf.address}" for cscf in self.cscfs]
+        lines += [f"{'psap':8}sip:{self.plan.psap}  answers every call"]
+        lines += [f"{'redis':8}{self.store.url}"] if self.options.redis != "none" else []
+        return "\n".join([*lines, f"{'logs':8}{self.folder}"])
+
+    def check_health(self) -> None:
+        for process in self.processes:
+            expect(not process.crashed, f"{process.name} still runs. Its log:\n{process.tail()}")
+        super().check_health()
+
+    def logs(self, lines: int = 30) -> str:
+        return "\n".join(f"--- {each.name}\n{each.tail(lines)}" for each in self.processes)
+
+    def _make_plan(self) -> Plan:
+        options = self.options
+        sip = [self.subnet.address(host, _SIP_PORT) for host in range(256)]
+        sites = ascii_lowercase[: options.nodes]
+        return Plan(
+            nodes={f"node-{site}": sip[101 + number] for number, site in enumerate(sites)},
+            handset=sip[2],
+            msc=sip[3],
+            psap=sip[4],
+            ecscf=sip[11] if options.cscfs else None,
+            icscf=sip[12] if options.cscfs else None,
+            capture=self.subnet.address(1, _CAPTURE_PORT) if options.capture else None,
+            lrf=sip[5] if options.numbers else None,
+            mgcf=sip[6] if options.numbers else None,
+            psap_mgcf=sip[7] if options.numbers else None,
+        )
+
+    async def _start_all(self) -> None:
+        options, plan = self.options, self.plan
+        if options.nodes and not node_binary().exists():
+            raise LabError(f"{node_binary()} is missing: run deploy/build, or set EATF_NODE")
+        if options.redis != "none":
+            replicated, password = options.redis == "sentinel", options.redis_password
+            self.store = Store(self.folder, self.subnet, replicated=replicated, password=password)
+            self.processes += [*self.store.servers, *self.store.sentinels]
+            await self.store.start()
+        for name, address in plan.nodes.items():
+            admin, settings = address._replace(port=_ADMIN_PORT), self._node_settings(name)
+            self.nodes[name] = Node(name, self.folder, address, admin, settings)
+        for name, cscf in {"ecscf": plan.ecscf, "icscf": plan.icscf}.items():
+            if cscf:
+                self.cscfs.append(Cscf(name, self.folder, cscf, plan, options.failover_ms))
+        self.processes += [*self.nodes.values(), *self.cscfs]
+        await self.revive_nodes()
+        await start_all(*self.cscfs)
+
+    def _node_settings(self, name: str) -> Settings:
+        options = self.options
+        settings = {"e-stn-sr": E_STN_SR, "site": name.replace("node", "site")}
+        settings["peer"] = ",".join(f"sip:{address}" for address in self.plan.nodes.values())
+        if options.redis != "none":
+            settings["redis"] = self.store.url
+        if options.redis_password:
+            secret = self.folder / "redis-password"
+            secret.write_text(options.redis_password)
+            settings["redis-password-file"] = str(secret)
+        if options.numbers:
+            settings["stn-pool"] = STN_POOL
+        if options.numbers and self.plan.ecscf:
+            settings["e-rua-route"] = f"sip:{self.plan.ecscf};lr"
+        return {**settings, **options.settings}
+
+    def _kill_all(self) -> None:
+        for process in reversed(self.processes):
+            process.kill()

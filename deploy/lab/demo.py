@@ -1,0 +1,102 @@
+"""The program behind deploy/demo."""
+
+import argparse
+import asyncio
+import signal
+import sys
+import time
+from collections.abc import Callable, Coroutine
+from dataclasses import replace
+from itertools import groupby
+
+from .cluster import Lab, Options, Stage
+from .flows import FLOWS
+from .waiting import LabError
+
+DEFAULT_FLOWS = ["active", "takeover"]
+_FAILOVER_MS = 1000  # a laptop that is busy building is no dead node
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="deploy/demo",
+        description="Starts three EATF nodes with Redis and Kamailio, and shows emergency calls moving.",
+    )
+    parser.add_argument("flows", nargs="*", metavar="FLOW", help=f"default: {' '.join(DEFAULT_FLOWS)}")
+    parser.add_argument("--list", action="store_true", help="name the flows, and exit")
+    parser.add_argument("--keep", action="store_true", help="leave the cluster up until Ctrl-C")
+    parsed = parser.parse_args(arguments)
+    for name in parsed.flows:
+        if name not in FLOWS:
+            parser.error(f"there is no flow {name!r}; choose from {', '.join(FLOWS)}")
+    return parsed
+
+
+def stage_for(options: Options) -> Stage:
+    print("Starting Redis, three nodes, an E-CSCF and an I-CSCF on loopback.", flush=True)
+    return Lab(replace(options, failover_ms=_FAILOVER_MS))
+
+
+async def show(stage: Stage, name: str) -> None:
+    flow, began = FLOWS[name], time.time()
+    print(f"\n{name}: {flow.summary}.\n", flush=True)
+    try:
+        transfers = await flow.play(stage)
+    finally:
+        print(stage.ladder(since=began), end="\n\n")
+    stage.check_health()
+    for transfer in transfers:
+        print(f"The transfer took {transfer.seconds * 1000:.1f} ms, from its INVITE to the PSAP's answer.")
+    print(f"{name}: passed.", flush=True)
+
+
+async def play(names: list[str], make_stage: Callable[[Options], Stage], *, keep: bool) -> None:
+    """Flows that follow each other share a cluster if they need the same one."""
+    groups = [(options, list(group)) for options, group in groupby(names, lambda name: FLOWS[name].options)]
+    for number, (options, group) in enumerate(groups, 1):
+        async with make_stage(options) as stage:
+            for name in group:
+                await show(stage, name)
+                await stage.revive_nodes()
+            if keep and number == len(groups):
+                print(f"\n{stage.describe()}\n\nThe cluster is up. Ctrl-C stops it.", flush=True)
+                await _interrupted()
+
+
+async def _interrupted() -> None:
+    try:
+        await asyncio.Event().wait()
+    except asyncio.CancelledError:
+        return
+
+
+def run(work: Coroutine[None, None, None]) -> int:
+    """Gives the exit code. A signal cancels the work, which then cleans up."""
+
+    async def supervised() -> None:
+        task = asyncio.ensure_future(work)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        await task
+
+    try:
+        asyncio.run(supervised())
+    except LabError as error:
+        print(f"FAILED: {error}", file=sys.stderr)
+        return 1
+    except asyncio.CancelledError:
+        print("Interrupted.", file=sys.stderr)
+        return 128 + signal.SIGINT
+    return 0
+
+
+def main() -> int:
+    arguments = parse(sys.argv[1:])
+    if arguments.list:
+        print("\n".join(f"{name:16}{flow.summary}" for name, flow in FLOWS.items()))
+        return 0
+    return run(play(arguments.flows or DEFAULT_FLOWS, stage_for, keep=arguments.keep))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

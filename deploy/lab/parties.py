@@ -1,0 +1,104 @@
+"""The handset, the MSC server, the MGCF and the PSAP."""
+
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .sip.body import Formats, Part, Place, Speech
+from .sip.dialog import Dialog
+from .sip.endpoint import ServerTransaction
+from .sip.invite import Incoming, Outgoing
+from .sip.leg import Agent
+from .sip.message import Headers, Message, token
+
+AMR: Formats = {97: "AMR/8000/1", 96: "telephone-event/8000"}
+EARLY_TRANSFER = ";+g.3gpp.srvcc-alerting;+g.3gpp.ps2cs-srvcc-orig-pre-alerting"  # E1
+DUAL_RADIO = ";+g.3gpp.dynamic-e-stn-drvcc"  # D1
+
+_DYNAMIC_TYPES = range(96, 128)
+_media_ports = itertools.cycle(range(10000, 60000, 2))
+
+
+@dataclass(frozen=True)
+class Subscriber:
+    number: str
+    imei: str
+
+    @classmethod
+    def numbered(cls, serial: int) -> "Subscriber":
+        return cls(f"+1237{serial + 6000000}", f"{35209900 + serial // 10**6}-{serial % 10**6:06}-0")
+
+    @property
+    def instance(self) -> str:
+        return f';+sip.instance="<urn:gsma:imei:{self.imei}>"'
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a caller puts in its INVITE. Without a `port`, one is made up that nothing reads."""
+
+    formats: Formats | None = None
+    port: int = 0
+    features: str = EARLY_TRANSFER
+    place: Place | None = None
+    headers: Headers = ()
+    parts: tuple[Part, ...] = ()
+
+
+class Caller(Agent):
+    def dial(self, who: Subscriber, uri: str, routes: list[str], setup: Setup) -> Outgoing:
+        identity = f"<tel:{who.number}>"
+        dialog = Dialog(token(), f"{identity};tag={token()}", f"<{uri}>", uri, routes)
+        speech = Speech(self.address.host, setup.port or next(_media_ports), setup.formats or AMR)
+        leg = Outgoing(self, dialog, self.contact(who, setup), speech)
+        headers = [("P-Asserted-Identity", identity), *setup.headers]
+        headers += [("P-Charging-Vector", f"icid-value={dialog.call_id}")]
+        parts = list(setup.parts)
+        if setup.place:
+            parts.append(setup.place.pidf(f"{token()}@lab.invalid"))
+            headers += [("Geolocation", f"<cid:{parts[-1].id}>"), ("Geolocation-Routing", "yes")]
+        leg.invite(headers, *parts)
+        return leg
+
+    def contact(self, who: Subscriber, setup: Setup) -> str:
+        return f"<sip:{who.number}@{self.address}>{who.instance}{setup.features}"
+
+
+class Handset(Caller):
+    """Every handset of the lab, and the P-CSCF that asserts its number."""
+
+
+class Mgcf(Caller):
+    """Turns a call from the CS domain into an INVITE. It knows the number, but not the IMEI."""
+
+    def contact(self, _who: Subscriber, _setup: Setup) -> str:
+        return f"<sip:mgcf@{self.address}>"
+
+
+class MscServer(Caller):
+    @staticmethod
+    def formats_after(refusal: Message, offered: Formats) -> Formats | None:
+        """The payload types for a second try, if the EATF asks for one (TS 24.237, 12.6.2)."""
+        theirs = Speech.of(refusal)
+        if refusal.status != 488 or not theirs or not re.match(r"\d{3} \S+ ", refusal["warning"]):
+            return None
+        known = {name: number for number, name in theirs.formats.items()}
+        free = (number for number in _DYNAMIC_TYPES if number not in theirs.formats)
+        return {
+            known[name] if name in known else next(free) if number in _DYNAMIC_TYPES else number: name
+            for number, name in offered.items()
+        }
+
+
+class Psap(Agent):
+    """Takes calls over IP. `on_call` gets each one, and by default answers it at once."""
+
+    on_call: Callable[[Incoming], None] = staticmethod(Incoming.answer)
+
+    def on_invite(self, transaction: ServerTransaction) -> None:
+        speech = Speech(self.address.host, next(_media_ports), AMR)
+        leg = Incoming(self, transaction, f"<sip:desk@{self.address}>", speech)
+        self.on_call(leg)
+        if not transaction.answered:
+            transaction.respond(100)

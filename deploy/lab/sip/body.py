@@ -1,0 +1,113 @@
+"""Message bodies: SDP with one speech stream, multipart, and location."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+from .message import Headers, Message, parameter
+
+SDP = "application/sdp"
+PIDF = "application/pidf+xml"
+Formats = Mapping[int, str]
+
+_BOUNDARY = "lab-boundary"
+_REVERSE = {"sendonly": "recvonly", "recvonly": "sendonly"}
+
+
+class Part(NamedTuple):
+    type: str
+    data: bytes
+    id: str = ""
+
+
+def pack(*parts: Part) -> tuple[Headers, bytes]:
+    """The Content-Type header and the body that carry these parts."""
+    if not parts:
+        return [], b""
+    if len(parts) == 1 and not parts[0].id:
+        return [("Content-Type", parts[0].type)], parts[0].data
+    body = b""
+    for part in parts:
+        name = f"Content-ID: <{part.id}>\r\n" if part.id else ""
+        head = f"--{_BOUNDARY}\r\nContent-Type: {part.type}\r\n{name}\r\n"
+        body += head.encode() + part.data + b"\r\n"
+    header = ("Content-Type", f"multipart/mixed;boundary={_BOUNDARY}")
+    return [header], body + f"--{_BOUNDARY}--\r\n".encode()
+
+
+def content(message: Message, wanted: str) -> bytes:
+    """The first body or part of that type, or b"" if there is none."""
+    declared = message["content-type"]
+    if declared.lower().startswith(wanted.lower()):
+        return message.body
+    boundary = parameter(declared, "boundary")
+    for part in message.body.split(f"--{boundary}".encode())[1:] if boundary else ():
+        head, _, data = part.partition(b"\r\n\r\n")
+        if wanted.lower().encode() in head.lower():
+            return data.removesuffix(b"\r\n")
+    return b""
+
+
+@dataclass(frozen=True, slots=True)
+class Speech:
+    """Where one end takes its speech, and in which formats."""
+
+    host: str
+    port: int
+    formats: Formats = field(default_factory=dict)
+    direction: str = "sendrecv"
+
+    @classmethod
+    def of(cls, message: Message) -> Self | None:
+        """The first audio stream in use, if the message has one."""
+        session, *media = re.split(r"(?m)^m=", content(message, SDP).decode(errors="replace"))
+        audio = next((lines for lines in media if re.match(r"audio [1-9]", lines)), None)
+        if audio is None:
+            return None
+        _, port, _, *numbers = audio.splitlines()[0].split()
+        names = dict(re.findall(r"(?m)^a=rtpmap:(\d+) (\S+)", audio))
+        hosts = re.findall(r"(?m)^c=IN IP[46] (\S+)", session + audio)
+        directions = re.findall(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)", session + audio)
+        formats = {int(number): names.get(number, "") for number in numbers}
+        return cls(hosts[-1], int(port), formats, directions[-1] if directions else "sendrecv")
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port
+
+    def answering(self, offer: "Speech") -> Self:
+        """Takes every format of the offer (RFC 3264, 6.1)."""
+        direction = _REVERSE.get(offer.direction, offer.direction)
+        return replace(self, formats=offer.formats, direction=direction)
+
+    def sdp(self, session: int, version: int) -> Part:
+        connection = f"IN IP{6 if ':' in self.host else 4} {self.host}"
+        lines = ["v=0", f"o=- {session} {version} {connection}", "s=-", f"c={connection}", "t=0 0"]
+        lines += [f"m=audio {self.port} RTP/AVP {' '.join(map(str, self.formats))}"]
+        lines += [f"a=rtpmap:{number} {name}" for number, name in self.formats.items() if name]
+        return Part(SDP, "\r\n".join([*lines, f"a={self.direction}", ""]).encode())
+
+
+class Place(NamedTuple):
+    latitude: float
+    longitude: float
+
+    @classmethod
+    def of(cls, message: Message) -> Self | None:
+        found = re.search(rb"<gml:pos>(\S+) (\S+)</gml:pos>", content(message, PIDF))
+        return cls(float(found[1]), float(found[2])) if found else None
+
+    def pidf(self, content_id: str) -> Part:
+        """A PIDF-LO document with one point (RFC 5491, 5.2.1)."""
+        document = (
+            '<?xml version="1.0" encoding="UTF-8"?>\r\n'
+            '<presence xmlns="urn:ietf:params:xml:ns:pidf"'
+            ' xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10"'
+            ' xmlns:gml="http://www.opengis.net/gml" entity="pres:caller@lab.invalid">\r\n'
+            '<tuple id="caller"><status><gp:geopriv><gp:location-info>\r\n'
+            '<gml:Point srsName="urn:ogc:def:crs:EPSG::4326">'
+            f"<gml:pos>{self.latitude} {self.longitude}</gml:pos></gml:Point>\r\n"
+            "</gp:location-info><gp:usage-rules/></gp:geopriv></status></tuple></presence>"
+        )
+        return Part(PIDF, document.encode(), content_id)
