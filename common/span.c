@@ -12,11 +12,6 @@ bool span_equal_nocase(struct span a, struct span b)
 	return true;
 }
 
-bool span_starts(struct span span, struct span prefix)
-{
-	return span_equal(span_head(span, prefix.size), prefix);
-}
-
 bool span_starts_nocase(struct span span, struct span prefix)
 {
 	return span_equal_nocase(span_head(span, prefix.size), prefix);

@@ -28,6 +28,11 @@ static inline bool ascii_is_space(char c)
 	return c == ' ' || c == '\t' || c == '\r' || c == '\n';
 }
 
+static inline bool ascii_is_letter(char c)
+{
+	return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z');
+}
+
 static inline char ascii_lower(char c)
 {
 	return (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
@@ -43,8 +48,12 @@ static inline bool span_equal(struct span a, struct span b)
 	return a.size == b.size && (!a.size || !memcmp(a.at, b.at, a.size));
 }
 
+static inline bool span_starts(struct span span, struct span prefix)
+{
+	return span.size >= prefix.size && span_equal((struct span){ span.at, prefix.size }, prefix);
+}
+
 bool span_equal_nocase(struct span a, struct span b);
-bool span_starts(struct span span, struct span prefix);
 bool span_starts_nocase(struct span span, struct span prefix);
 bool span_contains(struct span span, struct span part);
 

@@ -21,6 +21,7 @@ struct sip_frame {
  * zeroed. */
 struct sip_framer {
 	size_t scanned, size;
+	bool has_half_ping;
 };
 
 /* `bytes` start at the end of the last whole frame. */

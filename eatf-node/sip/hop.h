@@ -34,6 +34,11 @@ struct sip_listeners {
 /* "UDP", "TCP" or "TLS". */
 const char *sip_transport_name(enum sip_transport transport);
 
+/* In any case. SIP_ANY_TRANSPORT for any other name. */
+enum sip_transport sip_transport_of(struct span name);
+
+uint16_t sip_default_port(enum sip_transport transport);
+
 /* What a URI needs to name the transport: "", ";transport=tcp" or ";transport=tls". */
 const char *sip_transport_param(enum sip_transport transport);
 

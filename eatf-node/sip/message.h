@@ -87,7 +87,7 @@ struct sip_message {
 	struct span text;
 	enum sip_method method; /* of a response: that of its CSeq */
 	struct span method_name;
-	struct span uri;    /* as it came, but for a blank after the scheme */
+	struct span uri;    /* as it came, but for blanks, angle brackets and URI headers */
 	int status;         /* 0 in a request */
 	struct span phrase; /* of a response */
 
@@ -113,9 +113,13 @@ struct sip_message {
 /*
  * False if the bytes are no SIP message, or one too broken to answer: `flaw` then says why. True with
  * `flaw_status` set if it can be answered and no more. A header that routing does not need is never a flaw
- * (rule A3).
+ * (rule A3). A flawed response or ACK cannot be answered.
  */
 bool sip_parse(struct arena *arena, struct span bytes, struct sip_message *message);
+
+/* The same for what came from the network: sets `source`, and on a stream asks for a Content-Length. */
+bool sip_parse_from(struct arena *arena, struct span bytes, const struct sip_hop *source,
+                    struct sip_message *message);
 
 enum sip_method sip_method_of(struct span name);
 
@@ -129,6 +133,17 @@ static inline bool sip_has(const struct sip_message *message, enum sip_header_ki
 
 /* All the values of a header, over all its lines, as one comma-separated list. */
 struct span sip_list(struct arena *arena, const struct sip_message *message, enum sip_header_kind kind);
+
+/* The same one by one, without copying. Start with `{ .message = message, .kind = kind }`. */
+struct sip_values {
+	const struct sip_message *message;
+	enum sip_header_kind kind;
+	size_t next;
+	struct span rest;
+};
+
+/* Empty at the end. */
+struct span sip_next_value(struct sip_values *values);
 
 /* The lines of the given kinds, as they came and in their order. */
 struct span sip_lines(struct arena *arena, const struct sip_message *message, sip_header_set kinds);

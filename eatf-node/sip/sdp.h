@@ -25,7 +25,19 @@ struct sdp {
 /* False without a readable o= line and m= lines, or past a limit. */
 bool sdp_parse(struct span text, struct sdp *sdp);
 
-/* The first audio with a port, or NULL. */
+/* Takes the next line that is not blank off `text`, and gives it without its end. Empty at the end. */
+struct span sdp_cut_line(struct span *text);
+
+/* What follows the prefix, such as "c=", in the first line that has it. */
+struct span sdp_value(struct span text, struct span prefix);
+
+/* The digits of the version in the value of an o= line. Empty if that is unreadable. */
+struct span sdp_version(struct span origin);
+
+/* Whether it is audio, and has a port. */
+bool sdp_is_speech(const struct sdp_media *media);
+
+/* The first such media, or NULL. */
 const struct sdp_media *sdp_speech(const struct sdp *sdp);
 
 /* The address of the c= line that applies. */
@@ -57,6 +69,9 @@ enum sdp_role {
 
 struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role role, struct span layout,
                        struct span previous);
+
+/* Writes the lines before the first m=, for a party that has no address. */
+void sdp_put_empty_session(struct text *text, bool is_ipv6);
 
 /* A valid answer from a party without media: speech inactive with the offer's formats, the rest refused. */
 struct span sdp_inactive_answer(struct arena *arena, struct span offer);

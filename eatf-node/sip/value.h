@@ -6,7 +6,13 @@
 /* Takes the first value off a comma-separated list, minding quotes and angle brackets. Empty at the end. */
 struct span sip_cut_value(struct span *list);
 
-/* The URI of a From, To, Contact or Route value. */
+/* Likewise up to a semicolon: first what stands before the parameters, then each of them. May be empty. */
+struct span sip_cut_param(struct span *rest);
+
+/* Whether "name" or "name=value" has that name, in any case. `found` may be NULL. */
+bool sip_param_is(struct span param, const char *name, struct span *found);
+
+/* The URI of a From, To, Contact or Route value. Empty if its bracket is not closed. */
 struct span sip_uri_of(struct span value);
 
 /* Finds a parameter of the header, not of its URI, in any case. `found` may be NULL, and keeps its quotes. */
