@@ -4,6 +4,7 @@ import re
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import NamedTuple, Self
 
 Headers = Sequence[tuple[str, str]]
@@ -70,10 +71,16 @@ def uri_of(value: str) -> str:
 
 def parameter(value: str, name: str) -> str:
     """A `;name=value` parameter without its quotes, or "" if there is none."""
-    found = re.search(rf';\s*{re.escape(name)}=(?:"([^"]*)"|([^;>,\s]*))', value, re.IGNORECASE)
+    found = _parameter_pattern(name).search(value)
     return (found[1] or found[2] or "") if found else ""
 
 
+@cache
+def _parameter_pattern(name: str) -> re.Pattern[str]:
+    return re.compile(rf';\s*{re.escape(name)}=(?:"([^"]*)"|([^;>,\s]*))', re.IGNORECASE)
+
+
+@lru_cache
 def _canonical(name: str) -> str:
     name = name.lower()
     return _COMPACT.get(name, name)
@@ -82,10 +89,13 @@ def _canonical(name: str) -> str:
 class Message:
     """A request or a response. It does not change once made."""
 
-    __slots__ = ("_index", "body", "headers", "start")
+    __slots__ = ("_index", "_via", "body", "headers", "start", "status")
 
     def __init__(self, start: str, headers: Iterable[tuple[str, str]], body: bytes = b"") -> None:
         self.start, self.body = start, body
+        self.status = int(start[8:11]) if start.startswith("SIP/2.0 ") else 0
+        """0 for a request."""
+        self._via: Via | None = None
         self.headers: list[tuple[str, str]] = []
         self._index: dict[str, list[str]] = {}
         for name, value in headers:
@@ -134,11 +144,6 @@ class Message:
         return [header for header in self.headers if _canonical(header[0]) not in unwanted]
 
     @property
-    def status(self) -> int:
-        """0 for a request."""
-        return int(self.start[8:11]) if self.start.startswith("SIP/2.0 ") else 0
-
-    @property
     def accepted(self) -> bool:
         return 200 <= self.status < 300
 
@@ -161,7 +166,8 @@ class Message:
 
     @property
     def via(self) -> "Via":
-        return Via.parse(self["via"].partition(",")[0])
+        self._via = self._via or Via.parse(self["via"].partition(",")[0])
+        return self._via
 
     def tag(self, header: str) -> str:
         return parameter(self[header].rpartition(">")[2], "tag")
