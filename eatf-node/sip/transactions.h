@@ -43,6 +43,9 @@ struct transactions *transactions_new(const struct transaction_ports *ports, str
 void transactions_free(struct transactions *transactions);
 size_t transactions_count(const struct transactions *transactions);
 
+/* Brings eatf_next_hop_up up to date, before the metrics are read. */
+void transactions_update_gauges(struct transactions *transactions);
+
 /*
  * False if a transaction has dealt with the message: a repeated request, the ACK of a failure, a repeated
  * failure, a response to a CANCEL, or a 503 that moves a request on to its next target. True for:
@@ -79,7 +82,7 @@ void transactions_forget(struct transactions *transactions, uint64_t key);
 enum sip_start {
 	SIP_START_SENDING,
 	/* An INVITE that another node, or an earlier boot, has sent. Its Via stays; it waits for its
-	 * responses. */
+	 * responses as one that rings does, or for `patience`. */
 	SIP_START_SENT,
 };
 
@@ -106,9 +109,12 @@ struct sip_dispatch {
  * ignored.
  *
  * A 503, a transport error, or silence (4 * T1 for an INVITE, else 8 * T1) moves on to the next target, if
- * there is one. A target that failed goes last for a minute.
+ * there is one. A target that failed goes last for a minute. An INVITE fails 15 minutes after its last
+ * provisional response. One that has failed in silence is cancelled if it rings after all.
+ *
+ * False if there is no room for it: then it is not sent, and `failed` is not called.
  */
-void transactions_request(struct transactions *transactions, const struct sip_dispatch *dispatch);
+bool transactions_request(struct transactions *transactions, const struct sip_dispatch *dispatch);
 
 /* Cancels an INVITE as soon as it may be (RFC 3261, 9.1). It fails if no final response follows within 64 *
  * T1. */

@@ -1,0 +1,109 @@
+/* What server and client transactions share: their tables, their memory and their timer values. */
+#pragma once
+
+#include "sip/next_hops.h"
+#include "sip/transactions.h"
+
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
+/* RFC 3261, 17.1.1.1 and table 4, as multiples of T1. */
+enum {
+	T2_IN_T1 = 8,
+	T4_IN_T1 = 10,
+	TIMEOUT_IN_T1 = 64
+};
+
+/* How long an INVITE may stay at its last provisional response. */
+#define RINGING_MOST MINUTES(15)
+
+enum {
+	TABLE_SHARDS = 32,
+	TRIAL_SLOTS = 256
+};
+
+/* Bytes that a transaction owns. */
+struct kept {
+	char *at;
+	size_t size;
+};
+
+/* In shards, since uthash grows a table in one go, and that must not hold up the loop. */
+struct transaction_table {
+	struct transactions *set;
+	struct transaction *shards[TABLE_SHARDS];
+	size_t count, bytes;
+};
+
+/* The first member of a server or client transaction. */
+struct transaction {
+	UT_hash_handle hh;
+	uint64_t key;
+	struct transaction_table *table;
+	struct timer timer;
+	uint64_t deadline;
+	struct sip_hop hop;
+	struct kept bytes; /* what it may have to send again */
+	char owner[TRANSACTION_OWNER_MOST];
+	uint8_t owner_size;
+	uint16_t size; /* of the whole */
+	enum sip_method method;
+};
+
+struct transactions {
+	struct transaction_ports ports;
+	struct sip_listeners listeners;
+	uint64_t t1;
+	struct timers *timers;
+	struct metrics *metrics;
+	struct arena scratch; /* empty between calls */
+	void *reserve;        /* see transactions_alloc() */
+	struct transaction_table servers, clients;
+	struct next_hops next_hops;
+	uint64_t trials[TRIAL_SLOTS]; /* by owner: the key of its last request that tried TCP (rule A9) */
+};
+
+extern const struct metric sip_retransmissions_metric, sip_timeouts_metric;
+
+/*
+ * A request reaches this layer after its step has been recorded, too late to undo that. So when memory runs
+ * out, a reserve is given up to carry it through.
+ */
+void *transactions_alloc(struct transactions *set, size_t size);
+
+/* Zeroed but for its key and method. NULL if there is no room. */
+struct transaction *transaction_add(struct transaction_table *table, size_t size, uint64_t key,
+                                    enum sip_method method);
+struct transaction *transaction_find(const struct transaction_table *table, uint64_t key);
+/* NULL if the table is empty. */
+struct transaction *transaction_any(const struct transaction_table *table);
+void transaction_remove(struct transaction *transaction);
+
+/* Replaces what is kept by a copy. False, with nothing kept, if there is no room. */
+bool transaction_keep(struct transaction *transaction, struct kept *kept, struct span bytes);
+
+void transaction_set_owner(struct transaction *transaction, struct span owner);
+void transaction_send(const struct transaction *transaction, struct span bytes);
+
+/* Sets its timer to `time`, or to its deadline if that is sooner. */
+void transaction_wake_at(struct transaction *transaction, uint64_t time, void (*fire)(struct timer *timer));
+
+static inline struct span kept_span(struct kept kept)
+{
+	return (struct span){ kept.at, kept.size };
+}
+
+static inline struct span transaction_owner(const struct transaction *transaction)
+{
+	return (struct span){ transaction->owner, transaction->owner_size };
+}
+
+static inline uint64_t after_t1s(const struct transactions *set, unsigned count)
+{
+	return set->timers->now + count * set->t1;
+}
+
+static inline uint64_t time_min(uint64_t a, uint64_t b)
+{
+	return a < b ? a : b;
+}
