@@ -26,6 +26,10 @@ class Options:
     nodes: int = 3
     redis: Literal["none", "single", "sentinel"] = "single"
     redis_password: str = ""
+    redis_acl: bool = False
+    """The users of deploy/redis/*-users.conf in place of one password, on the Sentinels too."""
+    down_after_ms: int = 0
+    """How long the Sentinels bear a silent primary; 0 for the value in their file."""
     cscfs: bool = True
     """Without them the parties talk straight to the nodes."""
     capture: bool = True
@@ -149,8 +153,14 @@ class Lab(Stage):
         if options.nodes and not node_binary().exists():
             raise LabError(f"{node_binary()} is missing: run deploy/build, or set EATF_NODE")
         if options.redis != "none":
-            replicated, password = options.redis == "sentinel", options.redis_password
-            self.store = Store(self.folder, self.subnet, replicated=replicated, password=password)
+            self.store = Store(
+                self.folder,
+                self.subnet,
+                replicated=options.redis == "sentinel",
+                password=options.redis_password,
+                acl=options.redis_acl,
+                down_after_ms=options.down_after_ms,
+            )
             self.processes += [*self.store.servers, *self.store.sentinels]
             await self.store.start()
         for name, address in plan.nodes.items():
@@ -169,9 +179,9 @@ class Lab(Stage):
         settings["peer"] = ",".join(f"sip:{address}" for address in self.plan.nodes.values())
         if options.redis != "none":
             settings["redis"] = self.store.url
-        if options.redis_password:
+        if options.redis_password or options.redis_acl:
             secret = self.folder / "redis-password"
-            secret.write_text(options.redis_password)
+            secret.write_text(self.store.secret("node"))
             settings["redis-password-file"] = str(secret)
         if options.numbers:
             settings["stn-pool"] = STN_POOL

@@ -1,6 +1,7 @@
 """Redis as local processes: one server, or three with three Sentinels (C16)."""
 
 import asyncio
+import re
 from pathlib import Path
 
 from .plan import Subnet
@@ -9,15 +10,17 @@ from .sip.message import Address
 from .waiting import PATIENCE, LabError, poll
 
 Reply = bytes | int | list["Reply"] | None
+Login = tuple[str, ...]
+"""What follows AUTH: nothing, a password, or a user and a password."""
 
 GROUP = "eatf"
 _FILES = ROOT / "deploy/redis"
 _SITES = "abc"
 
 
-async def ask(address: Address, *words: str | bytes, password: str = "") -> Reply:
+async def ask(address: Address, *words: str | bytes, login: Login = ()) -> Reply:
     """One command. An error reply raises ConnectionError, as a server that is away does."""
-    commands = [("AUTH", password), words] if password else [words]
+    commands = [("AUTH", *login), words] if login else [words]
     async with asyncio.timeout(PATIENCE):
         reader, writer = await asyncio.open_connection(*address)
         try:
@@ -53,11 +56,9 @@ class Redis(Process):
 
     base = "redis.conf"
 
-    def __init__(
-        self, name: str, folder: Path, address: Address, lines: list[str], password: str = ""
-    ) -> None:
+    def __init__(self, name: str, folder: Path, address: Address, lines: list[str], login: Login) -> None:
         super().__init__(name, folder)
-        self.address, self._password = address, password
+        self.address, self._login = address, login
         self._file = folder / name / self.base  # a Sentinel has both kinds rewritten
         self._file.parent.mkdir()
         own = [f"bind {address.host}", f"port {address.port}", f"bind-source-addr {address.host}"]
@@ -68,7 +69,7 @@ class Redis(Process):
         return ["redis-server", str(self._file)]
 
     async def ask(self, *words: str | bytes) -> Reply:
-        return await ask(self.address, *words, password=self._password)
+        return await ask(self.address, *words, login=self._login)
 
     async def is_ready(self) -> bool:
         return await self.ask("PING") == b"PONG"
@@ -86,28 +87,49 @@ class Sentinel(Redis):
 
 
 class Store:
-    def __init__(self, folder: Path, subnet: Subnet, *, replicated: bool, password: str) -> None:
+    """With `acl`, each user of deploy/redis/*-users.conf has the password `secret(USER)`."""
+
+    def __init__(
+        self,
+        folder: Path,
+        subnet: Subnet,
+        *,
+        replicated: bool,
+        password: str = "",
+        acl: bool = False,
+        down_after_ms: int = 0,
+    ) -> None:
+        self._password, self._acl = password, acl
         self.servers: list[Redis] = []
         self.sentinels: list[Sentinel] = []
         first = subnet.address(21, 16379)
-        secrets = [f"requirepass {password}", f"masterauth {password}"] if password else []
+        operator = ("operator", self.secret("operator"))
+        login: Login = operator if acl else (password,) if password else ()
         for number, site in enumerate(_SITES if replicated else _SITES[0]):
-            lines = [f"replicaof {first.host} {first.port}"] if number else []
-            lines += secrets if replicated else [*secrets, "min-replicas-to-write 0"]
+            lines = self._locks("redis", f"requirepass {password}", f"masterauth {password}")
+            lines += [f"replicaof {first.host} {first.port}"] if number else []
+            lines += [] if replicated else ["min-replicas-to-write 0"]
             address = subnet.address(21 + number, first.port)
-            self.servers.append(Redis(f"redis-{site}", folder, address, lines, password))
+            self.servers.append(Redis(f"redis-{site}", folder, address, lines, login))
         for number, site in enumerate(_SITES if replicated else ""):
             lines = [f"sentinel monitor {GROUP} {first.host} {first.port} 2"]
-            lines += [f"sentinel auth-pass {GROUP} {password}"] if password else []
+            lines += self._locks("sentinel", f"sentinel auth-pass {GROUP} {password}")
+            lines += [f"sentinel down-after-milliseconds {GROUP} {down_after_ms}"] if down_after_ms else []
             address = subnet.address(31 + number, 26379)
-            self.sentinels.append(Sentinel(f"sentinel-{site}", folder, address, lines))
+            self.sentinels.append(Sentinel(f"sentinel-{site}", folder, address, lines, login if acl else ()))
+
+    def secret(self, user: str) -> str:
+        return f"{self._password}-{user}" if self._acl else self._password
 
     @property
     def url(self) -> str:
+        """The setting `redis`. The password that goes with it is `secret("node")`."""
+        user = "node@" if self._acl else ""
         if not self.sentinels:
-            return f"redis://{self.servers[0].address}"
+            return f"redis://{user}{self.servers[0].address}"
         addresses = ",".join(str(sentinel.address) for sentinel in self.sentinels)
-        return f"redis+sentinel://{addresses}/{GROUP}"
+        login = f"?sentinel-user=node&sentinel-password={self.secret('watch')}" if self._acl else ""
+        return f"redis+sentinel://{user}{addresses}/{GROUP}{login}"
 
     async def start(self) -> None:
         await self.servers[0].start()
@@ -140,7 +162,7 @@ class Store:
     async def replicated(self) -> None:
         """Waits until every running replica has all that the primary has now."""
         primary, mark = await self.primary(), str(asyncio.get_running_loop().time())
-        await primary.ask("SET", "lab:mark", mark)
+        await poll(f"{primary.name} takes writes", lambda: primary.ask("SET", "lab:mark", mark))
 
         async def caught_up() -> bool:
             marks = [await each.ask("GET", "lab:mark") for each in self.servers if each.pid]
@@ -153,3 +175,9 @@ class Store:
 
     async def _is_watched(self) -> bool:
         return all([await each.says("sentinel", "slaves=2,sentinels=3") for each in self.sentinels])
+
+    def _locks(self, kind: str, *with_one_password: str) -> list[str]:
+        if not self._acl:
+            return list(with_one_password) if self._password else []
+        users = (_FILES / f"{kind}-users.conf").read_text()
+        return re.sub(r"([A-Z]+)_PASSWORD", lambda found: self.secret(found[1].lower()), users).splitlines()

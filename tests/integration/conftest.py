@@ -10,7 +10,7 @@ from lab import Lab, Options
 
 TEST_LIMIT = 180
 # Long enough that a busy machine is not taken for a dead node.
-PATIENT_FAILOVER_MS = 1500
+PATIENT_OPTIONS = {"failover_ms": 1500, "down_after_ms": 1500}
 PATIENT_SETTINGS = {
     "source-release-delay": "1s",
     "commit-wait": "500ms",
@@ -32,7 +32,7 @@ def start_lab(runner, request):
     labs = request.node.labs = []
 
     async def start(**options):
-        options.setdefault("failover_ms", PATIENT_FAILOVER_MS)
+        options = PATIENT_OPTIONS | options
         options["settings"] = PATIENT_SETTINGS | options.get("settings", {})
         labs.append(await exits.enter_async_context(Lab(Options(**options))))
         return labs[-1]
