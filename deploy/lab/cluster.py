@@ -34,6 +34,8 @@ class Options:
     """Without them the parties talk straight to the nodes."""
     capture: bool = True
     """Whether the CSCFs copy their messages to the trace."""
+    capture_nodes: bool = False
+    """Whether the nodes do too, which shows what they say to each other."""
     numbers: bool = False
     """Adds the STN pool, the E-RUA, the location function and the MGCFs."""
     failover_ms: int = 300
@@ -183,6 +185,8 @@ class Lab(Stage):
             secret = self.folder / "redis-password"
             secret.write_text(self.store.secret("node"))
             settings["redis-password-file"] = str(secret)
+        if options.capture_nodes and self.plan.capture:
+            settings |= {"hep": str(self.plan.capture), "hep-id": str(self.trace.hep_ids[name])}
         if options.numbers:
             settings["stn-pool"] = STN_POOL
         if options.numbers and self.plan.ecscf:

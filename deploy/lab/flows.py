@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from .cluster import Options, Stage
-from .location import CITY, HILLS, Area, Iam, query_key
+from .location import CITY, HILLS, Area, Iam, PsapMgcf, query_key
 from .network import Call, Transfer
 from .parties import DUAL_RADIO, Setup
 from .sip.body import Part, Place, content
@@ -115,16 +115,22 @@ async def call_with_stn(stage: Stage, area: Area) -> Call:
     expect(call.stn, "the handset is given an STN")
     expect(call.psap.agent is (stage.psap if area.on_ip else stage.psap_mgcf), "the area's PSAP answers")
     if not area.on_ip:
-        expect(stage.psap_mgcf.iam(call.psap) == Iam(area.esrn, key), "the IAM has the ESRN and the ESQK")
-    _expect_at(stage, call, area.spot())
+        expect(PsapMgcf.iam(call.psap.invite) == Iam(area.esrn, key), "the IAM has the ESRN and the ESQK")
+    await _expect_at(stage, call, area.spot())
     return call
 
 
-def _expect_at(stage: Stage, call: Call, place: Place) -> None:
+async def _expect_at(stage: Stage, call: Call, place: Place) -> None:
     key = query_key(call.psap)
-    expect(key in stage.lrf.keys, f"the ESQK {key} is allocated")
-    expect(stage.lrf.place_of(key) == place, f"the location function has the caller at {place}")
-    stage.trace.note(f"the PSAP asks for ESQK {key}: {place.latitude}, {place.longitude}")
+    expect(len(call.psap_legs) == 1 and key in stage.lrf.keys, f"the call keeps its ESQK {key}")
+    expect(await stage.location_of(call) == place, f"the location function has the caller at {place}")
+
+
+def _expect_presented(stage: Stage, call: Call) -> None:
+    """The E-RUA turns the dialled number into an emergency call (D4)."""
+    start = f"INVITE {call.stn_urn} SIP/2.0"
+    senders = {arrow.source for arrow in stage.trace.arrows() if arrow.message.start == start}
+    expect(E_RUA in senders, f"{E_RUA} presents {call.stn_urn} to the E-CSCF")
 
 
 async def moved_by_number(stage: Stage, transfer: Transfer, place: Place) -> Transfer:
@@ -133,7 +139,7 @@ async def moved_by_number(stage: Stage, transfer: Transfer, place: Place) -> Tra
     await transfer.completed()
     expect(Place.of(await call.psap.receives("INVITE")) == place, "the re-INVITE has the new location")
     await old.released()
-    _expect_at(stage, call, place)
+    await _expect_at(stage, call, place)
     return transfer
 
 
@@ -149,6 +155,8 @@ async def _by_number(area: Area, moves: int, stage: Stage) -> list[Transfer]:
         transfer = start(call, node, Setup(features=DUAL_RADIO, place=place))
         transfers.append(await moved_by_number(stage, transfer, place))
     await _finish(stage, call)
+    if transfers:
+        _expect_presented(stage, call)
     expect(query_key(call.psap) not in stage.lrf.keys, "the end of the call frees the ESQK")
     return transfers
 

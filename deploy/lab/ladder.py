@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from .sip.body import Speech
+from .sip.body import Place, Speech
 from .sip.message import Address, Message, parameter
 from .trace import Arrow, Note
 
@@ -20,7 +20,7 @@ def label(message: Message) -> str:
 def remark(message: Message, names: Mapping[Address, str]) -> str:
     """What matters most in a message, in a few words."""
     remarks = []
-    if message.method == "INVITE" and not message.status and not message.tag("to"):
+    if message.method in {"INVITE", "SUBSCRIBE"} and not message.status and not message.tag("to"):
         remarks.append(message.uri.partition("@")[0])
     if 300 <= message.status < 400:
         contacts = [Address.of(contact) for contact in message.values("contact")]
@@ -30,6 +30,8 @@ def remark(message: Message, names: Mapping[Address, str]) -> str:
     elif speech := Speech.of(message):
         owners = (name for address, name in names.items() if address.host == speech.host)
         remarks.append(f"speech at {next(owners, speech.host)}")
+    if place := Place.of(message):
+        remarks.append(f"at {place.latitude} {place.longitude}")
     if stn := parameter(";".join(message.values("feature-caps")), "+g.3gpp.dynamic-e-stn-drvcc"):
         remarks.append(f"STN {stn.strip('<>')}")
     remarks += filter(None, (message["reason"], message["info-package"]))

@@ -2,14 +2,16 @@
 
 import hashlib
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .parties import Psap
 from .sip.body import Place
-from .sip.endpoint import Endpoint, ServerTransaction
+from .sip.dialog import Dialog
+from .sip.endpoint import ClientTransaction, Endpoint, ServerTransaction
 from .sip.invite import Incoming
-from .sip.message import Address, Message, parameter
+from .sip.message import Address, Message, parameter, user_of
 
 
 class Area(NamedTuple):
@@ -63,18 +65,15 @@ class LocationFunction(Endpoint):
         self._free = deque(_KEYS)
         self._entries: dict[str, _Entry] = {}
 
-    def place_of(self, key: str) -> Place | None:
-        """A PSAP's query. Raises KeyError for a key that is not allocated."""
-        return {entry.key: entry.place for entry in self._entries.values()}[key]
-
     @property
     def keys(self) -> set[str]:
         return {entry.key for entry in self._entries.values()}
 
     def receive(self, message: Message, source: Address) -> None:
-        if message.status:
+        branch = message.via.branch
+        if message.status and (branch, message.method) not in self.clients:
             self._pass_response(message)
-        elif message.tag("to") and (message.via.branch, "INVITE") not in self.servers:
+        elif not message.status and message.tag("to") and (branch, "INVITE") not in self.servers:
             self._pass_request(message)
         else:
             super().receive(message, source)
@@ -83,6 +82,8 @@ class LocationFunction(Endpoint):
         request = transaction.request
         if request.method == "INVITE":
             self._redirect(transaction)
+        elif request.method == "SUBSCRIBE":
+            self._report(transaction)
         elif request.method == "NOTIFY":  # the E-CSCF's word that the call was never answered
             self._release(request.call_id)
             transaction.respond(200)
@@ -97,6 +98,20 @@ class LocationFunction(Endpoint):
         key = f";esqk={self._entries[call_id].key}" if call_id in self._entries else ""
         contact = f"<sip:{area.esrn}@{self._psaps[area.on_ip]};user=phone{key}>"
         transaction.respond(302, [("Contact", contact)])
+
+    def _report(self, transaction: ServerTransaction) -> None:
+        """Answers a PSAP's query with one NOTIFY (RFC 6665, 4.4.3)."""
+        key = user_of(transaction.request.uri)
+        entry = next((entry for entry in self._entries.values() if entry.key == key), None)
+        if not entry:
+            transaction.respond(404)
+            return
+        contact = ("Contact", f"<sip:{self.address}>")
+        transaction.respond(200, [contact, ("Expires", "0")])
+        dialog = Dialog.called_by(transaction.request, transaction.tag)
+        headers = [contact, ("Event", "presence"), ("Subscription-State", "terminated;reason=timeout")]
+        notify = dialog.request("NOTIFY", headers, *([entry.place.pidf()] if entry.place else []))
+        ClientTransaction(self, self.with_via(notify), Address.of(dialog.next_hop), lambda _: None)
 
     def _release(self, call_id: str) -> None:
         if entry := self._entries.pop(call_id, None):
@@ -124,11 +139,20 @@ class Iam(NamedTuple):
     called: str
     calling: str
 
+    def __str__(self) -> str:
+        return f"ISUP IAM to {self.called} from {self.calling}"
+
 
 class PsapMgcf(Psap):
-    """The MGCF in front of a PSAP in the telephone network. A re-INVITE ends here."""
+    """The MGCF in front of a PSAP in the telephone network. A re-INVITE and its location end here."""
+
+    on_iam: Callable[[Iam], None] = staticmethod(lambda _: None)
 
     @staticmethod
-    def iam(leg: Incoming) -> Iam:
-        """The call's ISUP Initial Address Message: to the ESRN, from the ESQK."""
-        return Iam(leg.invite.uri.removeprefix("sip:").partition("@")[0], query_key(leg))
+    def iam(invite: Message) -> Iam:
+        """The call's Initial Address Message: to the ESRN, from the ESQK."""
+        return Iam(user_of(invite.uri), parameter(invite.uri, "esqk"))
+
+    def on_invite(self, transaction: ServerTransaction) -> None:
+        self.on_iam(self.iam(transaction.request))
+        super().on_invite(transaction)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 from . import ladder
-from .location import LocationFunction, PsapMgcf
-from .parties import Caller, Handset, Mgcf, MscServer, Psap, Setup, Subscriber
+from .location import LocationFunction, PsapMgcf, query_key
+from .parties import Caller, Handset, Mgcf, MscServer, Psap, Setup, Subscriber, formats_after
 from .plan import E_STN_SR, Plan
+from .sip.body import Place
 from .sip.endpoint import Endpoint
 from .sip.invite import Incoming, Outgoing
 from .sip.leg import Leg
@@ -51,6 +52,10 @@ class Call(Watched):
         """The session transfer number that the handset was given (D1), or ""."""
         caps = ";".join(self.handset.final.values("feature-caps")) if self.handset.final else ""
         return parameter(caps, "+g.3gpp.dynamic-e-stn-drvcc").strip("<>").removeprefix("tel:")
+
+    @property
+    def stn_urn(self) -> str:
+        return f"{SOS}.stn-{self.stn.removeprefix('+')}"
 
     async def connected(self, limit: float = PATIENCE) -> None:
         """Waits until the PSAP and the serving leg send their speech to each other."""
@@ -132,6 +137,7 @@ class Network:
                 self.mgcf = await self._open(Mgcf, plan.mgcf)
                 self.psap_mgcf = await self._open(PsapMgcf, plan.psap_mgcf)
                 self.psap_mgcf.on_call = self._on_call
+                self.psap_mgcf.on_iam = lambda iam: self.trace.note(str(iam))
                 self.lrf = await self._open(LocationFunction, plan.lrf)
                 self.lrf.serve_areas(ip=plan.psap, pstn=plan.psap_mgcf)
             self._exits = self._exits.pop_all()
@@ -178,8 +184,8 @@ class Network:
     async def transfer(self, call: Call, at: str = "", setup: Setup = _PLAIN) -> Transfer:
         """An SRVCC transfer up to its final response, with one more try after a 488."""
         transfer = self.start_transfer(call, at, setup)
-        formats = self.msc.formats_after(await transfer.outcome(), transfer.leg.speech.formats)
-        if formats:
+        eatfs = [address.host for address in self.plan.nodes.values()]
+        if formats := formats_after(await transfer.outcome(), transfer.leg.speech.formats, eatfs):
             transfer.tries += self.start_transfer(call, at, replace(setup, formats=formats)).tries
             await transfer.outcome()
         return transfer
@@ -195,8 +201,12 @@ class Network:
 
     def hand_back(self, call: Call, at: str = "", setup: Setup = _PLAIN) -> Transfer:
         """The handset calls its STN's service URN over IP (D3)."""
-        uri = f"{SOS}.stn-{call.stn.removeprefix('+')}"
-        return self._start(self.handset, call, uri, self._routes(self.plan.ecscf, at), setup)
+        return self._start(self.handset, call, call.stn_urn, self._routes(self.plan.ecscf, at), setup)
+
+    async def location_of(self, call: Call) -> Place | None:
+        """The call's PSAP asks the location function. Raises KeyError once the ESQK is free."""
+        psap = self.psap_mgcf if call.psap.agent is self.psap_mgcf else self.psap
+        return await psap.ask_location(query_key(call.psap), self.lrf.address)
 
     def forget(self, call: Call) -> None:
         """Frees a call that is over, for runs that make very many."""

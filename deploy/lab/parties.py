@@ -1,16 +1,15 @@
 """The handset, the MSC server, the MGCF and the PSAP."""
 
 import itertools
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from .sip.body import Formats, Part, Place, Speech
+from .sip.body import PIDF, Formats, Part, Place, Speech
 from .sip.dialog import Dialog
 from .sip.endpoint import ServerTransaction
 from .sip.invite import Incoming, Outgoing
-from .sip.leg import Agent
-from .sip.message import Headers, Message, token
+from .sip.leg import Agent, Leg
+from .sip.message import Address, Headers, Message, token
 
 AMR: Formats = {97: "AMR/8000/1", 96: "telephone-event/8000"}
 EARLY_TRANSFER = ";+g.3gpp.srvcc-alerting;+g.3gpp.ps2cs-srvcc-orig-pre-alerting"  # E1
@@ -47,12 +46,15 @@ class Setup:
 
 
 class Caller(Agent):
+    headers: Headers = ()
+    """In each of its INVITEs."""
+
     def dial(self, who: Subscriber, uri: str, routes: list[str], setup: Setup) -> Outgoing:
         identity = f"<tel:{who.number}>"
         dialog = Dialog(token(), f"{identity};tag={token()}", f"<{uri}>", uri, routes)
         speech = Speech(self.address.host, setup.port or next(_media_ports), setup.formats or AMR)
         leg = Outgoing(self, dialog, self.contact(who, setup), speech)
-        headers = [("P-Asserted-Identity", identity), *setup.headers]
+        headers = [("P-Asserted-Identity", identity), *self.headers, *setup.headers]
         headers += [("P-Charging-Vector", f"icid-value={dialog.call_id}")]
         parts = list(setup.parts)
         if setup.place:
@@ -77,18 +79,24 @@ class Mgcf(Caller):
 
 
 class MscServer(Caller):
-    @staticmethod
-    def formats_after(refusal: Message, offered: Formats) -> Formats | None:
-        """The payload types for a second try, if the EATF asks for one (TS 24.237, 12.6.2)."""
-        theirs = Speech.of(refusal)
-        if refusal.status != 488 or not theirs or not re.match(r"\d{3} \S+ ", refusal["warning"]):
-            return None
-        known = {name: number for number, name in theirs.formats.items()}
-        free = (number for number in _DYNAMIC_TYPES if number not in theirs.formats)
-        return {
-            known[name] if name in known else next(free) if number in _DYNAMIC_TYPES else number: name
-            for number, name in offered.items()
-        }
+    headers = (("Recv-Info", "g.3gpp.state-and-event"),)
+
+
+def formats_after(refusal: Message, offered: Formats, eatf_hosts: Collection[str]) -> Formats | None:
+    """The MSC server's payload types for a second try, if an EATF asks for one (TS 24.237, 12.6.2)."""
+    theirs = Speech.of(refusal)
+    agents = {Address.of(warning.split()[1]).host for warning in refusal.values("warning")}
+    if refusal.status != 488 or not theirs or agents.isdisjoint(eatf_hosts):
+        return None
+    same = {description: number for number, description in theirs.formats.items()}
+    unused = (number for number in _DYNAMIC_TYPES if number not in theirs.formats)
+    chosen = {}
+    for number, description in offered.items():
+        if number not in _DYNAMIC_TYPES:
+            chosen[number] = description
+        elif other := same.get(description) or next(unused, 0):
+            chosen[other] = description
+    return chosen
 
 
 class Psap(Agent):
@@ -102,3 +110,15 @@ class Psap(Agent):
         self.on_call(leg)
         if not transaction.answered:
             transaction.respond(100)
+
+    async def ask_location(self, key: str, lrf: Address) -> Place | None:
+        """Fetches the caller's place by its ESQK (RFC 3856). Raises KeyError if that is not allocated."""
+        own, target = f"<sip:desk@{self.address}>", f"sip:{key}@{lrf}"
+        leg = Leg(self, Dialog(token(), f"{own};tag={token()}", f"<{target}>", target), own, Speech("", 0))
+        headers = [("Contact", own), ("Event", "presence"), ("Expires", "0"), ("Accept", PIDF)]
+        try:
+            if not (await leg.request("SUBSCRIBE", headers)).accepted:
+                raise KeyError(key)
+            return Place.of(await leg.receives("NOTIFY"))
+        finally:
+            leg.end()

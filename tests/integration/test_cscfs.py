@@ -160,14 +160,16 @@ async def test_a_request_and_its_ack_fail_over(net, through):
 async def test_the_location_function_places_a_call_and_follows_it(net, area, party):
     caller, psap = await call_from_a_node(net, Setup(place=area.spot()))
     assert psap.agent is getattr(net, party)
-    assert net.lrf.place_of(query_key(psap)) == area.spot()
+    key = query_key(psap)
+    assert await psap.agent.ask_location(key, net.plan.lrf) == area.spot()
     psap.answer()
     await caller.outcome()
     cell = ("P-Access-Network-Info", f"3GPP-UTRAN-FDD;utran-cell-id-3gpp={HILLS.cell}")
     assert (await caller.offer([cell])).status == 200
-    assert net.lrf.place_of(query_key(psap)) == HILLS.spot()
+    assert await psap.agent.ask_location(key, net.plan.lrf) == HILLS.spot()
     assert (await psap.hang_up()).status == 200
-    assert not net.lrf.keys
+    with pytest.raises(KeyError):
+        await psap.agent.ask_location(key, net.plan.lrf)
 
 
 @pytest.mark.parametrize("status", [486, 487])

@@ -10,6 +10,7 @@ from .message import Headers, Message, parameter
 SDP = "application/sdp"
 PIDF = "application/pidf+xml"
 Formats = Mapping[int, str]
+"""By payload type: the `rtpmap` value and, after a blank, any `fmtp` value."""
 
 _BOUNDARY = "lab-boundary"
 _REVERSE = {"sendonly": "recvonly", "recvonly": "sendonly"}
@@ -67,6 +68,8 @@ class Speech:
             return None
         _, port, _, *numbers = audio.splitlines()[0].split()
         names = dict(re.findall(r"(?m)^a=rtpmap:(\d+) (\S+)", audio))
+        for number, parameters in re.findall(r"(?m)^a=fmtp:(\d+) ([^\r\n]+)", audio):
+            names[number] = f"{names.get(number, '')} {parameters}"
         hosts = re.findall(r"(?m)^c=IN IP[46] (\S+)", session + audio)
         directions = re.findall(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)", session + audio)
         formats = {int(number): names.get(number, "") for number in numbers}
@@ -85,8 +88,26 @@ class Speech:
         connection = f"IN IP{6 if ':' in self.host else 4} {self.host}"
         lines = ["v=0", f"o=- {session} {version} {connection}", "s=-", f"c={connection}", "t=0 0"]
         lines += [f"m=audio {self.port} RTP/AVP {' '.join(map(str, self.formats))}"]
-        lines += [f"a=rtpmap:{number} {name}" for number, name in self.formats.items() if name]
+        for number, description in self.formats.items():
+            name, _, parameters = description.partition(" ")
+            lines += [f"a=rtpmap:{number} {name}"] if name else []
+            lines += [f"a=fmtp:{number} {parameters}"] if parameters else []
         return Part(SDP, "\r\n".join([*lines, f"a={self.direction}", ""]).encode())
+
+
+def discontinuity(earlier: bytes, later: bytes) -> str:
+    """How an SDP fails to go on from the last one of its dialog (RFC 3264, 8), or ""."""
+    origins = [re.search(rb"(?m)^o=(\S+ \S+) (\d+) ([^\r\n]+)", sdp) for sdp in (earlier, later)]
+    old, new = origins
+    if not old or not new:
+        return ""
+    if (old[1], old[3]) != (new[1], new[3]):
+        return "has another origin"
+    if int(new[2]) < int(old[2]):
+        return "has a lower version"
+    if new[2] == old[2] and earlier.split() != later.split():
+        return "has changed, but its version has not"
+    return "has lost a stream" if later.count(b"\nm=") < earlier.count(b"\nm=") else ""
 
 
 class Place(NamedTuple):
@@ -98,7 +119,7 @@ class Place(NamedTuple):
         found = re.search(rb"<gml:pos>(\S+) (\S+)</gml:pos>", content(message, PIDF))
         return cls(float(found[1]), float(found[2])) if found else None
 
-    def pidf(self, content_id: str) -> Part:
+    def pidf(self, content_id: str = "") -> Part:
         """A PIDF-LO document with one point (RFC 5491, 5.2.1)."""
         document = (
             '<?xml version="1.0" encoding="UTF-8"?>\r\n'

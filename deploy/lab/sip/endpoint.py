@@ -1,7 +1,6 @@
 """Client and server transactions (RFC 3261, 17; RFC 6026)."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from typing import Protocol
 
@@ -18,7 +17,7 @@ OnResponse = Callable[[Message], None]
 
 
 class Recorder(Protocol):
-    def record(self, when: float, source: Address, target: Address, data: bytes) -> None: ...
+    def record(self, witness: Address, source: Address, target: Address, data: bytes) -> None: ...
 
 
 class Repeater:
@@ -173,7 +172,7 @@ class Endpoint:
     def send(self, message: Message, to: Address, *, tcp: bool) -> None:
         data = bytes(message)
         if self._recorder:
-            self._recorder.record(time.time(), self.address, to, data)
+            self._recorder.record(self.address, self.address, to, data)
         self.transport.send(data, to, tcp=tcp)
 
     def receive(self, message: Message, source: Address) -> None:
@@ -202,5 +201,5 @@ class Endpoint:
             self.faults.append(f"a malformed message from {source}: {error}")
             return
         if self._recorder:
-            self._recorder.record(time.time(), source, self.address, data)
+            self._recorder.record(self.address, source, self.address, data)
         self.receive(message, source)

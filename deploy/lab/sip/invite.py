@@ -48,8 +48,9 @@ class Outgoing(Leg):
 
     def _on_progress(self, response: Message) -> None:
         self.dialog.establish(response)
-        self.take_speech(response)
         tag, rseq = response.tag("to"), int(response["rseq"] or 0)
+        if not rseq or rseq > self._rseqs.get(tag, 0):
+            self.take_speech(response)
         if rseq > self._rseqs.get(tag, 0):
             self._rseqs[tag] = rseq
             rack = [("RAck", f"{rseq} {response['cseq']}")]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..waiting import PATIENCE, Watched
-from .body import Part, Speech, pack
+from .body import SDP, Part, Speech, content, discontinuity, pack
 from .dialog import Dialog
 from .endpoint import ClientTransaction, Endpoint, OnResponse, Recorder, Repeater, ServerTransaction
 from .message import Address, Headers, Message
@@ -62,6 +62,7 @@ class Leg(Watched):
         self._unacknowledged: dict[int, Repeater] = {}
         self._their_offer: ServerTransaction | None = None
         self._offering = False
+        self._their_sdp: dict[str, bytes] = {}
         self._session, self._version, self._described = secrets.randbits(31), 1, speech
         agent.legs[dialog.key] = self
 
@@ -187,12 +188,12 @@ class Leg(Watched):
     def take_offer(self, request: Message) -> bool:
         if offer := Speech.of(request):
             self.speech = self.speech.answering(offer)
-            self._send_speech_to(offer)
+            self._send_speech_to(offer, request)
         return offer is not None
 
     def take_speech(self, message: Message) -> None:
         if answer := Speech.of(message):
-            self._send_speech_to(answer)
+            self._send_speech_to(answer, message)
 
     def note(self, message: Message) -> None:
         self._inbox.append(message)
@@ -223,7 +224,11 @@ class Leg(Watched):
         tcp = "transport=tcp" in dialog.next_hop.lower()
         return self.agent.with_via(request, tcp=tcp), self.next_hop or Address.of(dialog.next_hop)
 
-    def _send_speech_to(self, far: Speech) -> None:
+    def _send_speech_to(self, far: Speech, message: Message) -> None:
+        tag, sdp = self.dialog.remote_tag, content(message, SDP)
+        if flaw := discontinuity(self._their_sdp.get(tag, b""), sdp):
+            self.agent.faults.append(f"the SDP of {message!r} on {self} {flaw}")
+        self._their_sdp[tag] = sdp
         self.far = far
         if self.on_speech:
             self.on_speech()

@@ -69,6 +69,10 @@ def uri_of(value: str) -> str:
     return value.partition("<")[2].partition(">")[0] or value.strip()
 
 
+def user_of(uri: str) -> str:
+    return uri.partition(":")[2].partition("@")[0]
+
+
 def parameter(value: str, name: str) -> str:
     """A `;name=value` parameter without its quotes, or "" if there is none."""
     found = _parameter_pattern(name).search(value)
