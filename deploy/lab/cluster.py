@@ -62,6 +62,10 @@ class Stage(Network, ABC):
         """Raises LabError if a party was wronged, or a process has crashed."""
         expect(not self.faults, f"the parties see no fault: {self.faults}")
 
+    def logs(self, lines: int = 30) -> str:  # noqa: ARG002
+        """The last lines of each process, where they can be had."""
+        return ""
+
     @abstractmethod
     def describe(self) -> str:
         """What runs where, for someone who wants to play with it."""
@@ -70,12 +74,11 @@ class Stage(Network, ABC):
 class Lab(Stage):
     """Use it as `async with`. The nodes are `node-a`, `node-b` and so on, each in its own site."""
 
-    def __init__(self, options: Options | None = None) -> None:
+    def __init__(self, options: Options | None = None, subnet: Subnet | None = None) -> None:
         self.options = options or Options()
-        self.subnet = Subnet()
+        self.subnet = subnet or Subnet()
         super().__init__(self._make_plan())
         self.processes: list[Process] = []
-        """All of these are killed at the end. Add your own."""
         self.nodes: dict[str, Node] = {}
         self.cscfs: list[Cscf] = []
         self._cleanup = AsyncExitStack()
@@ -94,6 +97,10 @@ class Lab(Stage):
 
     async def __aexit__(self, *_: object) -> None:
         await self._cleanup.aclose()
+
+    def adopt(self, *processes: Process) -> None:
+        """Takes processes that have yet to start. They are watched, and killed at the end."""
+        self.processes += processes
 
     async def total(self, metric: str, **labels: str) -> float:
         """A metric's sum over the running nodes, none of which may be frozen."""
@@ -163,7 +170,7 @@ class Lab(Stage):
                 acl=options.redis_acl,
                 down_after_ms=options.down_after_ms,
             )
-            self.processes += [*self.store.servers, *self.store.sentinels]
+            self.adopt(*self.store.servers, *self.store.sentinels)
             await self.store.start()
         for name, address in plan.nodes.items():
             admin, settings = address._replace(port=_ADMIN_PORT), self._node_settings(name)
@@ -171,7 +178,7 @@ class Lab(Stage):
         for name, cscf in {"ecscf": plan.ecscf, "icscf": plan.icscf}.items():
             if cscf:
                 self.cscfs.append(Cscf(name, self.folder, cscf, plan, options.failover_ms))
-        self.processes += [*self.nodes.values(), *self.cscfs]
+        self.adopt(*self.nodes.values(), *self.cscfs)
         await self.revive_nodes()
         await start_all(*self.cscfs)
 

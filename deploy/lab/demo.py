@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import contextlib
 import signal
 import sys
 import time
@@ -10,11 +11,13 @@ from dataclasses import replace
 from itertools import groupby
 
 from .cluster import Lab, Options, Stage
+from .console import Console
 from .flows import FLOWS
 from .waiting import LabError
 
 DEFAULT_FLOWS = ["active", "takeover"]
 _FAILOVER_MS = 1000  # a laptop that is busy building is no dead node
+_LOG_LINES = 10
 
 
 def parse(arguments: list[str]) -> argparse.Namespace:
@@ -24,7 +27,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     )
     parser.add_argument("flows", nargs="*", metavar="FLOW", help=f"default: {' '.join(DEFAULT_FLOWS)}")
     parser.add_argument("--list", action="store_true", help="name the flows, and exit")
-    parser.add_argument("--keep", action="store_true", help="leave the cluster up until Ctrl-C")
+    parser.add_argument("--keep", action="store_true", help="leave the cluster up to play with, until Ctrl-C")
+    parser.add_argument("--compose", action="store_true", help="run the three sites as containers")
     parsed = parser.parse_args(arguments)
     for name in parsed.flows:
         if name not in FLOWS:
@@ -34,7 +38,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 def stage_for(options: Options) -> Stage:
     print("Starting Redis, three nodes, an E-CSCF and an I-CSCF on loopback.", flush=True)
-    return Lab(replace(options, failover_ms=_FAILOVER_MS))
+    return Lab(replace(options, failover_ms=_FAILOVER_MS, capture_nodes=True))
 
 
 async def show(stage: Stage, name: str) -> None:
@@ -42,9 +46,12 @@ async def show(stage: Stage, name: str) -> None:
     print(f"\n{name}: {flow.summary}.\n", flush=True)
     try:
         transfers = await flow.play(stage)
+        stage.check_health()
+    except LabError:
+        print(stage.logs(_LOG_LINES), file=sys.stderr)
+        raise
     finally:
-        print(stage.ladder(since=began), end="\n\n")
-    stage.check_health()
+        print(stage.ladder(since=began), end="\n\n", flush=True)
     for transfer in transfers:
         print(f"The transfer took {transfer.seconds * 1000:.1f} ms, from its INVITE to the PSAP's answer.")
     print(f"{name}: passed.", flush=True)
@@ -59,15 +66,8 @@ async def play(names: list[str], make_stage: Callable[[Options], Stage], *, keep
                 await show(stage, name)
                 await stage.revive_nodes()
             if keep and number == len(groups):
-                print(f"\n{stage.describe()}\n\nThe cluster is up. Ctrl-C stops it.", flush=True)
-                await _interrupted()
-
-
-async def _interrupted() -> None:
-    try:
-        await asyncio.Event().wait()
-    except asyncio.CancelledError:
-        return
+                with contextlib.suppress(asyncio.CancelledError):
+                    await Console(stage).serve()
 
 
 def run(work: Coroutine[None, None, None]) -> int:
@@ -95,7 +95,12 @@ def main() -> int:
     if arguments.list:
         print("\n".join(f"{name:16}{flow.summary}" for name, flow in FLOWS.items()))
         return 0
-    return run(play(arguments.flows or DEFAULT_FLOWS, stage_for, keep=arguments.keep))
+    make_stage: Callable[[Options], Stage] = stage_for
+    if arguments.compose:
+        from drills.containers import demo_stage  # it builds on this package
+
+        make_stage = demo_stage
+    return run(play(arguments.flows or DEFAULT_FLOWS, make_stage, keep=arguments.keep))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ def label(message: Message) -> str:
     return "reINVITE" if message.method == "INVITE" and message.tag("to") else message.method
 
 
-def remark(message: Message, names: Mapping[Address, str]) -> str:
-    """What matters most in a message, in a few words."""
-    remarks = []
+def remark(arrow: Arrow, names: Mapping[Address, str], speakers: dict[tuple[str, int], str]) -> str:
+    """What matters most in a message, in a few words. A media address is of its first sender."""
+    message, remarks = arrow.message, []
     if message.method in {"INVITE", "SUBSCRIBE"} and not message.status and not message.tag("to"):
         remarks.append(message.uri.partition("@")[0])
     if 300 <= message.status < 400:
@@ -28,8 +28,7 @@ def remark(message: Message, names: Mapping[Address, str]) -> str:
     if message.status >= 400:
         remarks.append(message["warning"].partition('"')[2].rstrip('"') or message.start[12:])
     elif speech := Speech.of(message):
-        owners = (name for address, name in names.items() if address.host == speech.host)
-        remarks.append(f"speech at {next(owners, speech.host)}")
+        remarks.append(f"speech at {speakers.setdefault(speech.address, arrow.source)}")
     if place := Place.of(message):
         remarks.append(f"at {place.latitude} {place.longitude}")
     if stn := parameter(";".join(message.values("feature-caps")), "+g.3gpp.dynamic-e-stn-drvcc"):
@@ -50,13 +49,14 @@ def draw(arrows: Iterable[Arrow], names: Mapping[Address, str], notes: Iterable[
     heading = "".join(name.center(_COLUMN) for name in columns)
     lines = [("ms".rjust(_MARGIN - _COLUMN // 2) + heading).rstrip()]
     said = ""
+    speakers: dict[tuple[str, int], str] = {}
     events: list[Arrow | Note] = [*shown, *(note for note in notes if note.when >= shown[0].when)]
     for event in sorted(events, key=lambda event: event.when):
         time = f"{(event.when - shown[0].when) * 1000:.1f}".rjust(_MARGIN - 4).ljust(_MARGIN - 1)
         if isinstance(event, Note):
             lines.append(time + f" {event.text} ".center((len(columns) - 1) * _COLUMN + 1, "="))
             continue
-        text = remark(event.message, names)
+        text = remark(event, names, speakers)
         lines.append(f"{time}{_rungs(event, columns)}  {text if text != said else ''}".rstrip())
         said = text
     return "\n".join(lines)

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 
 from .waiting import PATIENCE, LabError, poll
@@ -16,6 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 class Process(ABC):
     orphan_signal = "KILL"
     """What the kernel sends it should the lab die without cleaning up."""
+    launcher: Sequence[str] = ()
+    """A command that executes the rest of its line, say in another network namespace."""
 
     def __init__(self, name: str, folder: Path) -> None:
         self.name, self.log = name, folder / f"{name}.log"
@@ -43,8 +46,7 @@ class Process(ABC):
                 raise LabError(f"{self.name} exited at its start:\n{self.tail()}")
             return await self.is_ready()
 
-        command = ["setpriv", "--pdeathsig", self.orphan_signal, *self.command()]
-        self._spawn(command)
+        self._spawn([*self.launcher, "setpriv", "--pdeathsig", self.orphan_signal, *self.command()])
         await poll(f"{self.name} is ready", settled)
 
     def kill(self) -> None:
