@@ -2,21 +2,6 @@
 
 #include <endian.h>
 
-bool span_equal_nocase(struct span a, struct span b)
-{
-	if (a.size != b.size)
-		return false;
-	for (size_t i = 0; i < a.size; i++)
-		if (a.at[i] != b.at[i] && ascii_lower(a.at[i]) != ascii_lower(b.at[i]))
-			return false;
-	return true;
-}
-
-bool span_starts_nocase(struct span span, struct span prefix)
-{
-	return span_equal_nocase(span_head(span, prefix.size), prefix);
-}
-
 size_t span_find(struct span span, struct span part)
 {
 	if (!part.size || part.size > span.size)
@@ -28,30 +13,6 @@ size_t span_find(struct span span, struct span part)
 bool span_contains(struct span span, struct span part)
 {
 	return !part.size || span_find(span, part) < span.size;
-}
-
-struct span span_trim(struct span span)
-{
-	while (span.size && ascii_is_space(span.at[span.size - 1]))
-		span.size--;
-	while (span.size && ascii_is_space(span.at[0]))
-		span = span_skip(span, 1);
-	return span;
-}
-
-struct span span_cut(struct span *rest, char separator)
-{
-	struct span first = span_head(*rest, span_index(*rest, separator));
-	*rest = span_skip(*rest, first.size + 1);
-	return first;
-}
-
-struct span span_cut_line(struct span *rest)
-{
-	struct span line = span_cut(rest, '\n');
-	if (line.size && line.at[line.size - 1] == '\r')
-		line.size--;
-	return line;
 }
 
 struct span span_cut_word(struct span *rest)

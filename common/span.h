@@ -53,8 +53,21 @@ static inline bool span_starts(struct span span, struct span prefix)
 	return span.size >= prefix.size && span_equal((struct span){ span.at, prefix.size }, prefix);
 }
 
-bool span_equal_nocase(struct span a, struct span b);
-bool span_starts_nocase(struct span span, struct span prefix);
+static inline bool span_equal_nocase(struct span a, struct span b)
+{
+	if (a.size != b.size)
+		return false;
+	for (size_t i = 0; i < a.size; i++)
+		if (a.at[i] != b.at[i] && ascii_lower(a.at[i]) != ascii_lower(b.at[i]))
+			return false;
+	return true;
+}
+
+static inline bool span_starts_nocase(struct span span, struct span prefix)
+{
+	return span.size >= prefix.size && span_equal_nocase((struct span){ span.at, prefix.size }, prefix);
+}
+
 bool span_contains(struct span span, struct span part);
 
 /* Both stop at the span's end. */
@@ -79,13 +92,31 @@ static inline size_t span_index(struct span span, char byte)
 }
 
 /* Without blanks, tabs and line ends on either side. */
-struct span span_trim(struct span span);
+static inline struct span span_trim(struct span span)
+{
+	while (span.size && ascii_is_space(span.at[span.size - 1]))
+		span.size--;
+	for (; span.size && ascii_is_space(span.at[0]); span.size--)
+		span.at++;
+	return span;
+}
 
 /* Takes what stands before the first `separator` off `rest`, and the separator too. With none, takes all. */
-struct span span_cut(struct span *rest, char separator);
+static inline struct span span_cut(struct span *rest, char separator)
+{
+	struct span first = { rest->at, span_index(*rest, separator) };
+	*rest = span_skip(*rest, first.size + 1);
+	return first;
+}
 
 /* Takes one line off `rest`, and gives it without its LF or CRLF. */
-struct span span_cut_line(struct span *rest);
+static inline struct span span_cut_line(struct span *rest)
+{
+	struct span line = span_cut(rest, '\n');
+	if (line.size && line.at[line.size - 1] == '\r')
+		line.size--;
+	return line;
+}
 
 /* Takes the first word off `rest`, past any white space before it. Empty at the end. */
 struct span span_cut_word(struct span *rest);

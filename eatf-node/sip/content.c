@@ -113,8 +113,14 @@ static bool edit_body(struct arena *arena, const struct sip_content *content, co
 		} else {
 			put_changed_part(&text, &part, edited);
 		}
+		if (!multipart.rest.size)
+			PUT(&text, "\r\n");
 	}
-	text_add(&text, multipart.rest);
+	/* A body that came without its closing delimiter gets one, since another part may be the last now. */
+	if (multipart.rest.size)
+		text_add(&text, multipart.rest);
+	else
+		PUT(&text, "--", multipart.boundary, "--\r\n");
 	if (untouched < parts)
 		*body = text_span(&text);
 	return parts ? kept : !edit->drops_others;

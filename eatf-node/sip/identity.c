@@ -111,6 +111,20 @@ static bool read_imei(struct span text, char digits[IMEI_DIGITS])
 	return count == IMEI_DIGITS;
 }
 
+/* A plus is escaped too, so that no handset can pose as a transfer number in an index that holds both. */
+static struct span printable_key(struct arena *arena, struct span text)
+{
+	struct text key = { .arena = arena };
+	for (size_t i = 0; i < text.size; i++) {
+		unsigned char c = (unsigned char)text.at[i];
+		if (c < ' ' || c > '~' || c == '+' || c == '%')
+			text_printf(&key, "%%%02x", c);
+		else
+			text_add_char(&key, (char)c);
+	}
+	return span_head(text_span(&key), KEY_SIZE_MOST);
+}
+
 static struct span handset_key(struct arena *arena, struct span value)
 {
 	char letters[KEY_SIZE_MOST];
@@ -124,7 +138,7 @@ static struct span handset_key(struct arena *arena, struct span value)
 	struct span prefix = SPAN("urn:gsma:imei:");
 	char imei[] = "imei:00000000000000";
 	if (!span_starts(text, prefix) || !read_imei(span_skip(text, prefix.size), imei + strlen("imei:")))
-		return arena_copy(arena, text);
+		return printable_key(arena, text);
 	return strcmp(imei, "imei:00000000000000") != 0 ? arena_copy(arena, span_of(imei)) : NO_SPAN;
 }
 

@@ -16,7 +16,10 @@ struct span identity_asserted_numbers(struct arena *arena, const struct sip_mess
 /* Whether two such lists share a number. A leading plus does not count. */
 bool identity_numbers_meet(struct span a, struct span b);
 
-/* Rule T2. An IMEI is "imei:" and 14 digits; anything else is its text in lower case, cut to 128 bytes. */
+/*
+ * Rule T2. An IMEI is "imei:" and 14 digits. Anything else is its text in lower case, as at most 128
+ * printable ASCII characters, none of them a plus.
+ */
 struct handset_keys {
 	struct span instance, gr;
 };

@@ -1,60 +1,50 @@
 #include "sip/lines.h"
 
-#define NAME(literal)                        \
-	{                                    \
-		literal, sizeof(literal) - 1 \
-	}
-
-static const struct span names[] = {
-	[SIP_ALLOW] = NAME("Allow"),
-	[SIP_CALL_ID] = NAME("Call-ID"),
-	[SIP_CONTACT] = NAME("Contact"),
-	[SIP_CONTENT_DISPOSITION] = NAME("Content-Disposition"),
-	[SIP_CONTENT_LENGTH] = NAME("Content-Length"),
-	[SIP_CONTENT_TYPE] = NAME("Content-Type"),
-	[SIP_CSEQ] = NAME("CSeq"),
-	[SIP_EATF_NODE] = NAME("EATF-Node"),
-	[SIP_EATF_SESSION] = NAME("EATF-Session"),
-	[SIP_FEATURE_CAPS] = NAME("Feature-Caps"),
-	[SIP_FROM] = NAME("From"),
-	[SIP_GEOLOCATION] = NAME("Geolocation"),
-	[SIP_GEOLOCATION_ROUTING] = NAME("Geolocation-Routing"),
-	[SIP_MAX_FORWARDS] = NAME("Max-Forwards"),
-	[SIP_MIN_SE] = NAME("Min-SE"),
-	[SIP_P_ACCESS_NETWORK_INFO] = NAME("P-Access-Network-Info"),
-	[SIP_P_ASSERTED_IDENTITY] = NAME("P-Asserted-Identity"),
-	[SIP_P_CHARGING_VECTOR] = NAME("P-Charging-Vector"),
-	[SIP_P_EARLY_MEDIA] = NAME("P-Early-Media"),
-	[SIP_PRIVACY] = NAME("Privacy"),
-	[SIP_RACK] = NAME("RAck"),
-	[SIP_REASON] = NAME("Reason"),
-	[SIP_RECORD_ROUTE] = NAME("Record-Route"),
-	[SIP_RECV_INFO] = NAME("Recv-Info"),
-	[SIP_REQUIRE] = NAME("Require"),
-	[SIP_RESOURCE_PRIORITY] = NAME("Resource-Priority"),
-	[SIP_RETRY_AFTER] = NAME("Retry-After"),
-	[SIP_ROUTE] = NAME("Route"),
-	[SIP_RSEQ] = NAME("RSeq"),
-	[SIP_SESSION_EXPIRES] = NAME("Session-Expires"),
-	[SIP_SUPPORTED] = NAME("Supported"),
-	[SIP_TO] = NAME("To"),
-	[SIP_VIA] = NAME("Via"),
-	[SIP_WARNING] = NAME("Warning"),
+struct known_header {
+	struct span name;
+	enum sip_header_kind kind;
 };
 
-static const enum sip_header_kind compact_names['z' + 1] = {
-	['c'] = SIP_CONTENT_TYPE,    ['f'] = SIP_FROM,    ['i'] = SIP_CALL_ID, ['k'] = SIP_SUPPORTED,
-	['l'] = SIP_CONTENT_LENGTH,  ['m'] = SIP_CONTACT, ['t'] = SIP_TO,      ['v'] = SIP_VIA,
-	['x'] = SIP_SESSION_EXPIRES,
+/* By first letter, since every line of every message is looked up here. */
+/* clang-format off */
+#define KNOWN(name, kind) { { name, sizeof(name) - 1 }, kind }
+#define UNDER(letter, ...) [(letter) - 'a'] = (const struct known_header[]){ __VA_ARGS__, { .kind = SIP_OTHER_HEADER } }
+static const struct known_header *const known_headers['z' - 'a' + 1] = {
+	UNDER('a', KNOWN("Allow", SIP_ALLOW)),
+	UNDER('c', KNOWN("Call-ID", SIP_CALL_ID), KNOWN("Contact", SIP_CONTACT), KNOWN("CSeq", SIP_CSEQ),
+	           KNOWN("Content-Length", SIP_CONTENT_LENGTH), KNOWN("Content-Type", SIP_CONTENT_TYPE),
+	           KNOWN("Content-Disposition", SIP_CONTENT_DISPOSITION), KNOWN("c", SIP_CONTENT_TYPE)),
+	UNDER('e', KNOWN("EATF-Node", SIP_EATF_NODE), KNOWN("EATF-Session", SIP_EATF_SESSION)),
+	UNDER('f', KNOWN("From", SIP_FROM), KNOWN("Feature-Caps", SIP_FEATURE_CAPS), KNOWN("f", SIP_FROM)),
+	UNDER('g', KNOWN("Geolocation", SIP_GEOLOCATION), KNOWN("Geolocation-Routing", SIP_GEOLOCATION_ROUTING)),
+	UNDER('i', KNOWN("i", SIP_CALL_ID)),
+	UNDER('k', KNOWN("k", SIP_SUPPORTED)),
+	UNDER('l', KNOWN("l", SIP_CONTENT_LENGTH)),
+	UNDER('m', KNOWN("Max-Forwards", SIP_MAX_FORWARDS), KNOWN("Min-SE", SIP_MIN_SE), KNOWN("m", SIP_CONTACT)),
+	UNDER('p', KNOWN("P-Access-Network-Info", SIP_P_ACCESS_NETWORK_INFO),
+	           KNOWN("P-Asserted-Identity", SIP_P_ASSERTED_IDENTITY),
+	           KNOWN("P-Charging-Vector", SIP_P_CHARGING_VECTOR), KNOWN("P-Early-Media", SIP_P_EARLY_MEDIA),
+	           KNOWN("Privacy", SIP_PRIVACY)),
+	UNDER('r', KNOWN("Route", SIP_ROUTE), KNOWN("Record-Route", SIP_RECORD_ROUTE), KNOWN("RAck", SIP_RACK),
+	           KNOWN("Reason", SIP_REASON), KNOWN("Recv-Info", SIP_RECV_INFO), KNOWN("Require", SIP_REQUIRE),
+	           KNOWN("Resource-Priority", SIP_RESOURCE_PRIORITY), KNOWN("Retry-After", SIP_RETRY_AFTER),
+	           KNOWN("RSeq", SIP_RSEQ)),
+	UNDER('s', KNOWN("Supported", SIP_SUPPORTED), KNOWN("Session-Expires", SIP_SESSION_EXPIRES)),
+	UNDER('t', KNOWN("To", SIP_TO), KNOWN("t", SIP_TO)),
+	UNDER('v', KNOWN("Via", SIP_VIA), KNOWN("v", SIP_VIA)),
+	UNDER('w', KNOWN("Warning", SIP_WARNING)),
+	UNDER('x', KNOWN("x", SIP_SESSION_EXPIRES)),
 };
+/* clang-format on */
 
 static enum sip_header_kind kind_of(struct span name)
 {
-	if (name.size == 1 && ascii_is_letter(name.at[0]))
-		return compact_names[(unsigned char)ascii_lower(name.at[0])];
-	for (size_t kind = 0; kind < COUNT_OF(names); kind++)
-		if (names[kind].size == name.size && span_equal_nocase(names[kind], name))
-			return (enum sip_header_kind)kind;
+	if (!name.size || !ascii_is_letter(name.at[0]))
+		return SIP_OTHER_HEADER;
+	const struct known_header *known = known_headers[ascii_lower(name.at[0]) - 'a'];
+	for (; known && known->kind != SIP_OTHER_HEADER; known++)
+		if (span_equal_nocase(known->name, name))
+			return known->kind;
 	return SIP_OTHER_HEADER;
 }
 

@@ -53,7 +53,7 @@ static bool read_request_line(struct arena *arena, struct span line, struct sip_
 	if (!span_equal_nocase(version, SPAN("SIP/2.0")))
 		flaw(message, 505, "unknown SIP version");
 	message->uri = sip_request_uri(arena, span_trim(span_head(line, uri_size)));
-	if (!sip_uri_is_valid(arena, message->uri))
+	if (!sip_uri_is_valid(message->uri))
 		flaw(message, 400, "bad Request-URI");
 	return true;
 }
@@ -163,8 +163,9 @@ static bool read_via(struct sip_message *message)
 	struct span params = sip_cut_value(&list);
 	struct span rest = sip_cut_param(&params);
 	struct span protocol = span_trim(span_cut(&rest, '/'));
-	span_cut(&rest, '/');
-	via->transport = sip_transport_of(span_cut_word(&rest));
+	struct span version = span_trim(span_cut(&rest, '/'));
+	struct span transport = span_cut_word(&rest);
+	via->transport = sip_transport_of(transport);
 	via->sent_by = span_trim(rest);
 
 	while (params.size) {
@@ -174,7 +175,10 @@ static bool read_via(struct sip_message *message)
 		else if (!sip_param_is(param, "branch", &via->branch) && sip_param_is(param, "rport", NULL))
 			via->rport = true;
 	}
-	return span_equal_nocase(protocol, SPAN("SIP")) &&
+	/* It would swallow the parameters that a response adds. */
+	if (span_index(via->branch, '<') < via->branch.size)
+		flaw(message, 400, "bad Via");
+	return span_equal_nocase(protocol, SPAN("SIP")) && sip_is_token(version) && sip_is_token(transport) &&
 	       sip_host_port_split(via->sent_by, &via->host, &via->port);
 }
 
@@ -222,16 +226,28 @@ static void read_dialog_headers(struct arena *arena, struct sip_message *message
 	read_cseq(message);
 }
 
-static void read_routing_headers(struct arena *arena, struct sip_message *message)
+static void read_routing_headers(struct sip_message *message)
 {
 	uint64_t hops;
 	if (span_to_number(sip_header(message, SIP_MAX_FORWARDS), UINT8_MAX, &hops))
 		message->max_forwards = (unsigned)hops;
 
-	struct span routes = sip_list(arena, message, SIP_ROUTE);
-	for (struct span route; !message->flaw && (route = sip_cut_value(&routes)).size;)
-		if (!sip_uri_is_valid(arena, sip_uri_of(route)))
+	struct sip_values routes = { .message = message, .kind = SIP_ROUTE };
+	for (struct span route; !message->flaw && (route = sip_next_value(&routes)).size;)
+		if (!sip_uri_is_valid(sip_uri_of(route)))
 			flaw(message, 400, "bad Route");
+}
+
+/* RFC 3261, 8.2.2.1. Only an OPTIONS is for the node itself: a call goes on whatever its scheme (rule A1). */
+static void check_scheme(struct sip_message *message)
+{
+	if (message->method != SIP_OPTIONS || message->to.tag.size)
+		return;
+	static const char *const schemes[] = { "sip:", "sips:", "tel:", "urn:" };
+	for (size_t i = 0; i < COUNT_OF(schemes); i++)
+		if (span_starts_nocase(message->uri, span_of(schemes[i])))
+			return;
+	flaw(message, 416, "unknown URI scheme");
 }
 
 static bool give_up(struct sip_message *message, const char *why)
@@ -260,8 +276,10 @@ bool sip_parse(struct arena *arena, struct span bytes, struct sip_message *messa
 	read_body(bytes, message);
 	bool has_via = read_via(message);
 	read_dialog_headers(arena, message);
-	if (!is_response)
-		read_routing_headers(arena, message);
+	if (!is_response) {
+		read_routing_headers(message);
+		check_scheme(message);
+	}
 
 	if (arena->failed)
 		return give_up(message, "out of memory");

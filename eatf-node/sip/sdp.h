@@ -60,7 +60,7 @@ enum sdp_direction sdp_direction(const struct sdp *sdp, const struct sdp_media *
  * position if both have as many of the kind, else those with a port first. One that is left over gets port 0.
  * An offer also gets the source's further media that have a port, at the end; an answer does not. With no
  * layout, the source's own is used. The o= line is that of `previous`, with its version raised by one if
- * anything else differs. A source that cannot be parsed is given back as it is.
+ * anything else differs. A source that cannot be parsed keeps all its lines but for o=.
  */
 enum sdp_role {
 	SDP_OFFER,

@@ -153,11 +153,8 @@ struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role ro
                        struct span previous)
 {
 	struct sdp from, slots;
-	if (!sdp_parse(source, &from))
-		return source;
-
 	struct span shaped = source;
-	if (sdp_parse(layout, &slots)) {
+	if (sdp_parse(source, &from) && sdp_parse(layout, &slots)) {
 		struct text text = { .arena = arena };
 		put_lines(&text, from.session);
 		put_media(&text, &from, role, &slots);
@@ -165,7 +162,7 @@ struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role ro
 	}
 
 	struct span origin = sdp_value(previous, SPAN("o="));
-	if (!sdp_version(origin).size)
+	if (!sdp_version(origin).size || !sdp_value(source, SPAN("o=")).size)
 		return shaped;
 	return same_but_for_origin(shaped, previous) ? previous : with_next_origin(arena, shaped, origin);
 }

@@ -2,8 +2,6 @@
 
 #include "common/text.h"
 
-#include <sofia-sip/url.h>
-
 bool sip_uri_split(struct span text, struct sip_uri *uri)
 {
 	struct span scheme = span_cut(&text, ':');
@@ -101,26 +99,16 @@ static bool has_scheme(struct span text)
 	return scheme.size && text.size;
 }
 
-/* url_d() decodes escapes in place and stops at a NUL, so it gets a copy, and only its verdict is used. */
-static bool follows_sip_grammar(struct arena *arena, struct span text)
+bool sip_uri_is_valid(struct span text)
 {
-	struct text copy = { .arena = arena };
-	text_add(&copy, text);
-	text_add_char(&copy, '\0');
-	url_t url;
-	return copy.size > text.size && span_index(text, '\0') == text.size && url_d(&url, copy.at) == 0;
-}
-
-bool sip_uri_is_valid(struct arena *arena, struct span text)
-{
-	/* sofia-sip would read a URN as a host and a port, and takes a word with no scheme for a host. */
+	for (size_t i = 0; i < text.size; i++)
+		if ((unsigned char)text.at[i] < ' ')
+			return false;
 	struct sip_uri uri;
-	if (!sip_uri_split(text, &uri))
-		return has_scheme(text);
-	/* It also lets a blank in the host pass, and a port of any size. */
 	struct span host;
 	uint16_t port;
-	return sip_host_port_split(uri.host_port, &host, &port) && follows_sip_grammar(arena, text);
+	return sip_uri_split(text, &uri) ? sip_host_port_split(uri.host_port, &host, &port)
+	                                 : has_scheme(text);
 }
 
 static struct span without_blanks(struct arena *arena, struct span text)
