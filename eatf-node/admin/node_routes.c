@@ -1,0 +1,111 @@
+/* The routes about the node and its cluster. */
+#include "admin/routes.h"
+#include "engine/inspect.h"
+
+static const char *const phase_names[] = {
+	[ENGINE_SERVING] = "serving", [ENGINE_DRAINING] = "draining", [ENGINE_DRAINED] = "drained"
+};
+
+void get_health(struct admin *admin, struct http_exchange *exchange)
+{
+	(void)admin;
+	answer_text(exchange, 200, "alive");
+}
+
+void get_readiness(struct admin *admin, struct http_exchange *exchange)
+{
+	enum engine_phase phase = engine_phase(io_engine(admin->subject.io));
+
+	answer_text(exchange, phase == ENGINE_SERVING ? 200 : 503, phase_names[phase]);
+}
+
+void get_metrics(struct admin *admin, struct http_exchange *exchange)
+{
+	admin->subject.update_gauges(admin->subject.context);
+	metrics_print(admin->subject.metrics, &exchange->body);
+	exchange->content_type = "text/plain; version=0.0.4; charset=utf-8";
+	exchange->status = 200;
+}
+
+void get_status(struct admin *admin, struct http_exchange *exchange)
+{
+	const struct engine_config *config = admin->subject.engine_config;
+	struct engine *engine = io_engine(admin->subject.io);
+	struct engine_status status = engine_status(engine);
+	const char *redis = status.store_up ? "up" : "down";
+
+	answer_json(exchange, 200,
+	            OBJECT_OF(MEMBER("node_id", json_of_span(config->node_id)),
+	                      MEMBER("site", json_of_span(config->site)),
+	                      MEMBER("boot", json_of_span(status.boot)),
+	                      MEMBER("version", json_string(EATF_VERSION)),
+	                      MEMBER("started", json_of_utc(admin->started)),
+	                      MEMBER("state", json_string(phase_names[engine_phase(engine)])),
+	                      MEMBER("redis", json_string(config->has_store ? redis : "none")),
+	                      MEMBER("sessions", json_of_count(status.sessions)),
+	                      MEMBER("unsaved", json_of_count(status.unsaved))));
+}
+
+static void add_node(void *nodes, const struct node_view *node)
+{
+	json_array_append_new(
+		nodes, OBJECT_OF(MEMBER("node_id", json_or_null(node->node_id)),
+	                         MEMBER("site", json_or_null(node->site)),
+	                         MEMBER("address", json_of_span(node->address)),
+	                         MEMBER("admin", json_or_null(node->admin)),
+	                         MEMBER("boot", json_or_null(node->boot)),
+	                         MEMBER("version", json_or_null(node->version)),
+	                         MEMBER("state", json_string(node->state)),
+	                         MEMBER("sessions", json_of_count(node->sessions)),
+	                         MEMBER("self", json_boolean(node->is_self)),
+	                         MEMBER("reachable", json_boolean(node->is_self || node->is_reachable)),
+	                         MEMBER("round_trip_ms", node->is_reachable && !node->is_self
+	                                                         ? json_of_count(node->round_trip)
+	                                                         : json_null())));
+}
+
+void get_nodes(struct admin *admin, struct http_exchange *exchange)
+{
+	json_t *nodes = json_array();
+
+	engine_each_node(io_engine(admin->subject.io), add_node, nodes);
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("nodes", nodes)));
+}
+
+void get_settings(struct admin *admin, struct http_exchange *exchange)
+{
+	json_t *settings = json_array();
+
+	for (size_t i = 0; i < admin->config->setting_count; i++) {
+		const struct admin_setting *setting = &admin->config->settings[i];
+
+		json_array_append_new(settings,
+		                      OBJECT_OF(MEMBER("name", json_string(setting->name)),
+		                                MEMBER("value", json_of_span(setting->value)),
+		                                MEMBER("must_agree", json_boolean(setting->must_agree))));
+	}
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("settings", settings)));
+}
+
+void get_transfers(struct admin *admin, struct http_exchange *exchange)
+{
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("transfers", recent_transfers_json(&admin->transfers))));
+}
+
+void post_drain(struct admin *admin, struct http_exchange *exchange)
+{
+	log_warning(NO_SPAN, "drain asked for over HTTP by %s", address_format(&exchange->client).text);
+	engine_drain(io_engine(admin->subject.io));
+	get_status(admin, exchange);
+}
+
+void post_resume(struct admin *admin, struct http_exchange *exchange)
+{
+	if (*admin->subject.is_stopping) {
+		answer_error(exchange, 409, "the node has been told to stop, and exits once it is drained");
+		return;
+	}
+	log_warning(NO_SPAN, "resume asked for over HTTP by %s", address_format(&exchange->client).text);
+	engine_resume(io_engine(admin->subject.io));
+	get_status(admin, exchange);
+}

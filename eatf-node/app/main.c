@@ -1,0 +1,73 @@
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "app/call_records.h"
+#include "app/node.h"
+#include "app/setting_table.h"
+#include "io/io.h"
+
+enum {
+	EXIT_BAD_SETTING = 2
+};
+
+/* The files that settings name are tried before any socket is opened. */
+static bool has_usable_files(struct settings *settings)
+{
+	int problem = settings->call_records ? call_records_check(settings->call_records) : 0;
+	struct io_error error;
+
+	if (problem)
+		settings_complain(settings, settings_origin(settings, "call-records"),
+		                  "call-records: cannot write %s: %s", settings->call_records,
+		                  strerror(problem));
+	if (!io_check(&settings->io, &settings->engine, &error)) {
+		struct span culprit = span_head(span_of(error.text), strcspn(error.text, ": "));
+		const struct setting *setting = setting_named(culprit);
+
+		settings_complain(settings, setting ? settings_origin(settings, setting->name) : NO_SPAN,
+		                  "%s", error.text);
+	}
+	return !settings->problem_count;
+}
+
+static int refuse(const struct settings *settings)
+{
+	for (struct span rest = text_span(&settings->problems); rest.size;) {
+		struct span line = span_cut_line(&rest);
+
+		fprintf(stderr, "eatf-node: %.*s\n", SPAN_ARGS(line));
+	}
+	return EXIT_BAD_SETTING;
+}
+
+static int print(struct settings *settings)
+{
+	struct text text = { .arena = &settings->arena };
+
+	if (settings->command == COMMAND_VERSION)
+		PUT(&text, "eatf-node " EATF_VERSION "\n");
+	else if (settings->command == COMMAND_HELP)
+		settings_print_help(&text);
+	else
+		settings_print(settings, &text);
+	printf("%.*s", SPAN_ARGS(text_span(&text)));
+	return fflush(stdout) || settings->arena.failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}
+
+int main(int argc, char **argv)
+{
+	struct settings_sources sources = { .arguments = argc ? argv + 1 : NULL, .variables = environ };
+	struct settings settings = { 0 };
+	int exit_code;
+
+	if (!settings_load(&settings, &sources) ||
+	    (settings.command < COMMAND_HELP && !has_usable_files(&settings)))
+		exit_code = refuse(&settings);
+	else if (settings.command == COMMAND_RUN)
+		exit_code = node_run(&settings, &sources);
+	else
+		exit_code = print(&settings);
+	settings_free(&settings);
+	return exit_code;
+}

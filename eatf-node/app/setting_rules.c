@@ -1,0 +1,212 @@
+#include "app/setting_rules.h"
+
+#include <unistd.h>
+
+#include "app/setting_kinds.h"
+#include "app/setting_sources.h"
+
+enum {
+	TOKEN_SIZE_LEAST = 16
+};
+
+static bool is_set(const struct settings *settings, const char *name)
+{
+	return settings_origin(settings, name).size && settings_value(settings, name).size;
+}
+
+static void fall_back(struct settings *settings, const char *name, struct span *target, struct span value)
+{
+	if (!target->size)
+		*target = settings->shown[setting_row_of(name)].value = arena_copy(&settings->arena, value);
+}
+
+static void name_the_node(struct settings *settings)
+{
+	char host[65] = "";
+
+	gethostname(host, sizeof(host) - 1);
+	fall_back(settings, "node-id", &settings->engine.node_id,
+	          is_made_of(span_of(host), "-_.") ? span_of(host) : SPAN("eatf"));
+}
+
+/* A node with both families keeps its own address in the family that `advertise` is not of. */
+static bool is_advertised(const struct settings *settings, const struct address *address)
+{
+	struct sip_listeners listeners = settings->engine.call.listeners;
+	struct address advertised;
+
+	if (!address_parse_ip(host_of(settings->advertise), &advertised))
+		return settings->advertise.size;
+	return address_is_wildcard(address) || address->family == advertised.family ||
+	       sip_listener_for(listeners, SIP_UDP, advertised.family)->address.family != advertised.family;
+}
+
+static struct span with_port(struct settings *settings, struct span host, uint16_t port)
+{
+	struct text text = { .arena = &settings->arena };
+
+	PUT(&text, host, ":", port);
+	return text_span(&text);
+}
+
+static struct span sent_by(struct settings *settings, const struct address *address)
+{
+	struct span host = host_of(settings->advertise);
+
+	if (!is_advertised(settings, address))
+		return arena_copy(&settings->arena, span_of(address_format(address).text));
+	if (host.size < settings->advertise.size &&
+	    address->port == settings->engine.call.listeners.items[0].address.port)
+		return settings->advertise;
+	return with_port(settings, host, address->port);
+}
+
+static void complete_listeners(struct settings *settings)
+{
+	struct call_policy *call = &settings->engine.call;
+	struct sip_listener *items = (struct sip_listener *)call->listeners.items;
+	bool has_wildcard = false, is_exposed = false;
+
+	for (struct sip_listener *listener = items; listener < items + call->listeners.count; listener++) {
+		has_wildcard |= address_is_wildcard(&listener->address);
+		is_exposed |= !address_is_loopback(&listener->address);
+		listener->sent_by = sent_by(settings, &listener->address);
+		listener->record_route =
+			settings->record_route.size ? settings->record_route : listener->sent_by;
+	}
+	if (has_wildcard && !settings->advertise.size)
+		settings_complain(
+			settings, settings_origin(settings, "listen"),
+			"listen: a wildcard address needs advertise, the address at which others reach "
+			"this node, such as 192.0.2.11");
+	if (is_exposed && !is_set(settings, "trusted"))
+		settings_complain(
+			settings, settings_origin(settings, "listen"),
+			"listen: an address beyond loopback needs trusted, the networks of the CSCFs and "
+			"the nodes, such as 192.0.2.0/24");
+	fall_back(settings, "host-name", &call->host_name, host_of(items[0].sent_by));
+}
+
+static void complete_trust(struct settings *settings)
+{
+	struct engine_config *engine = &settings->engine;
+
+	if (!engine->trusted_for_transfer.count) {
+		engine->trusted_for_transfer = engine->trusted;
+		settings->shown[setting_row_of("trusted-for-transfer")].value =
+			settings_value(settings, "trusted");
+	}
+}
+
+static void check_numbers(struct settings *settings)
+{
+	const struct call_policy *call = &settings->engine.call;
+
+	if (!call->e_stn_sr.size)
+		settings_complain(
+			settings, settings_origin(settings, "e-stn-sr"),
+			"e-stn-sr is required: the number that MSC servers call to transfer a call, as in "
+			"--e-stn-sr +12375553333");
+	for (struct span rest = call->e_stn_sr; rest.size;) {
+		struct span digits = span_skip(span_cut(&rest, ' '), 1);
+		uint64_t number;
+
+		if (span_to_number(digits, UINT64_MAX, &number) && number >= call->stn_pool.first &&
+		    number - call->stn_pool.first < call->stn_pool.count)
+			settings_complain(
+				settings, settings_origin(settings, "stn-pool"),
+				"stn-pool: it contains the e-stn-sr +%.*s; choose a range without it",
+				SPAN_ARGS(digits));
+	}
+}
+
+/* A setting that would do nothing is more likely a mistake than a wish. */
+static void check_needs(struct settings *settings)
+{
+	static const struct {
+		const char *name, *needs;
+	} needs[] = { { "e-rua-route", "stn-pool" },
+		      { "redis-password-file", "redis" },
+		      { "hep-password-file", "hep" },
+		      { "tls-key", "tls-certificate" },
+		      { "redis-tls-key", "redis-tls-certificate" } };
+	static const char *const redis_tls[] = { "redis-tls-certificate", "redis-tls-ca" };
+
+	for (size_t i = 0; i < COUNT_OF(needs); i++) {
+		if (is_set(settings, needs[i].name) && !is_set(settings, needs[i].needs))
+			settings_complain(settings, settings_origin(settings, needs[i].name),
+			                  "%s: it does nothing without %s; set both or neither",
+			                  needs[i].name, needs[i].needs);
+	}
+	for (size_t i = 0; i < COUNT_OF(redis_tls); i++) {
+		if (is_set(settings, redis_tls[i]) && !settings->io.redis.uses_tls)
+			settings_complain(settings, settings_origin(settings, redis_tls[i]),
+			                  "%s: it does nothing unless redis starts with \"rediss\"",
+			                  redis_tls[i]);
+	}
+}
+
+static bool read_secret(struct settings *settings, const char *name, const char *path, struct span *secret)
+{
+	const char *problem = settings_read_secret(settings, path, secret);
+
+	if (problem)
+		settings_complain(settings, settings_origin(settings, name), "%s: cannot use %s: %s", name,
+		                  path, problem);
+	return !problem;
+}
+
+static void complete_secrets(struct settings *settings)
+{
+	struct span *password = &settings->io.redis.login.password, *token = &settings->admin.token;
+
+	if (settings->redis_password_file && password->size)
+		settings_complain(settings, settings_origin(settings, "redis-password-file"),
+		                  "redis-password-file: the redis URL has a password too; keep one");
+	else if (settings->redis_password_file)
+		read_secret(settings, "redis-password-file", settings->redis_password_file, password);
+	if (settings->hep_password_file)
+		read_secret(settings, "hep-password-file", settings->hep_password_file,
+		            &settings->io.hep_password);
+
+	if (!settings->admin_token_file ||
+	    !read_secret(settings, "admin-token-file", settings->admin_token_file, token))
+		return;
+	*token = span_trim(*token);
+	if (token->size < TOKEN_SIZE_LEAST || !is_made_of(*token, "-._~+/="))
+		settings_complain(
+			settings, settings_origin(settings, "admin-token-file"),
+			"admin-token-file: a token has %d or more letters, digits or -._~+/=; make one "
+			"with: openssl rand -hex 32",
+			TOKEN_SIZE_LEAST);
+}
+
+static void complete_admin(struct settings *settings)
+{
+	const struct address *address = &settings->admin.address;
+	struct engine_config *engine = &settings->engine;
+
+	if (address->family == FAMILY_NONE)
+		return;
+	if (!address_is_loopback(address) && !settings->admin_token_file)
+		settings_complain(
+			settings, settings_origin(settings, "admin"),
+			"admin: an address beyond loopback needs admin-token-file; make a token with: "
+			"openssl rand -hex 32");
+	engine->admin =
+		address_is_wildcard(address)
+			? with_port(settings, host_of(engine->call.listeners.items[0].sent_by), address->port)
+			: settings_value(settings, "admin");
+}
+
+void settings_complete(struct settings *settings)
+{
+	settings->engine.has_store = settings->io.redis.server_count;
+	name_the_node(settings);
+	check_numbers(settings);
+	complete_listeners(settings);
+	complete_trust(settings);
+	check_needs(settings);
+	complete_secrets(settings);
+	complete_admin(settings);
+}

@@ -1,0 +1,62 @@
+/* The settings of one node: read from flags, variables and a file, checked, and shaped for each layer. */
+#pragma once
+
+#include "admin/config.h"
+#include "common/log.h"
+#include "common/text.h"
+#include "engine/config.h"
+#include "io/config.h"
+
+enum {
+	SETTINGS_MOST = 64
+};
+
+enum log_format {
+	LOG_FORMAT_TEXT,
+	LOG_FORMAT_JSON
+};
+
+enum command {
+	COMMAND_RUN,
+	COMMAND_CHECK,
+	COMMAND_HELP,
+	COMMAND_VERSION
+};
+
+/* Any of these may be NULL or empty. */
+struct settings_sources {
+	char *const *arguments; /* without the program's name; both lists end in NULL */
+	char *const *variables;
+	struct span file; /* the text of a settings file, read if `config` names none */
+};
+
+/* Zero it before settings_load(), and do not move it afterwards. */
+struct settings {
+	enum command command;
+	struct engine_config engine;
+	struct io_config io;
+	struct admin_config admin;
+	enum log_level log_level;
+	enum log_format log_format;
+	const char *call_records;
+
+	/* These only go into those above. */
+	struct span advertise, record_route;
+	const char *redis_password_file, *hep_password_file, *admin_token_file;
+
+	/* By row of the table: the value in its plainest spelling, and where it was set, if it was. */
+	struct admin_setting shown[SETTINGS_MOST];
+	struct span origins[SETTINGS_MOST];
+
+	struct text problems; /* lines of printable ASCII */
+	size_t problem_count;
+	struct arena arena;
+};
+
+/* False if `problems` has any. Either way, call settings_free(). */
+bool settings_load(struct settings *settings, const struct settings_sources *sources);
+void settings_free(struct settings *settings);
+
+/* In the form of a settings file, with secrets hidden. */
+void settings_print(const struct settings *settings, struct text *text);
+void settings_print_help(struct text *text);

@@ -1,0 +1,40 @@
+/* What the commands of eatfctl share. All text lives in one arena, until the command ends. */
+#pragma once
+
+#include "admin/json.h"
+
+enum outcome {
+	OUTCOME_GOOD = 0,
+	OUTCOME_BAD = 1, /* the answer is no: unhealthy, not found, not confirmed */
+	OUTCOME_USAGE = 2,
+	OUTCOME_NO_ANSWER = 3, /* a node could not be asked */
+};
+
+enum filter {
+	FILTER_IMEI,
+	FILTER_NUMBER,
+	FILTER_CALL_ID,
+	FILTER_CHARGING_ID,
+	FILTER_COUNT
+};
+
+enum {
+	RECORD_FILES_MOST = 256
+};
+
+struct ctl {
+	const char *admin, *token_file, *config; /* each may be NULL */
+	unsigned timeout;                        /* seconds, for one request */
+	bool wants_json, waits, is_confirmed;
+	const char *session;
+	const char *filters[FILTER_COUNT];
+	const char *record_files[RECORD_FILES_MOST];
+	size_t record_file_count;
+
+	struct client *client;
+	struct arena arena;
+};
+
+typedef enum outcome command_runner(struct ctl *ctl);
+
+command_runner run_status, run_check, run_sessions, run_show, run_release, run_drain, run_resume;

@@ -1,0 +1,116 @@
+/* eatfctl sessions */
+#include <stdlib.h>
+
+#include "ctl/members.h"
+#include "ctl/output.h"
+#include "ctl/records.h"
+
+static const char *query_of(struct ctl *ctl)
+{
+	static const char *const names[FILTER_COUNT] = { "imei", "number", "call_id", "charging_id" };
+	const char *query = "/v1/sessions?limit=1000";
+
+	for (size_t i = 0; i < FILTER_COUNT; i++) {
+		if (ctl->filters[i])
+			query = formatted(&ctl->arena, "%s&%s=%s", query, names[i],
+			                  client_escape(ctl, ctl->filters[i]));
+	}
+	return query;
+}
+
+static void ask_member(struct ctl *ctl, struct member *member, json_t *found)
+{
+	const char *query = query_of(ctl), *path = query;
+
+	for (json_t *page; (page = member_get(ctl, member, path));) {
+		json_array_extend(found, json_object_get(page, "sessions"));
+		if (!*string_in(page, "next"))
+			return;
+		path = formatted(&ctl->arena, "%s&cursor=%s", query,
+		                 client_escape(ctl, string_in(page, "next")));
+	}
+}
+
+static int by_start(const void *a, const void *b)
+{
+	return strcmp(string_in(*(json_t *const *)a, "started"), string_in(*(json_t *const *)b, "started"));
+}
+
+static json_t *sorted(struct arena *arena, const json_t *sessions)
+{
+	size_t count = json_array_size(sessions);
+	json_t **items = arena_alloc(arena, (count + 1) * sizeof(json_t *)), *list = json_array();
+
+	if (!items)
+		return list;
+	for (size_t i = 0; i < count; i++)
+		items[i] = json_array_get(sessions, i);
+	qsort(items, count, sizeof(json_t *), by_start);
+	for (size_t i = 0; i < count; i++)
+		json_array_append(list, items[i]);
+	return list;
+}
+
+static void print_sessions(struct ctl *ctl, const json_t *sessions)
+{
+	struct arena *arena = &ctl->arena;
+	struct table table = { .text.arena = arena };
+	const json_t *session;
+
+	TABLE_ROW(&table, "SESSION", "NODE", "STARTED (UTC)", "STATE", "NUMBER", "IMEI",
+	          ctl->record_file_count ? "ENDED BY" : "SERVED BY", "TRANSFERS");
+	EACH_ITEM(sessions, session)
+		TABLE_ROW(&table, string_in(session, "id"), string_in(session, "node_id"),
+		          moment_in(arena, session, "started"), string_in(session, "state"),
+		          list_in(arena, session, "numbers"), string_in(session, "imei"),
+		          string_in(session, ctl->record_file_count ? "ended_by" : "serving"),
+		          formatted(arena, "%lld", number_in(session, "transfers")));
+	table_print(&table);
+}
+
+static bool has_filter(const struct ctl *ctl)
+{
+	for (size_t i = 0; i < FILTER_COUNT; i++) {
+		if (ctl->filters[i])
+			return true;
+	}
+	return false;
+}
+
+static enum outcome list(struct ctl *ctl, json_t *found)
+{
+	struct members members = { 0 };
+	enum outcome outcome;
+
+	if (ctl->record_file_count)
+		outcome = records_search(ctl, found) ? OUTCOME_GOOD : OUTCOME_USAGE;
+	else
+		outcome = members_find(ctl, &members);
+	if (outcome)
+		return outcome;
+	for (size_t i = 0; i < members.count; i++)
+		ask_member(ctl, &members.items[i], found);
+
+	json_t *sessions = sorted(&ctl->arena, found);
+
+	if (ctl->wants_json)
+		print_json(OBJECT_OF(MEMBER("sessions", json_incref(sessions))));
+	else if (json_array_size(sessions))
+		print_sessions(ctl, sessions);
+	else
+		say(ctl->record_file_count ? "No such call."
+		                           : "No live call. For those that have ended, add --records FILE.");
+	json_decref(sessions);
+	if (members.count && members_complain(&members))
+		return OUTCOME_NO_ANSWER;
+	return json_array_size(found) || !has_filter(ctl) ? OUTCOME_GOOD : OUTCOME_BAD;
+}
+
+enum outcome run_sessions(struct ctl *ctl)
+{
+	json_t *found = json_array();
+	enum outcome outcome = list(ctl, found);
+
+	json_decref(found);
+	return outcome;
+}

@@ -1,0 +1,80 @@
+/* eatfctl status */
+#include "ctl/members.h"
+#include "ctl/output.h"
+
+/* What a node says of itself is fresher than its last word to the others. */
+static json_t *node_status(struct ctl *ctl, struct member *member)
+{
+	static const char *const own_words[] = { "state", "sessions", "redis", "unsaved", "started" };
+	json_t *status = member_get(ctl, member, "/v1/status"), *node = json_deep_copy(member->view);
+
+	for (size_t i = 0; i < COUNT_OF(own_words); i++) {
+		json_t *value = json_object_get(status ? status : member->view, own_words[i]);
+
+		json_object_set(node, own_words[i], value ? value : json_null());
+	}
+	return OBJECT_WITH(node, MEMBER("problem", json_or_null(span_of(member->problem))));
+}
+
+static bool is_healthy(const json_t *node)
+{
+	return string_is(node, "state", "serving") && json_is_true(json_object_get(node, "reachable")) &&
+	       !string_is(node, "redis", "down");
+}
+
+static const char *round_trip(struct ctl *ctl, const json_t *node)
+{
+	if (json_is_true(json_object_get(node, "self")))
+		return "(asked)";
+	if (!json_is_true(json_object_get(node, "reachable")))
+		return "no answer";
+	return formatted(&ctl->arena, "%lld ms", number_in(node, "round_trip_ms"));
+}
+
+static void print_nodes(struct ctl *ctl, const json_t *nodes)
+{
+	struct table table = { .text.arena = &ctl->arena };
+	const json_t *node;
+
+	TABLE_ROW(&table, "NODE", "SITE", "ADDRESS", "STATE", "SESSIONS", "REDIS", "ROUND TRIP", "VERSION",
+	          "STARTED (UTC)");
+	EACH_ITEM(nodes, node)
+		TABLE_ROW(&table, string_in(node, "node_id"), string_in(node, "site"),
+		          string_in(node, "address"), string_in(node, "state"),
+		          formatted(&ctl->arena, "%lld", number_in(node, "sessions")),
+		          string_in(node, "redis"), round_trip(ctl, node), string_in(node, "version"),
+		          moment_in(&ctl->arena, node, "started"));
+	table_print(&table);
+}
+
+enum outcome run_status(struct ctl *ctl)
+{
+	struct members members;
+	enum outcome outcome = members_find(ctl, &members);
+
+	if (outcome)
+		return outcome;
+
+	json_t *nodes = json_array();
+	size_t healthy = 0;
+	long long sessions = 0;
+
+	EACH_MEMBER(&members, member) {
+		json_t *node = node_status(ctl, member);
+
+		healthy += is_healthy(node);
+		sessions += number_in(node, "sessions");
+		json_array_append_new(nodes, node);
+	}
+	if (ctl->wants_json) {
+		print_json(OBJECT_OF(MEMBER("healthy", json_boolean(healthy == members.count)),
+		                     MEMBER("nodes", nodes)));
+	} else {
+		print_nodes(ctl, nodes);
+		putchar('\n');
+		say("Healthy nodes: %zu of %zu. Sessions: %lld.", healthy, members.count, sessions);
+		members_complain(&members);
+		json_decref(nodes);
+	}
+	return healthy == members.count ? OUTCOME_GOOD : OUTCOME_BAD;
+}
