@@ -1,0 +1,160 @@
+"""One drill from start to end, and the count of what is left."""
+
+import asyncio
+import random
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from lab import Call, ladder
+from lab.waiting import LabError, expect
+
+from .faults import Drill, Scene
+from .results import Attempt, Event, Ladder, Loss, Result, Rung
+from .sites import Sites
+from .traffic import Handover, Traffic
+
+_CALM = 1.0
+_CLEARING_LIMIT = 15.0
+_LADDERS_KEPT = 10
+
+
+@dataclass(frozen=True)
+class Conditions:
+    calls: int
+    rate: float
+    duration: float
+    seed: int
+    possible: list[Drill]
+    folder: Path
+
+
+async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
+    async with Traffic(sites, random.Random(conditions.seed)) as traffic:
+        await traffic.fill(conditions.calls)
+        held, began = len(traffic.held), time.time()
+        expect(held == conditions.calls, f"all {conditions.calls} calls are answered, not {held}")
+        _say(f"{held} calls are held")
+        churn = traffic.spawn(traffic.churn(conditions.rate))
+        teller = traffic.spawn(_tell_faults(sites))
+        await asyncio.sleep(_CALM)
+        chance = random.Random(conditions.seed)
+        await drill.play(Scene(sites, traffic, chance, conditions.duration, conditions.possible))
+        churn.cancel()
+        teller.cancel()
+        _say("transferring and hanging up every call")
+        await traffic.sweep()
+        left_over = await _left_over(sites, traffic)
+    result = Result(
+        drill=drill.name,
+        summary=drill.summary,
+        held=held,
+        answered=len(traffic.answered),
+        ringing_lost=len(traffic.unanswered),
+        left_over=len(left_over),
+        lost=[Loss(call.handset.dialog.call_id, reason) for call, reason in traffic.lost.items()],
+        crashed=await sites.crashed(),
+        faults=[Event(round(note.when - began, 3), note.text) for note in sites.trace.notes],
+        transfers=[_attempt(handover, began) for handover in traffic.handovers],
+        slowest_transfer=_slowest(sites, traffic.handovers),
+    )
+    if not result.passed:
+        await _keep_evidence(sites, traffic, left_over, conditions.folder / drill.name)
+    return result
+
+
+def _say(text: str) -> None:
+    print(f"  {time.strftime('%H:%M:%S')} {text}", flush=True)
+
+
+async def _tell_faults(sites: Sites) -> None:
+    told = 0
+    while True:
+        for note in list(sites.trace.notes)[told:]:
+            _say(note.text)
+            told += 1
+        await asyncio.sleep(0.1)
+
+
+async def _left_over(sites: Sites, traffic: Traffic) -> list[Call | None]:
+    """The calls that a party, Redis or a node still has; None stands for one that cannot be named.
+
+    The record of a call that rang when its node died stays until its audit (C12), and is not counted.
+    """
+    deadline = time.monotonic() + _CLEARING_LIMIT
+    while True:
+        try:
+            records, sessions = await sites.records(), await sites.sessions()
+        except OSError as error:
+            raise LabError(f"the cluster does not say what it has left: {error}") from None
+        excused = sum(_is_in(call, records) for call in traffic.unanswered)
+        left: list[Call | None] = [
+            call
+            for call in traffic.answered
+            if _is_in(call, records) or (_is_up(call) and call not in traffic.lost)
+        ]
+        left += [None] * (max(len(records), sessions) - excused - len(left))
+        if not left or time.monotonic() > deadline:
+            return left
+        await asyncio.sleep(0.2)
+
+
+def _is_in(call: Call, records: list[bytes]) -> bool:
+    return any(call.handset.dialog.call_id.encode() in record for record in records)
+
+
+def _is_up(call: Call) -> bool:
+    return not all(leg.ended for leg in (*call.access_legs, *call.psap_legs))
+
+
+def _milliseconds(seconds: float | None) -> float | None:
+    return None if seconds is None else round(seconds * 1000, 1)
+
+
+def _attempt(handover: Handover, began: float) -> Attempt:
+    outcome = str(handover.status or "no answer")
+    times = _milliseconds(handover.seconds), _milliseconds(handover.gap)
+    return Attempt(round(handover.when - began, 3), outcome, *times)
+
+
+def _slowest(sites: Sites, handovers: list[Handover]) -> Ladder | None:
+    """From the MSC's INVITE until a moment after its final response."""
+    slowest = max(handovers, key=lambda handover: handover.seconds or 0, default=None)
+    if not slowest or not slowest.seconds:
+        return None
+    began, ended, names = slowest.when - 0.005, slowest.when + slowest.seconds, sites.trace.names
+    arrows = [each for each in sites.trace.arrows(slowest.call.call_ids, began) if each.when < ended + 0.1]
+    arrows = [arrow for arrow in arrows if arrow.message.status != 100]
+    if not arrows:
+        return None
+    began = arrows[0].when
+    speakers: dict[tuple[str, int], str] = {}
+    rungs = [
+        Rung(
+            round((arrow.when - began) * 1000, 1),
+            ladder.label(arrow.message),
+            arrow.source,
+            arrow.target,
+            ladder.remark(arrow, names, speakers),
+        )
+        for arrow in arrows
+    ]
+    faults = [note for note in sites.trace.notes if note.when < ended]
+    faults = [note for note in faults if note.when >= began or note is faults[-1]]
+    rungs += [Rung(round((note.when - began) * 1000, 1), note.text) for note in faults]
+    used = {name for arrow in arrows for name in (arrow.source, arrow.target)}
+    columns = [name for name in dict.fromkeys([*names.values(), *sorted(used)]) if name in used]
+    return Ladder(columns, sorted(rungs, key=lambda rung: rung.at_ms))
+
+
+async def _keep_evidence(sites: Sites, traffic: Traffic, left_over: list[Call | None], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in [*sites.admins, *sites.servers, *sites.sentinels]:
+        (folder / f"{name}.log").write_text(await sites.log_of(name))
+    reasons = {call: "left over" for call in left_over if call} | traffic.lost
+    ladders = [
+        f"{call.handset.dialog.call_id}: {reasons[call]}\n\n{sites.ladder(call)}\n\n"
+        for call in list(reasons)[:_LADDERS_KEPT]
+    ]
+    (folder / "ladders.txt").write_text("".join(ladders))
+    _say(f"the logs, and ladders of the failed calls, are in {folder}")
