@@ -12,7 +12,8 @@ struct io_observer {
 	void *context;
 	void (*noted)(void *context, const struct session *session, const struct session_event *event);
 	void (*ended)(void *context, const struct session *session);
-	/* After each turn of the loop: the place to watch engine_phase(). It may call io_close(). */
+	/* After each turn of the loop: the place to watch engine_phase(). It may call io_close(), and must
+	 * not give the engine work. */
 	void (*turned)(void *context);
 };
 

@@ -1,7 +1,7 @@
 /* Where Redis is, as the `redis` setting says it. */
 #pragma once
 
-#include "common/arena.h"
+#include "common/text.h"
 
 enum {
 	REDIS_SERVERS_MOST = 16
@@ -39,3 +39,6 @@ const char *redis_url_parse(struct arena *arena, struct span url, struct redis_l
 
 /* The URL again, with "***" for each password. */
 struct span redis_url_format(struct arena *arena, const struct redis_location *location);
+
+/* Adds "HOST:PORT". */
+void redis_server_put(struct text *text, const struct redis_server *server);

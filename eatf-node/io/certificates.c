@@ -1,0 +1,31 @@
+#include "io/certificates.h"
+
+#include "io/error.h"
+
+bool certificates_load(struct certificates *certificates, const struct io_config *config,
+                       const struct tls_config *sip, struct sip_listeners listeners, struct io_error *error)
+{
+	const struct tls_config *redis = &config->redis_tls;
+	if (!sip->certificate && sip_listener_for(listeners, SIP_TLS, FAMILY_NONE)->transport == SIP_TLS)
+		return IO_FAIL(error, "listen: a tls address needs tls-certificate");
+	if (!config->redis.uses_tls && (redis->certificate || redis->key || redis->ca))
+		return IO_FAIL(error, "redis: the redis-tls settings need a URL that starts with rediss");
+
+	struct certificates loaded = { .sip = tls_load(sip, "tls", error) };
+	if (loaded.sip && config->redis.uses_tls)
+		loaded.redis = tls_load(redis, "redis-tls", error);
+	if (!loaded.sip || (config->redis.uses_tls && !loaded.redis)) {
+		certificates_free(&loaded);
+		return false;
+	}
+	certificates_free(certificates);
+	*certificates = loaded;
+	return true;
+}
+
+void certificates_free(struct certificates *certificates)
+{
+	SSL_CTX_free(certificates->sip);
+	SSL_CTX_free(certificates->redis);
+	*certificates = (struct certificates){ 0 };
+}

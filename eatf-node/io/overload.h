@@ -1,0 +1,32 @@
+/*
+ * Decides when to shed new calls, from how long messages wait before they are read. A stall or a burst is
+ * worked off without loss. Only a wait that does not shrink starts an overload, and during one new calls are
+ * taken whenever the wait is short, which keeps the node busy and its queues short.
+ */
+#pragma once
+
+#include "common/timers.h"
+
+enum {
+	/* Well below `probe-timeout`, so that an overloaded node is not taken for dead (rule C8). */
+	OVERLOAD_LAG_MOST = 10
+};
+
+/* Starts zeroed. Times are milliseconds. */
+struct overload {
+	uint64_t until; /* the end of the overload, unless it is renewed */
+
+	uint64_t turn_lag; /* the longest wait in this turn of the loop */
+	/* The run of late turns that is being judged. `messages` is 0 if there is none. */
+	uint64_t since, first_lag;
+	size_t messages;
+};
+
+/* Counts a message that has waited for `lag`, and says whether to shed it if it is a new call. */
+bool overload_sheds(struct overload *overload, uint64_t now, uint64_t lag);
+void overload_end_turn(struct overload *overload, uint64_t now);
+
+static inline bool overload_is_on(const struct overload *overload, uint64_t now)
+{
+	return now < overload->until;
+}

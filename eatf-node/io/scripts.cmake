@@ -1,0 +1,11 @@
+# Writes each Lua script as the bytes of a C initialiser, to OUTPUT_FOLDER/NAME.lua.inc.
+function(embed_scripts output_folder)
+  file(GLOB scripts CONFIGURE_DEPENDS ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/scripts/*.lua)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${scripts})
+  foreach(script ${scripts})
+    get_filename_component(name ${script} NAME)
+    file(READ ${script} bytes HEX)
+    string(REGEX REPLACE "(..)" "0x\\1," bytes ${bytes})
+    file(CONFIGURE OUTPUT ${output_folder}/${name}.inc CONTENT "${bytes} 0\n")
+  endforeach()
+endfunction()
