@@ -1,0 +1,8 @@
+if(NOT TARGET engine)
+  return()
+endif()
+file(GLOB sources CONFIGURE_DEPENDS lab/*.c)
+add_library(scenario-lab STATIC ${sources} ../sim/store_model.c)
+target_include_directories(scenario-lab PRIVATE ../sim)
+target_link_libraries(scenario-lab PUBLIC engine PkgConfig::cmocka allocations)
+eatf_tests(scenario scenario-lab)

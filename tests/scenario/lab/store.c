@@ -1,0 +1,81 @@
+#include "store.h"
+
+#include "store_model.h"
+#include "verdict.h"
+
+static struct store_model model;
+static bool is_answering;
+
+void store_reset(void)
+{
+	model = (struct store_model){ .arena = &run_memory };
+	is_answering = true;
+}
+
+void store_connect(void)
+{
+	struct node *node;
+	for (size_t i = 0; is_answering && (node = node_at(i)); i++) {
+		if (node->engine && node->config.has_store && !node->is_connected) {
+			node->is_connected = true;
+			engine_store_connected(node_enter(node));
+			node_leave(node);
+		}
+	}
+	nodes_settle();
+}
+
+void store_takes(struct node *node, const struct store_command *command)
+{
+	if (!is_answering || !node->is_connected)
+		return;
+	struct store_reply reply = store_model_apply(&model, command, now());
+	engine_store_replied(node_enter(node), &reply);
+	node_leave(node);
+}
+
+void store_hangs(void)
+{
+	ladder_add("the store hangs", "");
+	is_answering = false;
+}
+
+void store_answers_again(void)
+{
+	is_answering = true;
+}
+
+void store_goes_away(void)
+{
+	is_answering = false;
+	struct node *node;
+	for (size_t i = 0; (node = node_at(i)); i++) {
+		if (node->is_connected) {
+			node->is_connected = false;
+			engine_store_lost(node_enter(node));
+			node_leave(node);
+		}
+	}
+	nodes_settle();
+}
+
+void store_comes_back(void)
+{
+	if (!is_answering)
+		store_goes_away();
+	is_answering = true;
+	store_connect();
+}
+
+void store_loses_all(void)
+{
+	ladder_add("the store loses all", "");
+	model = (struct store_model){ .arena = &run_memory };
+}
+
+void store_check_empty(void)
+{
+	struct span key = store_model_leftover(&model, now() + STORE_TOMBSTONE_LIFE + STORE_NUMBER_REST);
+	if (key.size)
+		rule_broken("%.*s is left in the store", SPAN_ARGS(key));
+}

@@ -1,0 +1,22 @@
+/* The nodes' store: the simulator's model of Redis. */
+#pragma once
+
+#include "nodes.h"
+
+void store_reset(void);
+/* Connects each node that has the setting, unless the store is away. */
+void store_connect(void);
+void store_takes(struct node *node, const struct store_command *command);
+
+/* It stops answering, and the nodes do not know yet. */
+void store_hangs(void);
+/* It answers again, but connects no node. */
+void store_answers_again(void);
+/* The nodes lose their connections. */
+void store_goes_away(void);
+void store_comes_back(void);
+/* As after a failover that the nodes have yet to notice. */
+void store_loses_all(void);
+
+/* Once its tombstones have expired. */
+void store_check_empty(void);
