@@ -1,1 +1,1 @@
-eatf_tests(unit-common common)
+eatf_tests(unit-common common allocations)
