@@ -50,7 +50,6 @@ x-settings: &settings
   EATF_REDIS: redis+sentinel://${EATF_NET:-172.29.112}.11:26379,${EATF_NET:-172.29.112}.12:26379,${EATF_NET:-172.29.112}.13:26379/eatf
   EATF_ADMIN: 0.0.0.0:9060
   EATF_ADMIN_TOKEN_FILE: /data/admin-token
-  EATF_SOURCE_RELEASE_DELAY: ${EATF_SOURCE_RELEASE_DELAY:-8s}
 
 x-redis: &redis
   <<: *lab

@@ -42,6 +42,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _setting(text: str) -> tuple[str, str]:
+    found = re.fullmatch(r"([a-z0-9-]+)=(.+)", text)
+    if not found:
+        raise argparse.ArgumentTypeError(f"{text!r} is no setting, such as probe-timeout=200ms")
+    return found[1], found[2]
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deploy/drill",
@@ -69,6 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="TIME",
         help="the wait for a node (%(default)s)",
     )
+    add("--set", type=_setting, action="append", default=[], metavar="NAME=VALUE", help="a node setting")
     add("--no-redis", action="store_true", help="run without Redis, to see a drill fail")
     add("--seed", type=int, metavar="N", help="picks the victims, and the faults of chaos (random)")
     add(
@@ -104,7 +112,7 @@ def _sites(arguments: argparse.Namespace) -> Sites:
     options = Options(
         redis="none" if arguments.no_redis else "sentinel",
         failover_ms=round(arguments.cscf_timeout * 1000),
-        settings={"source-release-delay": "1s"},
+        settings={"source-release-delay": "1s", **dict(arguments.set)},
     )
     if arguments.compose:
         return Containers(options, arguments.site_delay)

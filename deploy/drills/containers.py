@@ -3,10 +3,13 @@ host's address in the containers' network."""
 
 import asyncio
 import contextlib
+import json
 import secrets
 import shutil
 import subprocess
+import tempfile
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Self
 
 from lab import LabError, Options, Plan
@@ -82,7 +85,10 @@ class Containers(Sites):
             "EATF_NET": self._network,
             "EATF_PARTIES_AT": str(_GATEWAY),
             "EATF_FAILOVER_MS": str(options.failover_ms),
-            "EATF_SOURCE_RELEASE_DELAY": str(options.settings.get("source-release-delay", "")),
+        }
+        self._settings = {
+            f"EATF_{name.upper().replace('-', '_')}": value if isinstance(value, str) else ",".join(value)
+            for name, value in options.settings.items()
         }
         self._ids: dict[str, str] = {}
         self._links: list[str] = []
@@ -90,6 +96,9 @@ class Containers(Sites):
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as cleanup:
+            self._override = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "settings.json"
+            services = {name: {"environment": self._settings} for name in self.admins}
+            self._override.write_text(json.dumps({"services": services}))
             cleanup.push_async_callback(self._remove)
             await self._bring_up()
             await super().__aenter__()
@@ -199,7 +208,8 @@ class Containers(Sites):
         return "\n".join([*lines, f"{'containers':12}docker ps --filter name={self._project}"])
 
     async def _compose(self, *arguments: str) -> str:
-        command = [*self._command, "--file", str(_FILE), "--project-name", self._project, *arguments]
+        files = ["--file", str(_FILE), "--file", str(self._override)]
+        command = [*self._command, *files, "--project-name", self._project, *arguments]
         return await shell.run(*command, variables=self._variables)
 
     async def _remove(self) -> None:

@@ -16,7 +16,7 @@ from .speech import PACKET_TIME, Media, Speech
 
 _RINGING = 0.3
 _ANSWER_LIMIT = 5.0
-_SPEECH_LIMIT = 2.0
+_SPEECH_LIMIT = 5.0
 _TALK = 1.5  # after the transfer: longer than the drills' source-release-delay
 _STREAMS_MOST = 20
 _SWEEP_RATE = 50
