@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(eatf VERSION 0.1.0 LANGUAGES C DESCRIPTION "Geo-redundant Emergency Access Transfer Function")
 
 option(EATF_TESTS "Build the C tests" OFF)
+option(EATF_BENCH "Build the benchmark's load and relay" OFF)
 option(EATF_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(EATF_WERROR "Treat warnings as errors" OFF)
 
@@ -41,6 +42,10 @@ if(EATF_TESTS)
       add_subdirectory(tests/${folder})
     endif()
   endforeach()
+endif()
+
+if(EATF_TESTS OR EATF_BENCH)
+  add_subdirectory(tests/bench)
 endif()
 
 include(cmake/package.cmake OPTIONAL)

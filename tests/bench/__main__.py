@@ -1,0 +1,65 @@
+"""The program behind tests/bench/run."""
+
+import argparse
+import sys
+from collections.abc import Awaitable, Callable
+
+from drills.results import table
+from lab import LabError
+from lab.demo import run
+
+from . import capacity, cost, latency, soak
+from .figures import HEADINGS, Figure, say
+
+Benchmark = Callable[[argparse.Namespace], Awaitable[list[Figure]]]
+
+_BENCHMARKS: dict[str, tuple[str, Benchmark]] = {
+    "latency": ("transfer times, with all alive and after faults", lambda _: latency.latency()),
+    "cpu": ("CPU for a call, against a bare relay and Kamailio", lambda options: cost.cpu(options.rounds)),
+    "rate": ("the highest call rate on one core, against Kamailio", lambda _: capacity.rate()),
+    "overload": ("twice the highest rate", lambda _: capacity.overload()),
+    "memory": ("memory for a held call", lambda _: cost.memory()),
+    "scale": ("100,000 held calls against 10,000, and the longest turn of the loop", lambda _: cost.scale()),
+    "soak": ("mixed calls for a long time", lambda options: soak.soak(options.minutes, options.rate)),
+}
+
+
+def _parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="tests/bench/run",
+        description="Measures the node against its targets. Without a name, it runs all but the soak.",
+        epilog="\n".join(f"  {name:10}{summary}" for name, (summary, _) in _BENCHMARKS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument(
+        "--rounds", type=int, default=1, help="cpu: gives the median of so many (%(default)s)"
+    )
+    parser.add_argument("--minutes", type=int, default=30, help="soak: how long (%(default)s)")
+    parser.add_argument("--rate", type=int, default=100, help="soak: calls a second (%(default)s)")
+    options = parser.parse_args()
+    if not _BENCHMARKS.keys() >= set(options.names):
+        parser.error(f"choose from {', '.join(_BENCHMARKS)}")
+    if options.rounds < 1 or options.rate < 2 or options.minutes < soak.LEAST_MINUTES:
+        parser.error(f"the least are --rounds 1, --rate 2 and --minutes {soak.LEAST_MINUTES}")
+    return options
+
+
+async def _measure(options: argparse.Namespace) -> None:
+    """A missed target is a figure like any other. Only a benchmark that breaks off is a failure."""
+    figures, broken = [], []
+    try:
+        for name in options.names or [name for name in _BENCHMARKS if name != "soak"]:
+            try:
+                figures += await _BENCHMARKS[name][1](options)
+            except LabError as error:
+                say(f"{name} broke off: {error}")
+                broken.append(name)
+    finally:
+        print(table(HEADINGS, [figure.cells() for figure in figures]))
+    if broken:
+        raise LabError(", ".join(broken))
+
+
+if __name__ == "__main__":
+    sys.exit(run(_measure(_parse())))

@@ -1,0 +1,131 @@
+"""What a call costs in CPU and in memory, and whether that grows with the calls that are held."""
+
+import asyncio
+import statistics
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+from .figures import Figure, say, spread
+from .load import Load, Order
+from .systems import (
+    KAMAILIO,
+    KAMAILIO_REDIS,
+    NODE,
+    NODE_REDIS,
+    RELAY,
+    Kind,
+    System,
+    cpu_microseconds,
+    resident_bytes,
+)
+
+_CALLS = Order(calls=5000, rate=500, hold=1000)
+_TRANSFERS = replace(_CALLS, transfer_every=1)
+_FILL_RATE = 2000
+_BATCH = 10_000
+_MANY = 100_000
+_KB = 1024
+
+
+class _Cost(NamedTuple):
+    """Microseconds a call."""
+
+    server: float
+    total: float
+
+
+async def _cost(kind: Kind, order: Order, turn: asyncio.Lock) -> _Cost:
+    """Only one system has calls at a time. The others meanwhile wait for their last timers."""
+    async with AsyncExitStack() as exits:
+        async with turn:
+            say(f"cpu: {kind}{', with transfers' if order.transfer_every else ''}")
+            system = await exits.enter_async_context(System(kind))
+            load = await exits.enter_async_context(system.load())
+            server, redis = cpu_microseconds(system.server), cpu_microseconds(*system.redis)
+            await load.run(order)
+        await asyncio.sleep(kind.linger)
+        server, redis = cpu_microseconds(system.server) - server, cpu_microseconds(*system.redis) - redis
+    return _Cost(server / order.calls, (server + redis) / order.calls)
+
+
+async def cpu(rounds: int) -> list[Figure]:
+    cases = [(kind, _TRANSFERS) for kind in (NODE, NODE_REDIS)]
+    cases += [(kind, _CALLS) for kind in (NODE, NODE_REDIS, KAMAILIO, KAMAILIO_REDIS, RELAY)]
+    turn = asyncio.Lock()
+    costs = await asyncio.gather(*(_cost(*case, turn) for case in cases * rounds))
+    medians = {
+        case: _Cost(*map(statistics.median, zip(*costs[number :: len(cases)], strict=True)))
+        for number, case in enumerate(cases)
+    }
+    figures = [
+        Figure(
+            f"CPU for a call{' and its transfer' if order is _TRANSFERS else ''}: {kind}",
+            f"{cost.server:.0f} µs"
+            + (f", {cost.total:.0f} µs with Redis's share" if kind.with_redis else ""),
+        )
+        for (kind, order), cost in reversed(medians.items())
+    ]
+    relay, kamailio, kamailio_redis, node, node_redis = (
+        medians[kind, _CALLS] for kind in (RELAY, KAMAILIO, KAMAILIO_REDIS, NODE, NODE_REDIS)
+    )
+    ratios = [
+        ("Node without Redis, to the bare relay", node.server / relay.server, 2),
+        ("Node with Redis, its own CPU, to Kamailio", node_redis.server / kamailio.server, 0.8),
+        ("Node and Redis, to Kamailio and Redis", node_redis.total / kamailio_redis.total, 0.5),
+    ]
+    return figures + [
+        Figure(what, f"{ratio:.2f}", f"at most {most}", ratio <= most) for what, ratio, most in ratios
+    ]
+
+
+async def _hold(load: Load, calls: int) -> None:
+    say(f"holding {calls:,} more calls")
+    await load.run(Order(calls=calls, rate=_FILL_RATE))
+    await asyncio.sleep(NODE.linger)
+
+
+async def memory() -> list[Figure]:
+    """What a second batch adds, so that memory which set-up has used and freed is not counted."""
+    sizes = []
+    async with System(NODE_REDIS) as system, system.load() as load:
+        for _ in range(2):
+            await _hold(load, _BATCH)
+            sizes.append((resident_bytes(system.server), await system.redis_bytes()))
+    node, redis = ((after - before) / _BATCH / _KB for before, after in zip(*sizes, strict=True))
+    return [
+        Figure("Memory for a held call, in the node", f"{node:.2f} KB", "at most 4 KB", node <= 4),
+        Figure("Memory for a held call, in Redis", f"{redis:.2f} KB", "at most 3 KB", redis <= 3),
+    ]
+
+
+async def _probe(system: System, load: Load) -> tuple[float, float]:
+    """The node's CPU for each of further calls with a transfer, and the p99 of those."""
+    before = cpu_microseconds(system.server)
+    tally = await load.run(_TRANSFERS)
+    return (cpu_microseconds(system.server) - before) / tally.done, spread(tally.transfer_ms).p99
+
+
+async def scale() -> list[Figure]:
+    async with System(NODE_REDIS) as system, system.load() as load:
+        await _hold(load, _BATCH)
+        few = await _probe(system, load)
+        await _hold(load, _MANY - _BATCH)
+        many = await _probe(system, load)
+        await system.nodes["node-a"].admin.reaches("eatf_sessions", _MANY)
+        turn = await system.total("eatf_loop_turn_longest_seconds") * 1000
+    figures = [
+        Figure(
+            f"{what}, 100,000 held calls to 10,000",
+            f"{large / small:.2f} ({large:{form}} to {small:{form}} {unit})",
+            "at most 1.2",
+            large / small <= 1.2,
+        )
+        for (what, form, unit), small, large in zip(
+            [("CPU for a call", ".0f", "µs"), ("Transfer p99", ".2f", "ms")], few, many, strict=True
+        )
+    ]
+    return [
+        *figures,
+        Figure("Longest turn of the loop meanwhile", f"{turn:.1f} ms", "at most 10 ms", turn <= 10),
+    ]
