@@ -63,7 +63,7 @@ def pytest_pyfunc_call(pyfuncitem):
     runner.get_loop().set_exception_handler(lambda _, context: errors.append(context))
     arguments = {name: fixtures[name] for name in inspect.signature(test).parameters}
     try:
-        runner.run(asyncio.wait_for(test(**arguments), TEST_LIMIT))
+        runner.run(asyncio.wait_for(test(**arguments), getattr(pyfuncitem.module, "TEST_LIMIT", TEST_LIMIT)))
         for lab in getattr(pyfuncitem, "labs", []):
             lab.check_health()
     except BaseException:
