@@ -163,7 +163,7 @@ bool ini_next(struct ini_reader *reader, struct ini_entry *entry)
 			return true;
 		} else if (line.size) {
 			entry->problem = "expected \"name = value\"; for a list to go on, end the line "
-			                 "before in a comma";
+					 "before in a comma";
 			return true;
 		}
 	}

@@ -21,13 +21,8 @@ static bool has_usable_files(struct settings *settings)
 		settings_complain(settings, settings_origin(settings, "call-records"),
 		                  "call-records: cannot write %s: %s", settings->call_records,
 		                  strerror(problem));
-	if (!io_check(&settings->io, &settings->engine, &error)) {
-		struct span culprit = span_head(span_of(error.text), strcspn(error.text, ": "));
-		const struct setting *setting = setting_named(culprit);
-
-		settings_complain(settings, setting ? settings_origin(settings, setting->name) : NO_SPAN,
-		                  "%s", error.text);
-	}
+	if (!io_check(&settings->io, &settings->engine, &error))
+		settings_blame(settings, error.text);
 	return !settings->problem_count;
 }
 

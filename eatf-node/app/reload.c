@@ -26,33 +26,30 @@ static void adopt(struct settings *running, const struct settings *fresh)
 }
 
 /* The sockets stay as they are, so the new settings must also do for those. */
-static const char *clash_with_sockets(const struct settings *running, const struct settings *fresh)
+static void try_on_sockets(const struct settings *running, struct settings *fresh, struct io *io)
 {
 	const struct address *admin = &running->admin.address;
+	struct io_error error;
 
 	if (admin->family != FAMILY_NONE && !address_is_loopback(admin) && !fresh->admin.token.size)
-		return "admin-token-file: it is needed for as long as admin is served beyond loopback";
-	return NULL;
+		settings_blame(
+			fresh,
+			"admin-token-file: it is needed for as long as admin is served beyond loopback");
+	else if (!io_reload(io, &fresh->io.tls, &error))
+		settings_blame(fresh, error.text);
 }
 
 static bool is_usable(const struct settings *running, struct settings *fresh,
                       const struct settings_sources *sources, struct io *io)
 {
-	struct io_error error;
-	struct span problems;
-
-	if (!settings_load(fresh, sources))
-		problems = text_span(&fresh->problems);
-	else if (!(problems = span_of(clash_with_sockets(running, fresh))).size &&
-	         !io_reload(io, &fresh->io.tls, &error))
-		problems = span_of(error.text);
-
-	for (struct span rest = problems; rest.size;) {
+	if (settings_load(fresh, sources))
+		try_on_sockets(running, fresh, io);
+	for (struct span rest = text_span(&fresh->problems); rest.size;) {
 		struct span line = span_cut_line(&rest);
 
 		log_error(NO_SPAN, "reload changed nothing: %.*s", SPAN_ARGS(line));
 	}
-	return !problems.size;
+	return !fresh->problem_count && !fresh->arena.failed;
 }
 
 struct settings *reload(struct settings *running, const struct settings_sources *sources, struct io *io)

@@ -64,3 +64,6 @@ static inline struct span settings_value(const struct settings *settings, const 
 /* Adds a line to the settings' problems. `origin` may be empty. */
 void settings_complain(struct settings *settings, struct span origin, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+
+/* The same for a problem that starts with the name of a setting, which gives its origin. */
+void settings_blame(struct settings *settings, const char *problem);

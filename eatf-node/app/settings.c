@@ -31,6 +31,14 @@ void settings_complain(struct settings *settings, struct span origin, const char
 	PUT(&settings->problems, "\n");
 }
 
+void settings_blame(struct settings *settings, const char *problem)
+{
+	const struct setting *setting = setting_named(span_head(span_of(problem), strcspn(problem, ": ")));
+
+	settings_complain(settings, setting ? settings->origins[setting_row(setting)] : NO_SPAN, "%s",
+	                  problem);
+}
+
 static void complain_of_item(struct settings *settings, const struct setting_parse *parse,
                              const struct given_item *item)
 {
