@@ -78,7 +78,7 @@ class Sites(Stage):
 
     async def primary_site(self) -> str:
         """By the first Sentinel that is there."""
-        sentinel = next(address for name, address in self.sentinels.items() if name not in self.away)
+        sentinel = next(address for name, address in self.sentinels.items() if self._is_there(name))
         reply = await ask(sentinel, "SENTINEL", "get-master-addr-by-name", GROUP)
         host = reply[0] if isinstance(reply, list) else None
         return next(name[-1] for name, address in self.servers.items() if address.host.encode() == host)
@@ -93,7 +93,7 @@ class Sites(Stage):
             await admin.reaches("eatf_store_up", 1 if self.servers else 0, _RECOVERY_LIMIT)
 
     async def sessions(self) -> int:
-        present = [admin for name, admin in self.admins.items() if name not in self.away]
+        present = [admin for name, admin in self.admins.items() if self._is_there(name)]
         return int(sum([await admin.metric("eatf_sessions") for admin in present]))
 
     async def records(self) -> list[bytes]:
@@ -105,6 +105,9 @@ class Sites(Stage):
         if not isinstance(reply, list):
             raise LabError(f"Redis at {primary} did not list its records")
         return [record for record in reply if isinstance(record, bytes)]
+
+    def _is_there(self, name: str) -> bool:
+        return name not in self.away and f"site-{name[-1]}" not in self.away
 
     async def _is_whole(self) -> bool:
         primary = self.servers[f"redis-{await self.primary_site()}"]
