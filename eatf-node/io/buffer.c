@@ -39,11 +39,18 @@ void buffer_drop(struct buffer *buffer, size_t size)
 		buffer_free(buffer);
 }
 
-bool buffer_take(struct buffer *buffer, void *bytes, size_t size)
+bool buffer_copy(const struct buffer *buffer, void *bytes, size_t size)
 {
 	if (buffer->size < size)
 		return false;
 	memcpy(bytes, buffer->bytes + buffer->start, size);
+	return true;
+}
+
+bool buffer_take(struct buffer *buffer, void *bytes, size_t size)
+{
+	if (!buffer_copy(buffer, bytes, size))
+		return false;
 	buffer_drop(buffer, size);
 	return true;
 }

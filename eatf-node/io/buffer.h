@@ -15,9 +15,11 @@ bool buffer_add(struct buffer *buffer, struct span span);
 void buffer_drop(struct buffer *buffer, size_t size);
 void buffer_free(struct buffer *buffer);
 
-/* For a queue of structs, all of one type. buffer_take() is false if it is empty. */
+/* For a queue of structs, all of one type. The last two are false if it is empty. */
 #define BUFFER_PUSH(buffer, item) buffer_add(buffer, (struct span){ (const char *)(item), sizeof *(item) })
+#define BUFFER_PEEK(buffer, item) buffer_copy(buffer, item, sizeof *(item))
 #define BUFFER_POP(buffer, item) buffer_take(buffer, item, sizeof *(item))
+bool buffer_copy(const struct buffer *buffer, void *bytes, size_t size);
 bool buffer_take(struct buffer *buffer, void *bytes, size_t size);
 
 static inline struct span buffer_span(const struct buffer *buffer)

@@ -38,12 +38,8 @@ static void drop_acknowledged(struct connection *connection)
 {
 	uint64_t acknowledged = stream_acknowledged(connection->stream);
 	struct receipt receipt;
-	while (connection->receipts.size) {
-		memcpy(&receipt, buffer_span(&connection->receipts).at, sizeof receipt);
-		if (receipt.end > acknowledged)
-			break;
+	while (BUFFER_PEEK(&connection->receipts, &receipt) && receipt.end <= acknowledged)
 		buffer_drop(&connection->receipts, sizeof receipt);
-	}
 }
 
 static void write_packet(struct connection *connection, struct span bytes, uint64_t ticket)

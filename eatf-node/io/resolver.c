@@ -46,10 +46,10 @@ static void deliver(struct timer *timer)
 {
 	struct name *name = CONTAINER_OF(timer, struct name, delivery);
 	/* A waiter may ask again. Each stays queued during its call, which keeps the name in the cache. */
-	for (size_t left = name->waiters.size / sizeof(struct resolver_waiter); left; left--) {
-		struct resolver_waiter waiter;
+	struct resolver_waiter waiter;
+	for (size_t left = name->waiters.size / sizeof waiter; left && BUFFER_PEEK(&name->waiters, &waiter);
+	     left--) {
 		struct sip_hop targets[SERVER_HOPS_MOST];
-		memcpy(&waiter, buffer_span(&name->waiters).at, sizeof waiter);
 		size_t count = servers_order(&name->servers, name->resolver->seed++, targets);
 		waiter.resolved(waiter.context, waiter.ticket, span_of(name->goal.host), targets, count);
 		buffer_drop(&name->waiters, sizeof waiter);
@@ -94,10 +94,9 @@ static void on_searched(void *context, const struct search_result *result)
 		            name->servers.count ? "; its last addresses stay in use" : "");
 }
 
-static void forget(struct resolver *resolver, struct name *name)
+static void free_name(struct name *name)
 {
-	HASH_DEL(resolver->names, name);
-	timer_stop(&resolver->reactor->timers, &name->delivery);
+	timer_stop(&name->resolver->reactor->timers, &name->delivery);
 	buffer_free(&name->waiters);
 	free(name);
 }
@@ -111,9 +110,11 @@ static bool make_room(struct resolver *resolver)
 		if (!name->is_searching && !name->waiters.size &&
 		    (!oldest || name->searched_at < oldest->searched_at))
 			oldest = name;
-	if (oldest)
-		forget(resolver, oldest);
-	return oldest;
+	if (!oldest)
+		return false;
+	HASH_DEL(resolver->names, oldest);
+	free_name(oldest);
+	return true;
 }
 
 static struct name *find_or_add(struct resolver *resolver, const struct resolver_request *request)
@@ -193,7 +194,11 @@ void resolver_close(struct resolver *resolver)
 	if (!resolver)
 		return;
 	dns_close(resolver->dns);
-	while (resolver->names)
-		forget(resolver, resolver->names);
+	struct name *name = resolver->names;
+	HASH_CLEAR(hh, resolver->names);
+	for (struct name *next; name; name = next) {
+		next = name->hh.next;
+		free_name(name);
+	}
 	free(resolver);
 }

@@ -8,8 +8,8 @@
 /* Two SRV records for "s.test": priority 20 for 300 s, and priority 10 for 60 s. */
 static const char srv_packet[] = "\0\1\x81\x80\0\1\0\2\0\0\0\0"
 				 "\1s\4test\0\0\x21\0\1"
-				 "\xc0\x0c\0\x21\0\1\0\0\1\x2c\0\x0a\0\x14\0\5\x13\xc4\1y\xc0\x0e"
-				 "\xc0\x0c\0\x21\0\1\0\0\0\x3c\0\x0a\0\x0a\0\7\x13\xc5\1x\xc0\x0e";
+				 "\xc0\x0c\0\x21\0\1\0\0\1\x2c\0\x0e\0\x14\0\5\x13\xc4\1y\4test\0"
+				 "\xc0\x0c\0\x21\0\1\0\0\0\x3c\0\x0e\0\x0a\0\7\x13\xc5\1x\4test\0";
 
 static struct dns_answer read_srv(int status, size_t size)
 {
