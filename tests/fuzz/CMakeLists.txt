@@ -1,7 +1,7 @@
 # Each target replays its seeds as a test. tests/fuzz/run builds them with libFuzzer instead.
 option(EATF_FUZZ "Link the fuzz targets with libFuzzer, which needs Clang" OFF)
 
-add_library(fuzzing OBJECT fuzz.c $<$<NOT:$<BOOL:${EATF_FUZZ}>>:replay.c>)
+add_library(fuzzing STATIC fuzz.c entry.c $<$<NOT:$<BOOL:${EATF_FUZZ}>>:replay.c>)
 target_link_libraries(fuzzing PUBLIC common)
 add_custom_target(fuzzers)
 
@@ -20,3 +20,16 @@ endfunction()
 foreach(name framing message sdp multipart identity)
   eatf_fuzzer(${name} sip)
 endforeach()
+
+if(NOT TARGET app)
+  return()
+endif()
+eatf_fuzzer(settings app)
+target_link_options(fuzz-settings PRIVATE LINKER:--wrap=fopen)
+
+add_library(fuzzed_cluster STATIC cluster.c parties.c ../sim/store_model.c)
+target_link_libraries(fuzzed_cluster PUBLIC engine fuzzing)
+eatf_fuzzer(engine fuzzed_cluster)
+
+add_executable(cost-growth growth.c)
+target_link_libraries(cost-growth PRIVATE fuzzed_cluster)

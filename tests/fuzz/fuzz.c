@@ -3,15 +3,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
-{
-	static struct arena arena;
-	fuzz(&arena, (struct span){ (const char *)bytes, size });
-	CHECK(!arena.failed);
-	arena_reset(&arena);
-	return 0;
-}
-
 void check_failed(const char *condition, const char *file, int line)
 {
 	fprintf(stderr, "%s:%d: this does not hold: %s\n", file, line, condition);
