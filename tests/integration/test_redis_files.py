@@ -6,11 +6,13 @@ from lab.store import GROUP, ask
 
 
 async def test_the_sentinels_fail_over_with_acl_users_and_each_user_is_confined(start_lab):
-    store = (await start_lab(nodes=0, cscfs=False, redis="sentinel", redis_acl=True)).store
+    lab = await start_lab(nodes=0, cscfs=False, redis="sentinel", redis_acl=True)
+    store = lab.store
     old = await store.primary()
     old.kill()
     redis, sentinel = (await store.replaced(old)).address, store.sentinels[0].address
     await store.replicated()
+    assert not list(lab.folder.rglob("*.rdb"))
 
     node, watcher = ("node", store.secret("node")), ("node", store.secret("watch"))
     assert await ask(redis, "SET", "eatf:test", "1", login=node) == b"OK"
