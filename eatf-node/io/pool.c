@@ -233,7 +233,8 @@ static struct member *dial(struct pool *pool, const struct sip_hop *hop)
 
 static bool is_usable(const struct member *member)
 {
-	return member && member->connection.state != CONNECTION_LINGERING;
+	return member && member->connection.state != CONNECTION_LINGERING &&
+	       stream_is_alive(member->connection.stream);
 }
 
 /* RFC 3261, 18.2.2: the connection that the request came on while it lasts, else any to that address. */

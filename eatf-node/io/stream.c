@@ -45,9 +45,9 @@ static void fail(struct stream *stream, const char *reason)
 	timer_start(&stream->watch.reactor->timers, &stream->report, 0, report_failure);
 }
 
-static bool is_over(const struct stream *stream)
+bool stream_is_alive(const struct stream *stream)
 {
-	return stream->state == STREAM_FAILED || watch_is_freed(&stream->watch);
+	return stream->state != STREAM_FAILED && !watch_is_freed(&stream->watch);
 }
 
 static void queue(struct stream *stream, struct span bytes)
@@ -98,7 +98,7 @@ static void send_output(struct stream *stream)
 
 void stream_flush(struct stream *stream)
 {
-	if (!is_over(stream) && !(stream->watch.events & UV_WRITABLE))
+	if (stream_is_alive(stream) && !(stream->watch.events & UV_WRITABLE))
 		send_output(stream);
 }
 
@@ -137,7 +137,7 @@ static void run_tls(struct stream *stream, uint64_t lag)
 				stream->events->received(stream->context, (struct span){ plain, result },
 				                         lag);
 		}
-		if (is_over(stream))
+		if (!stream_is_alive(stream))
 			return;
 	}
 	int error = SSL_get_error(stream->tls, result);
@@ -199,7 +199,7 @@ static void on_ready(struct watch *watch, int events)
 	}
 	if (events & UV_READABLE)
 		receive(stream);
-	if ((events & UV_WRITABLE) && !is_over(stream))
+	if ((events & UV_WRITABLE) && stream_is_alive(stream))
 		send_output(stream);
 }
 

@@ -28,6 +28,9 @@ void stream_flush(struct stream *stream);
 /* Ends the output after what was written. The input goes on. */
 void stream_finish(struct stream *stream);
 
+/* False from a failure on, which is before `closed` is called. */
+bool stream_is_alive(const struct stream *stream);
+
 /* Bytes that the kernel has not yet taken. */
 size_t stream_backlog(const struct stream *stream);
 /* Positions in the output: of the end of what was written, and of what the other host has acknowledged. */

@@ -349,6 +349,26 @@ static void an_answer_whose_connection_is_gone_takes_a_new_one(void **state)
 	close(server);
 }
 
+static void a_request_in_the_turn_in_which_its_connection_closed_takes_a_new_one(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address);
+	node_sends(hop, SPAN("one"), 1, 0);
+	int fd = peer_accept(server);
+	peer_reads(fd, "one");
+	close(fd);
+	while (!reactor.timers.count)
+		uv_run(reactor.loop, UV_RUN_ONCE);
+
+	node_sends(hop, SPAN("two"), 2, 0);
+	fd = peer_accept(server);
+	peer_reads(fd, "two");
+	assert_int_equal(seen.failures, 0);
+	close(fd);
+	close(server);
+}
+
 static void a_refused_connection_fails_its_packets(void **state)
 {
 	(void)state;
@@ -483,6 +503,7 @@ int main(void)
 		TEST(connections_from_outside_are_few_and_short),
 		TEST(requests_share_one_connection_from_the_listening_address),
 		TEST(an_answer_whose_connection_is_gone_takes_a_new_one),
+		TEST(a_request_in_the_turn_in_which_its_connection_closed_takes_a_new_one),
 		TEST(a_refused_connection_fails_its_packets),
 		TEST(a_packet_waits_for_a_connection_only_as_long_as_it_says),
 		TEST(a_packet_written_to_a_dead_connection_fails),
