@@ -9,8 +9,9 @@ enum {
 
 bool overload_sheds(struct overload *overload, uint64_t now, uint64_t lag)
 {
+	/* New calls may come by a socket that keeps up, while what they cause piles up at another. */
 	if (lag <= OVERLOAD_LAG_MOST)
-		return false;
+		return overload->was_late && overload_is_on(overload, now);
 	if (!overload->messages++) {
 		overload->since = now;
 		overload->first_lag = lag;
@@ -27,6 +28,7 @@ void overload_end_turn(struct overload *overload, uint64_t now)
 {
 	uint64_t lag = overload->turn_lag;
 	overload->turn_lag = 0;
+	overload->was_late = lag;
 	if (!lag) {
 		overload->messages = 0;
 	} else if (overload->messages >= RUN_MESSAGES_LEAST && now - overload->since >= RUN_TIME_LEAST) {

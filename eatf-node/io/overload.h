@@ -17,6 +17,7 @@ struct overload {
 	uint64_t until; /* the end of the overload, unless it is renewed */
 
 	uint64_t turn_lag; /* the longest wait in this turn of the loop */
+	bool was_late;     /* some message of the turn before */
 	/* The run of late turns that is being judged. `messages` is 0 if there is none. */
 	uint64_t since, first_lag;
 	size_t messages;
@@ -25,6 +26,12 @@ struct overload {
 /* Counts a message that has waited for `lag`, and says whether to shed it if it is a new call. */
 bool overload_sheds(struct overload *overload, uint64_t now, uint64_t lag);
 void overload_end_turn(struct overload *overload, uint64_t now);
+
+/* A small buffer fills before anything in it has waited long, so to come from a crowded one is to be late. */
+static inline uint64_t overload_lag(uint64_t waited, bool is_crowded)
+{
+	return is_crowded && waited <= OVERLOAD_LAG_MOST ? OVERLOAD_LAG_MOST + 1 : waited;
+}
 
 static inline bool overload_is_on(const struct overload *overload, uint64_t now)
 {

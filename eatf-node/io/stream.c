@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "io/buffer.h"
+#include "io/overload.h"
 #include "io/socket.h"
 
 enum stream_state {
@@ -163,12 +164,15 @@ static void receive(struct stream *stream)
 	ssize_t size = recvmsg(stream->watch.fd, &header, 0);
 	if (size < 0 && (errno == EAGAIN || errno == EINTR))
 		return;
-	if (size <= 0)
+	if (size <= 0) {
 		fail(stream, size ? strerror(errno) : NULL);
-	else if (!stream->tls)
-		stream->events->received(stream->context, (struct span){ bytes, size }, socket_lag(&header));
+		return;
+	}
+	uint64_t lag = overload_lag(socket_lag(&header), size > REACTOR_SCRATCH_SIZE / 2);
+	if (!stream->tls)
+		stream->events->received(stream->context, (struct span){ bytes, size }, lag);
 	else if (BIO_write(SSL_get_rbio(stream->tls), bytes, (int)size) == size)
-		run_tls(stream, socket_lag(&header));
+		run_tls(stream, lag);
 	else
 		fail(stream, strerror(ENOMEM));
 }

@@ -9,7 +9,7 @@
 struct stream_events {
 	/* Connected, and past the TLS handshake. */
 	void (*opened)(void *context);
-	/* The bytes had waited in the kernel for `lag` milliseconds. */
+	/* `lag` is that of overload_lag(). */
 	void (*received)(void *context, struct span bytes, uint64_t lag);
 	/* `reason` is NULL if the other end closed it in good order. */
 	void (*closed)(void *context, const char *reason);

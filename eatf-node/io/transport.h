@@ -18,7 +18,7 @@ struct transport_user {
 	struct ration untrusted_messages, untrusted_connections;
 
 	void *context;
-	/* The message had waited for `lag` milliseconds. That of an untrusted sender counts as 0. */
+	/* `lag` is that of overload_lag(), or 0 for an untrusted sender. */
 	void (*received)(void *context, struct span bytes, const struct sip_hop *source, uint64_t lag);
 	/* With the ticket of a packet, unless that is 0. It may be called from within a send. */
 	void (*failed)(void *context, uint64_t ticket);

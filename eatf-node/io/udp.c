@@ -41,22 +41,21 @@ static void clear_slot(struct udp *udp, size_t index)
 	};
 }
 
-static void deliver(struct udp *udp, size_t index, uint64_t lag_least)
+static void deliver(struct udp *udp, size_t index, bool is_crowded)
 {
 	struct transport_user *user = udp->user;
 	struct sip_hop source = { SIP_UDP, socket_address_read(&udp->slots[index].from.any), udp->channel };
 	struct span bytes = { udp->bytes[index], udp->headers[index].msg_len };
 
 	if (networks_contain(*user->trusted, &source.address)) {
-		uint64_t lag = socket_lag(&udp->headers[index].msg_hdr);
-		user->received(user->context, bytes, &source, lag > lag_least ? lag : lag_least);
+		uint64_t lag = overload_lag(socket_lag(&udp->headers[index].msg_hdr), is_crowded);
+		user->received(user->context, bytes, &source, lag);
 	} else if (transport_hears_untrusted(user, &source)) {
 		user->received(user->context, bytes, &source, 0);
 	}
 }
 
-/* A small buffer overflows before anything in it has waited long. */
-static bool is_crowded(const struct udp *udp)
+static bool is_quarter_full(const struct udp *udp)
 {
 	struct socket_load load = socket_load(udp->watch.fd);
 	return load.queued > load.room / 4;
@@ -68,9 +67,9 @@ static void on_readable(struct watch *watch, int events)
 	(void)events;
 	struct udp *udp = CONTAINER_OF(watch, struct udp, watch);
 	int count = recvmmsg(watch->fd, udp->headers, BATCH_MOST, 0, NULL);
-	uint64_t lag_least = count == BATCH_MOST && is_crowded(udp) ? OVERLOAD_LAG_MOST + 1 : 0;
+	bool is_crowded = count == BATCH_MOST && is_quarter_full(udp);
 	for (int i = 0; i < count; i++) {
-		deliver(udp, i, lag_least);
+		deliver(udp, i, is_crowded);
 		clear_slot(udp, i);
 	}
 }

@@ -54,6 +54,19 @@ static void twice_the_highest_rate_is_shed_early_and_leaves_no_trace(void **stat
 	assert_false(overload_is_on(&node.overload, node.now / 1000));
 }
 
+static void calls_are_shed_while_another_socket_is_late(void **state)
+{
+	(void)state;
+	struct node node = { 0 };
+	offer(&node, 2 * HIGHEST_RATE, 500, 1);
+	uint64_t now = node.now / 1000;
+	overload_sheds(&node.overload, now, overload_lag(0, true));
+	overload_end_turn(&node.overload, now);
+	assert_true(overload_sheds(&node.overload, now, 0));
+	overload_end_turn(&node.overload, now);
+	assert_false(overload_sheds(&node.overload, now, 0));
+}
+
 static void the_highest_rate_itself_is_served(void **state)
 {
 	(void)state;
@@ -81,6 +94,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(twice_the_highest_rate_is_shed_early_and_leaves_no_trace),
+		cmocka_unit_test(calls_are_shed_while_another_socket_is_late),
 		cmocka_unit_test(the_highest_rate_itself_is_served),
 		cmocka_unit_test(the_backlog_of_a_stall_is_worked_off),
 		cmocka_unit_test(a_node_that_is_starved_of_cpu_for_a_while_sheds_nothing),
