@@ -176,6 +176,8 @@ static enum store_result write_record(struct store_model *model, const struct st
 	const struct store_command *stored = record ? record->write : NULL;
 	if (!takes(stored, write) && !model->ignores_epochs)
 		return STORE_REFUSED;
+	if (stored && is_same_writer(stored, write) && write->revision < stored->revision)
+		return STORE_DONE;
 	update_keys(model, stored, write, now);
 	if (!record) {
 		record = zeroed(model, sizeof *record);

@@ -1,0 +1,117 @@
+#include "excuses.h"
+
+#include "faults.h"
+#include "store_link.h"
+#include "watch.h"
+
+enum {
+	/* Nodes and CSCFs remember a silence for about this long. */
+	MEMORY = 2000,
+	/* With that much time in all without the store, a transaction can time out before the takeover. */
+	LONG_OUTAGE = 20000,
+	/* How long ago the cause of a loss may lie. */
+	LOSS_LOOKBACK = 120000
+};
+
+static uint64_t before(uint64_t time, uint64_t duration)
+{
+	return time - sooner_of(time, duration);
+}
+
+uint64_t anchor_left_at(const struct anchor *anchor)
+{
+	if (anchor->orphaned_at)
+		return anchor->orphaned_at;
+	return node_pause(anchor->owner) ? anchor->owner->absent_from : now();
+}
+
+bool store_was_troubled(uint64_t since)
+{
+	EACH_NODE(node)
+		if (store_link_was_troubled(node, since))
+			return true;
+	return false;
+}
+
+/* P2's limit: the session has needed a new owner since then, and the store was not there to give it one. */
+static bool lacked_takeover(const struct anchor *anchor, uint64_t since)
+{
+	const struct node *owner = anchor->owner;
+	if (anchor->orphaned_at)
+		return store_was_troubled(since);
+	if (owner->absent_from && owner->absent_until > since)
+		return store_was_troubled(sooner_of(since, owner->absent_from));
+	return (anchor->settled_at > since || owner->drains_until > since) && store_was_troubled(since);
+}
+
+static unsigned limits_of_takeover(const struct call *call, uint64_t since)
+{
+	EACH(const struct anchor, anchor, call->watch->anchors)
+		if (lacked_takeover(anchor, since))
+			return NO_STORE;
+	return NO_LIMIT;
+}
+
+static unsigned count_sessions(const struct call *call, bool with_ended)
+{
+	unsigned count = 0;
+	EACH(const struct anchor, anchor, call->watch->anchors)
+		count += !anchor->is_presented && (with_ended || !anchor->is_ending);
+	return count;
+}
+
+unsigned limits_of_loss(const struct call *call)
+{
+	const struct watch *watch = call->watch;
+	unsigned limits = watch->limits & (RECORD_LOST | CUT_OFF);
+	if (watch->is_stranded && (!call->psap || world.setup.has_e_rua))
+		limits |= UNANSWERED;
+	if (faults_store_outage() >= LONG_OUTAGE)
+		limits |= limits_of_takeover(call, before(now(), LOSS_LOOKBACK));
+	return limits;
+}
+
+unsigned limits_of_remains(const struct call *call)
+{
+	unsigned limits = limits_of_loss(call) | (call->watch->limits & UNANSWERED);
+	return limits | (count_sessions(call, true) > 1 ? TWO_SESSIONS : NO_LIMIT);
+}
+
+unsigned limits_of_state(const struct call *call)
+{
+	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND);
+}
+
+unsigned limits_of_try(const struct call *call, uint64_t since)
+{
+	since = before(since, MEMORY);
+	unsigned limits = limits_of_takeover(call, since);
+	if (network_was_troubled(since))
+		limits |= NO_NETWORK;
+	if (count_sessions(call, false) > 1)
+		limits |= TWO_SESSIONS;
+	return limits;
+}
+
+/* The CSCF tries each node once, so two absences can be enough for it to miss all that would answer. */
+unsigned limits_of_silence(uint64_t since)
+{
+	unsigned absent = 0;
+	EACH_NODE(node)
+		absent += (node->absent_from && node->absent_until > since) || node->drains_until > since;
+	return absent >= 2 ? NO_NETWORK : NO_LIMIT;
+}
+
+unsigned limits_of_number(const struct call *call)
+{
+	return store_was_troubled(before(call->placed_at, MINUTES(1))) ? NO_STORE : limits_of_loss(call);
+}
+
+/* P3's limit: neither the store nor the new owner can tell the node that it has lost the session. */
+unsigned limits_of_fencing(const struct anchor *anchor, const struct node *node)
+{
+	uint64_t since = before(now(), MEMORY);
+	bool hears_owner =
+		!anchor->orphaned_at && node_is_present(anchor->owner) && !network_was_troubled(since);
+	return store_link_was_troubled(node, now()) && !hears_owner ? CUT_OFF : NO_LIMIT;
+}

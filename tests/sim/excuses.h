@@ -1,0 +1,27 @@
+/* Which of the promises' limits hold. Each function gives a set of `enum limit`, for one kind of failure. */
+#pragma once
+
+#include "verdict.h"
+
+struct anchor;
+struct node;
+
+/* The call is lost. */
+unsigned limits_of_loss(const struct call *call);
+/* A leg or a transaction is left hanging. */
+unsigned limits_of_remains(const struct call *call);
+/* A description does not follow from the last. */
+unsigned limits_of_state(const struct call *call);
+/* A request fails, though the call goes on. */
+unsigned limits_of_try(const struct call *call, uint64_t since);
+/* No node answers a request. */
+unsigned limits_of_silence(uint64_t since);
+/* The handset gets no transfer number of its own. */
+unsigned limits_of_number(const struct call *call);
+/* The node acts on a session that it has lost. */
+unsigned limits_of_fencing(const struct anchor *anchor, const struct node *node);
+
+/* When its owner died or froze. Now, if it is there. */
+uint64_t anchor_left_at(const struct anchor *anchor);
+/* For any node. */
+bool store_was_troubled(uint64_t since);

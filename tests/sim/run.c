@@ -1,0 +1,154 @@
+#include "run.h"
+
+#include "cscf.h"
+#include "excuses.h"
+#include "faults.h"
+#include "ladder.h"
+#include "routing.h"
+#include "store_link.h"
+
+enum {
+	/* By then the nodes have found each other. */
+	FIRST_CALL_AT = 700,
+	RESTART_DELAY = 1000,
+	/* Past the 15 minutes for which a forgotten call may ring, and the audit before them. */
+	AFTERMATH_MOST = 25 * 60 * 1000,
+	EVENTS_PER_MILLISECOND_MOST = 10000
+};
+
+static struct {
+	uint64_t calls_ended_at;
+	bool is_over;
+} progress;
+
+static void draw_setup(const struct flow *flow)
+{
+	static const uint64_t patiences[] = { 300, 300, 1000, 2000 }, latencies[] = { 1, 2, 5, 15 };
+	static const uint64_t audit_intervals[] = { SECONDS(20), SECONDS(40), MINUTES(5) };
+	struct drawn_setup *setup = &world.setup;
+	setup->node_count = draw_percent(85) ? 3 : NODES_MOST;
+	setup->has_e_rua = flow ? flow->needs_e_rua : draw_percent(15);
+	/* Each node of a fork would present the call once more. */
+	setup->redirects = draw_percent(85) || setup->has_e_rua;
+	setup->redirects_by_route = draw_percent(50);
+	setup->turns_first = draw_percent(50);
+	setup->cscf_patience = DRAW_FROM(patiences);
+	setup->latency = DRAW_FROM(latencies);
+	setup->source_release_delay = draw_percent(50) ? SECONDS(8) : SECONDS(6);
+	setup->audit_interval = DRAW_FROM(audit_intervals);
+	setup->lease = SECONDS(2);
+}
+
+static void start_calls(const struct recipe *recipe)
+{
+	call_count = 0;
+	for (unsigned count = recipe->flow || draw_percent(80) ? 1 : draw_between(2, CALLS_MOST); count;
+	     count--) {
+		const struct flow *flow = recipe->flow ? recipe->flow : &flows[draw() % flow_count];
+		struct call *call = call_new();
+		ladder_note(HOST_COUNT, "call %u has the flow %s", call->index, flow->name);
+		(recipe->faults == DRAWN_FAULTS ? flow_improvise : flow_lay_out)(flow, call);
+		call_start(call, FIRST_CALL_AT + draw_between(0, SECONDS(1)));
+	}
+}
+
+static void start_faults(const struct recipe *recipe)
+{
+	if (recipe->faults == DRAWN_FAULTS)
+		faults_draw();
+	else if (recipe->faults == ONE_KILL)
+		faults_kill_at(recipe->kill_at, recipe->restarts ? RESTART_DELAY : NEVER);
+	else
+		faults_none();
+}
+
+/* P5. Tombstones and resting numbers need not be waited for: it is enough that they will expire. */
+static const char *leftover(void)
+{
+	EACH_CALL(call)
+		if (cscf_is_busy(call) || !call_is_quiet(call))
+			return "a request stays open";
+	EACH_NODE(node) {
+		struct engine_status status =
+			node_runs(node) ? engine_status(node->engine) : (struct engine_status){ 0 };
+		if (node_pause(node) || status.sessions || status.entries)
+			return "a node keeps a session";
+		if (status.transactions || status.inquiries)
+			return "a node keeps a transaction or an inquiry";
+	}
+	struct span key = store_model_leftover(store_link_model(), now() + STORE_TOMBSTONE_LIFE);
+	if (key.size)
+		return key.at[0] == '+' ? "the store keeps a transfer number"
+		                        : "the store keeps a record or an index";
+	return NULL;
+}
+
+static void check_parties(void)
+{
+	EACH_CALL(call)
+		EACH(const struct party, party, call->parties)
+			if (party_is_live(party))
+				breach(call, P5_NO_LEAK, limits_of_remains(call), "the %s is never released",
+				       party_name(party));
+}
+
+static void look_for_end(void *unused)
+{
+	after(SECONDS(1), look_for_end, unused);
+	if (!calls_are_over()) {
+		progress.calls_ended_at = now();
+		return;
+	}
+	const char *remains = leftover();
+	if (!remains)
+		check_parties();
+	else if (now() > progress.calls_ended_at + AFTERMATH_MOST)
+		breach(NULL, P5_NO_LEAK, NO_LIMIT, "%s", remains);
+	progress.is_over = !remains;
+}
+
+static void take_next_event(void)
+{
+	struct node *first = nodes;
+	EACH_NODE(node)
+		if (node->due < first->due)
+			first = node;
+	uint64_t due = timers_next(&world.timers);
+	world.timers.now = later_of(now(), sooner_of(due, first->due));
+	if (first->due < due || (first->due == due && world.setup.turns_first))
+		node_turn(first);
+	else
+		timers_fire_one(&world.timers);
+}
+
+static void take_events(void)
+{
+	unsigned events = 0;
+	while (!progress.is_over && !verdict.is_broken) {
+		uint64_t before = now();
+		take_next_event();
+		events = now() == before ? events + 1 : 0;
+		if (events > EVENTS_PER_MILLISECOND_MOST)
+			breach(NULL, PROTOCOL, NO_LIMIT, "a node never comes to rest");
+	}
+}
+
+void run(const struct recipe *recipe)
+{
+	world = (struct world){ .without = recipe->without };
+	verdict = (struct verdict){ 0 };
+	memset(&progress, 0, sizeof progress);
+	chance_seed(recipe->seed);
+	draw_setup(recipe->flow);
+	ladder_begin();
+	network_reset();
+	store_link_reset();
+	nodes_start();
+	routing_start();
+	start_calls(recipe);
+	start_faults(recipe);
+	look_for_end(NULL);
+	take_events();
+	nodes_stop();
+	arena_free(&world.arena);
+}

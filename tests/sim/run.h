@@ -1,0 +1,21 @@
+/* One run, from the nodes' start until nothing of its calls is left. */
+#pragma once
+
+#include "flows.h"
+
+/* All that fixes a run. */
+struct recipe {
+	uint64_t seed;
+	const struct flow *flow; /* the only call; NULL for calls that the seed draws */
+	enum {
+		DRAWN_FAULTS,
+		NO_FAULTS,
+		ONE_KILL
+	} faults;
+	unsigned kill_at; /* the point */
+	bool restarts;    /* after the kill */
+	enum safeguard without;
+};
+
+/* Leaves what it finds in `verdict`. */
+void run(const struct recipe *recipe);

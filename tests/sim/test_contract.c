@@ -1,0 +1,391 @@
+/* The model of the store and the real scripts, on a real Redis, get the same commands and must answer alike.
+ */
+#include "chance.h"
+#include "common/text.h"
+#include "io/store_protocol.h"
+#include "store_model.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+
+#include <cmocka.h>
+#include <hiredis/hiredis.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+enum {
+	SEQUENCES = 150,
+	COMMANDS_EACH = 120,
+	/* No multiple of it comes near a life, so the real time that a sequence takes decides nothing. */
+	LEAP = 41000,
+	POOL_SIZE = 3,
+	LONG_LEASE = 120 * 60 * 1000
+};
+
+#define POOL_FIRST 12375554000
+
+static struct {
+	char folder[32], socket[48];
+	pid_t pid;
+	redisContext *connection;
+	char shas[STORE_VERB_COUNT][41];
+} server = { .folder = "/tmp/eatf-contract-XXXXXX" };
+
+static struct arena arena;
+static struct store_model model;
+static uint64_t model_time, started_at;
+
+static uint64_t real_time(void)
+{
+	struct timespec time;
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return SECONDS(time.tv_sec) + time.tv_nsec / 1000000;
+}
+
+static int start_redis(void **state)
+{
+	(void)state;
+	assert_non_null(mkdtemp(server.folder));
+	snprintf(server.socket, sizeof server.socket, "%s/redis", server.folder);
+	server.pid = fork();
+	if (!server.pid) {
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+		execlp("redis-server", "redis-server", "--port", "0", "--unixsocket", server.socket, "--dir",
+		       server.folder, "--save", "", "--logfile", "/dev/null", NULL);
+		perror("redis-server");
+		_exit(1);
+	}
+	while ((server.connection = redisConnectUnix(server.socket))->err) {
+		redisFree(server.connection);
+		assert_int_equal(waitpid(server.pid, NULL, WNOHANG), 0);
+		usleep(10000);
+	}
+	for (enum store_verb verb = 0; verb < (enum store_verb)STORE_VERB_COUNT; verb++) {
+		struct span script = store_script(&arena, verb);
+		redisReply *reply = redisCommand(server.connection, "SCRIPT LOAD %b", script.at, script.size);
+		assert_int_equal(reply->type, REDIS_REPLY_STRING);
+		snprintf(server.shas[verb], sizeof server.shas[verb], "%s", reply->str);
+		freeReplyObject(reply);
+	}
+	return 0;
+}
+
+static int stop_redis(void **state)
+{
+	(void)state;
+	redisFree(server.connection);
+	kill(server.pid, SIGKILL);
+	waitpid(server.pid, NULL, 0);
+	unlink(server.socket);
+	arena_free(&arena);
+	return rmdir(server.folder);
+}
+
+static int empty_both(void **state)
+{
+	(void)state;
+	freeReplyObject(redisCommand(server.connection, "FLUSHALL"));
+	arena_reset(&arena);
+	model = (struct store_model){ .arena = &arena };
+	model_time = 0;
+	started_at = real_time();
+	return 0;
+}
+
+/* Redis's clock cannot be moved, but its keys can be made older. Leases are left as they are. */
+static void let_pass(uint64_t duration)
+{
+	redisReply *reply = redisCommand(server.connection, "EVAL %s 0 %llu",
+	                                 "for _, key in ipairs(redis.call('KEYS', '*')) do "
+	                                 "redis.call('PEXPIRE', key, redis.call('PTTL', key) - ARGV[1]) end",
+	                                 (unsigned long long)duration);
+	assert_int_equal(reply->type, REDIS_REPLY_NIL);
+	freeReplyObject(reply);
+	model_time += duration;
+}
+
+static redisReply *ask_redis(const struct store_command *command)
+{
+	struct redis_words words;
+	assert_true(store_encode(&arena, SPAN("eatf"), span_of(server.shas[command->verb]), command, &words));
+	const char *starts[REDIS_WORDS_MOST];
+	size_t sizes[REDIS_WORDS_MOST];
+	for (size_t i = 0; i < words.count; i++) {
+		starts[i] = words.items[i].size ? words.items[i].at : "";
+		sizes[i] = words.items[i].size;
+	}
+	redisReply *reply = redisCommandArgv(server.connection, (int)words.count, starts, sizes);
+	assert_non_null(reply);
+	return reply;
+}
+
+static void assert_same_item(enum store_verb verb, const struct store_item *real,
+                             const struct store_item *modelled)
+{
+	assert_true(span_equal(real->data, modelled->data));
+	assert_true(span_equal(real->owner, modelled->owner));
+	assert_int_equal(real->is_tombstone, modelled->is_tombstone);
+	assert_int_equal(real->epoch, modelled->epoch);
+	assert_int_equal(real->revision, modelled->revision);
+	assert_int_equal(real->has_lease, modelled->has_lease);
+	assert_int_equal(real->owned, modelled->owned);
+	assert_int_equal(real->busy, modelled->busy);
+	/* Each leap may be out by a millisecond. */
+	uint64_t slack = real_time() - started_at + COMMANDS_EACH;
+	if (verb != STORE_HEARTBEAT)
+		assert_in_range(real->age + slack, modelled->age, modelled->age + 2 * slack);
+}
+
+static const struct store_item *item_named(const struct store_reply *reply, struct span id)
+{
+	for (size_t i = 0; i < reply->item_count; i++)
+		if (span_equal(reply->items[i].id, id))
+			return &reply->items[i];
+	return NULL;
+}
+
+/* Gives the answer that both have given. Items come in any order, and which orphans come is left to chance.
+ */
+static struct store_reply both(struct store_command command)
+{
+	struct store_command *kept = arena_alloc(&arena, sizeof *kept);
+	*kept = command;
+	struct store_reply modelled = store_model_apply(&model, kept, model_time), choice = modelled;
+	if (command.verb == STORE_ORPHANS) {
+		command.most = STORE_ITEMS_MOST;
+		choice = store_model_apply(&model, &command, model_time);
+	}
+	redisReply *raw = ask_redis(kept);
+	struct store_reply real = store_decode(&arena, command.verb, raw);
+	assert_int_equal(real.result, modelled.result);
+	assert_int_equal(real.number, modelled.number);
+	assert_int_equal(real.item_count, modelled.item_count);
+	for (size_t i = 0; i < real.item_count; i++) {
+		const struct store_item *twin = item_named(&choice, real.items[i].id);
+		assert_non_null(twin);
+		assert_ptr_equal(item_named(&real, twin->id), &real.items[i]);
+		assert_same_item(command.verb, &real.items[i], twin);
+	}
+	freeReplyObject(raw);
+	return modelled;
+}
+
+static struct store_command write_of(const char *owner, uint32_t epoch, uint32_t revision)
+{
+	return (struct store_command){ .verb = STORE_WRITE,
+		                       .id = SPAN("call"),
+		                       .owner = span_of(owner),
+		                       .data = SPAN("a record\0 with\nany bytes"),
+		                       .epoch = epoch,
+		                       .revision = revision,
+		                       .keys = { SPAN("imei:1") },
+		                       .key_count = 1 };
+}
+
+static enum store_result write_as(const char *owner, uint32_t epoch, uint32_t revision,
+                                  enum store_phase phase)
+{
+	struct store_command write = write_of(owner, epoch, revision);
+	write.phase = phase;
+	return both(write).result;
+}
+
+static enum store_result claim(const char *owner, uint32_t epoch, uint32_t replaces)
+{
+	struct store_command write = write_of(owner, epoch, replaces + 1);
+	write.replaces = replaces;
+	return both(write).result;
+}
+
+static struct store_reply fetch(void)
+{
+	return both((struct store_command){ .verb = STORE_FETCH, .id = SPAN("call") });
+}
+
+static size_t count_under(struct span key)
+{
+	return both((struct store_command){ .verb = STORE_LOOKUP, .keys = { key }, .key_count = 1 })
+	        .item_count;
+}
+
+static struct store_reply reserve(struct span id, uint64_t count, uint64_t offset)
+{
+	return both((struct store_command){
+		.verb = STORE_RESERVE, .id = id, .first = POOL_FIRST, .count = count, .offset = offset });
+}
+
+static struct store_reply heartbeat(struct span owner, uint64_t lease)
+{
+	return both((struct store_command){
+		.verb = STORE_HEARTBEAT, .owner = owner, .data = owner, .lease = lease });
+}
+
+static void one_claimant_wins_and_fences_the_old_owner(void **state)
+{
+	(void)state;
+	assert_int_equal(claim("b", 2, 1), STORE_REFUSED);
+	assert_int_equal(write_as("a", 1, 1, STORE_LIVE), STORE_DONE);
+	assert_int_equal(write_as("a", 1, 2, STORE_LIVE), STORE_DONE);
+	assert_int_equal(claim("b", 2, 1), STORE_REFUSED);
+	assert_int_equal(claim("b", 2, 2), STORE_DONE);
+	assert_int_equal(claim("c", 2, 2), STORE_REFUSED);
+	assert_int_equal(write_as("a", 1, 9, STORE_LIVE), STORE_REFUSED);
+	assert_int_equal(write_as("c", 2, 9, STORE_LIVE), STORE_REFUSED);
+	assert_true(span_equal(fetch().items[0].owner, SPAN("b")));
+}
+
+static void a_late_write_of_the_owner_changes_nothing(void **state)
+{
+	(void)state;
+	write_as("a", 1, 5, STORE_LIVE);
+	assert_int_equal(write_as("a", 1, 4, STORE_LIVE), STORE_DONE);
+	assert_int_equal(fetch().items[0].revision, 5);
+}
+
+static void a_tombstone_refuses_all_for_a_minute(void **state)
+{
+	(void)state;
+	write_as("a", 1, 1, STORE_LIVE);
+	assert_int_equal(count_under(SPAN("imei:1")), 1);
+	assert_int_equal(write_as("a", 1, 2, STORE_ENDED), STORE_DONE);
+	assert_int_equal(count_under(SPAN("imei:1")), 0);
+	let_pass(LEAP);
+	assert_true(fetch().items[0].is_tombstone);
+	assert_int_equal(write_as("b", 7, 3, STORE_LIVE), STORE_REFUSED);
+	let_pass(LEAP);
+	assert_int_equal(fetch().item_count, 0);
+
+	redisReply *keys = redisCommand(server.connection, "DBSIZE");
+	assert_int_equal(keys->integer, 0);
+	assert_int_equal(store_model_leftover(&model, model_time).size, 0);
+	freeReplyObject(keys);
+}
+
+static void a_record_expires_unless_it_is_renewed(void **state)
+{
+	(void)state;
+	write_as("a", 1, 1, STORE_LIVE);
+	let_pass(STORE_RECORD_LIFE - LEAP);
+	assert_int_equal(count_under(SPAN("imei:1")), 1);
+	let_pass(2 * LEAP);
+	assert_int_equal(fetch().item_count + count_under(SPAN("imei:1")), 0);
+}
+
+static void a_number_is_held_by_its_call_and_then_rests(void **state)
+{
+	(void)state;
+	assert_int_equal(reserve(SPAN("call"), 1, 0).number, POOL_FIRST);
+	struct store_command write = write_of("a", 1, 1);
+	write.keys[write.key_count++] = SPAN("+12375554000");
+	both(write);
+	let_pass(2 * LEAP);
+	assert_int_equal(reserve(SPAN("other"), 1, 0).result, STORE_REFUSED);
+	write.phase = STORE_ENDED;
+	both(write);
+	let_pass(LEAP);
+	assert_int_equal(reserve(SPAN("other"), 1, 0).result, STORE_REFUSED);
+	let_pass(LEAP);
+	assert_int_equal(reserve(SPAN("other"), 1, 0).result, STORE_DONE);
+}
+
+static void a_node_whose_lease_has_run_out_stays_listed(void **state)
+{
+	(void)state;
+	write_as("a", 1, 1, STORE_LIVE);
+	assert_true(heartbeat(SPAN("a"), 1).items[0].has_lease);
+	usleep(5000);
+	model_time += 5;
+	struct store_reply reply = heartbeat(SPAN("b"), LONG_LEASE);
+	const struct store_item *lapsed = item_named(&reply, SPAN("a"));
+	assert_true(lapsed && !lapsed->has_lease && lapsed->owned == 1);
+}
+
+static const struct span ids[] = { { "s1", 2 }, { "s2", 2 }, { "s3", 2 }, { "s4", 2 } };
+static const struct span owners[] = { { "a", 1 }, { "b", 1 }, { "c", 1 } };
+static const struct span handsets[] = { { "imei:1", 6 }, { "urn with a blank", 16 } };
+static const struct span numbers[POOL_SIZE] = { { "+12375554000", 12 },
+	                                        { "+12375554001", 12 },
+	                                        { "+12375554002", 12 } };
+
+/* Mostly near what is stored, where the rules have their edges. A session keeps its keys, as in a node. */
+static struct store_command draw_write(void)
+{
+	static const enum store_phase phases[] = { STORE_LIVE, STORE_LIVE,   STORE_LIVE,
+		                                   STORE_LIVE, STORE_ENDING, STORE_ENDED };
+	size_t session = draw() % COUNT_OF(ids);
+	const struct store_command *stored = store_model_record(&model, ids[session], model_time);
+	struct store_command write = write_of("", stored ? stored->epoch : 1, stored ? stored->revision : 1);
+	write.id = ids[session];
+	write.owner = stored && draw_percent(60) ? stored->owner : DRAW_FROM(owners);
+	write.replaces = draw_percent(25) ? write.revision + draw_percent(20) : 0;
+	write.epoch += draw_percent(write.replaces ? 80 : 15);
+	write.epoch -= write.epoch > 1 && draw_percent(10);
+	write.revision += draw_between(write.revision > 1 ? 0 : 1, 3) - 1;
+	write.phase = DRAW_FROM(phases);
+	write.busy = draw_percent(40);
+	write.renews_keys = draw_percent(30);
+	write.keys[0] = handsets[session % COUNT_OF(handsets)];
+	if (draw_percent(70))
+		write.keys[write.key_count++] = numbers[session % POOL_SIZE];
+	return write;
+}
+
+static void give_random_command(void)
+{
+	struct store_command query = { .id = DRAW_FROM(ids), .owner = DRAW_FROM(owners) };
+	switch (draw() % 10) {
+	case 0:
+		query.verb = STORE_FETCH;
+		both(query);
+		break;
+	case 1:
+		count_under(draw_percent(50) ? DRAW_FROM(handsets) : DRAW_FROM(numbers));
+		break;
+	case 2:
+		query.verb = STORE_ORPHANS;
+		query.most = draw_between(1, 3);
+		query.busy = draw_percent(50);
+		both(query);
+		break;
+	case 3:
+		reserve(query.id, POOL_SIZE, draw());
+		break;
+	case 4:
+		heartbeat(query.owner, draw_percent(75) ? LONG_LEASE : 0);
+		break;
+	case 5:
+		let_pass(LEAP);
+		break;
+	default:
+		both(draw_write());
+	}
+}
+
+static void random_commands_get_the_same_answers(void **state)
+{
+	for (uint64_t seed = 1; seed <= SEQUENCES; seed++) {
+		empty_both(state);
+		chance_seed(seed);
+		for (int count = 0; count < COMMANDS_EACH; count++)
+			give_random_command();
+	}
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test_setup(one_claimant_wins_and_fences_the_old_owner, empty_both),
+		cmocka_unit_test_setup(a_late_write_of_the_owner_changes_nothing, empty_both),
+		cmocka_unit_test_setup(a_tombstone_refuses_all_for_a_minute, empty_both),
+		cmocka_unit_test_setup(a_record_expires_unless_it_is_renewed, empty_both),
+		cmocka_unit_test_setup(a_number_is_held_by_its_call_and_then_rests, empty_both),
+		cmocka_unit_test_setup(a_node_whose_lease_has_run_out_stays_listed, empty_both),
+		cmocka_unit_test(random_commands_get_the_same_answers),
+	};
+	return cmocka_run_group_tests(tests, start_redis, stop_redis);
+}

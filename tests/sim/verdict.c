@@ -1,0 +1,51 @@
+#include "verdict.h"
+
+#include "call.h"
+#include "ladder.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+struct verdict verdict;
+struct tally tally;
+
+const char *promise_name(enum promise promise)
+{
+	static const char *const names[PROMISE_COUNT] = { "P1", "P2", "P3", "P4", "P5", "protocol" };
+	return names[promise];
+}
+
+const char *limit_name(unsigned index)
+{
+	static const char *const names[LIMIT_COUNT] = {
+		"record-lost", "cut-off",    "unanswered",    "two-sessions",
+		"no-store",    "no-network", "record-behind",
+	};
+	return names[index];
+}
+
+unsigned limit_index(unsigned limits)
+{
+	return (unsigned)__builtin_ctz(limits);
+}
+
+void breach(const struct call *call, enum promise promise, unsigned limits, const char *format, ...)
+{
+	if (verdict.is_broken)
+		return;
+	char *text = verdict.text;
+	int used = call ? sprintf(text, "call %u: ", call->index) : 0;
+	va_list arguments;
+	va_start(arguments, format);
+	vsnprintf(text + used, sizeof verdict.text - used, format, arguments);
+	va_end(arguments);
+
+	if (limits) {
+		tally.excused[limit_index(limits)]++;
+		ladder_note(HOST_COUNT, "within the limit %s: %s", limit_name(limit_index(limits)), text);
+		return;
+	}
+	verdict.is_broken = true;
+	verdict.promise = promise;
+	ladder_note(HOST_COUNT, "BREACH of %s: %s", promise_name(promise), text);
+}

@@ -1,0 +1,317 @@
+#include "watch.h"
+
+#include "call/session.h"
+#include "excuses.h"
+#include "store_link.h"
+#include "wire.h"
+
+enum {
+	/* Those of a party, its CSCF and two nodes that forward (rule C9). */
+	VIAS_MOST = 4,
+	/* For how long a ringing call is sure to wait for a node at its address (rule C13). */
+	RINGING_PATIENCE = 10000,
+	/* For a node that has just connected to write all that it has (rule C5). */
+	REWRITE_TIME = 300
+};
+
+/* A request that a node has made. */
+struct origin {
+	struct origin *next;
+	struct span branch;
+	const struct node *node;
+	uint32_t epoch;
+	bool is_stale;
+	unsigned limits;
+};
+
+void watch_call(struct call *call)
+{
+	call->watch = NEW(struct watch);
+}
+
+/* `name` is a session's id, or a tag that starts with it (rule C2). */
+static struct anchor *find_anchor(struct span name)
+{
+	EACH_CALL(call)
+		EACH(struct anchor, anchor, call->watch->anchors)
+			if (span_starts(name, anchor->id))
+				return anchor;
+	return NULL;
+}
+
+static struct anchor *new_anchor(struct node *node, struct span name, struct span text)
+{
+	struct anchor *anchor = NEW(struct anchor);
+	*anchor = (struct anchor){
+		.call = call_named_in(text),
+		.id = span_head(name, SESSION_ID_SIZE),
+		.is_presented = span_contains(text, SPAN("sos.stn-")),
+		.owner = node,
+		.boot = node->boot,
+	};
+	if (!anchor->call)
+		return NULL;
+	LL_PREPEND(anchor->call->watch->anchors, anchor);
+	return anchor;
+}
+
+static bool is_owner(const struct anchor *anchor, const struct node *node)
+{
+	return anchor->owner == node && anchor->boot == node->boot;
+}
+
+static bool shapes_legs(const struct call *call, const struct sip_message *message)
+{
+	if (message->method == SIP_BYE || message->method == SIP_CANCEL || sip_has(message, SIP_REASON))
+		return true;
+	EACH(const struct party, party, call->parties)
+		if (span_equal(party->call_id, message->call_id))
+			return message->cseq ==
+			       (party->invite ? party->invite->cseq : party->invited->request->cseq);
+	return true;
+}
+
+static void note_message(struct node *node, const struct call *call, const struct sip_message *message)
+{
+	if (shapes_legs(call, message))
+		call->watch->shaped_at = now();
+	EACH(struct anchor, anchor, call->watch->anchors)
+		if (is_owner(anchor, node) && store_link_is_silent(node))
+			anchor->unsaved_at = now();
+}
+
+/* Whether the node acts on a session that it has lost, by a step that the store did not take before that. */
+static bool acts_stale(const struct anchor *anchor, const struct node *node)
+{
+	const struct holder *holder = &anchor->holders[node->host];
+	if (!holder->has_lost || holder->confirmed_at == now())
+		return false;
+	return holder->issued != holder->accepted || store_link_was_troubled(node, now());
+}
+
+static const struct origin *find_origin(const struct call *call, struct span branch)
+{
+	EACH(const struct origin, origin, call->watch->origins)
+		if (span_equal(origin->branch, branch))
+			return origin;
+	return NULL;
+}
+
+static void note_own_request(struct node *node, struct anchor *anchor, const struct sip_message *request)
+{
+	if (find_origin(anchor->call, request->via.branch))
+		return;
+	struct origin *origin = NEW(struct origin);
+	*origin = (struct origin){
+		.branch = request->via.branch,
+		.node = node,
+		.epoch = anchor->holders[node->host].epoch,
+		.is_stale = acts_stale(anchor, node),
+		.limits = limits_of_fencing(anchor, node),
+	};
+	LL_PREPEND(anchor->call->watch->origins, origin);
+}
+
+const struct sip_message *watch_sent(struct node *node, const struct datagram *datagram)
+{
+	struct call *call = datagram->call;
+	const struct sip_message *message = wire_parse(datagram->bytes);
+	if (!message) {
+		breach(call, PROTOCOL, NO_LIMIT, "node %s sends a malformed message", node->name);
+		return NULL;
+	}
+	size_t vias = wire_via_count(message);
+	if (vias > VIAS_MOST)
+		breach(call, P4_ONE_ANSWER, NO_LIMIT, "a request is forwarded a third time");
+	if (message->status && message->method == SIP_INVITE)
+		call->watch->has_responded[node->host] |= shapes_legs(call, message);
+
+	bool is_own_request = !message->status && vias == 1;
+	struct anchor *anchor = find_anchor(is_own_request ? message->from.tag : message->to.tag);
+	if (!anchor && is_own_request && wire_is_initial(message))
+		anchor = new_anchor(node, message->from.tag, datagram->bytes);
+	note_message(node, call, message);
+	if (anchor && is_own_request)
+		note_own_request(node, anchor, message);
+	if (anchor && (is_own_request || message->status) && acts_stale(anchor, node))
+		call->watch->limits |= limits_of_fencing(anchor, node);
+	return message;
+}
+
+void watch_received(struct node *node, const struct datagram *datagram)
+{
+	const struct sip_message *message =
+		datagram->message ? datagram->message : wire_parse(datagram->bytes);
+	if (!message)
+		return;
+	note_message(node, datagram->call, message);
+	struct anchor *anchor = find_anchor(message->from.tag);
+	if (anchor && is_owner(anchor, node) && message->method == SIP_INVITE && is_success(message->status))
+		anchor->has_answer_come = true;
+}
+
+void watch_issued(struct node *node, const struct store_command *write)
+{
+	struct anchor *anchor = find_anchor(write->id);
+	if (!anchor && !(anchor = new_anchor(node, write->id, write->data)))
+		return;
+	/* A claim that is refused has changed nothing. */
+	if (!write->replaces) {
+		anchor->holders[node->host].issued = write;
+		anchor->holders[node->host].epoch = write->epoch;
+	}
+	if (is_owner(anchor, node)) {
+		anchor->unsaved_at = 0;
+		anchor->is_answered |= anchor->has_answer_come;
+		anchor->is_ending |= write->phase != STORE_LIVE;
+	}
+}
+
+/* P1's limit, when a session has to go on from `record`: has a fault of the store kept its last state out? */
+static void judge_record(const struct anchor *anchor, const struct store_command *record)
+{
+	const struct node *owner = anchor->owner;
+	if (record && record == anchor->holders[owner->host].issued && !anchor->unsaved_at)
+		return;
+	uint64_t left_at = anchor_left_at(anchor);
+	bool is_fresh = anchor->unsaved_at && anchor->unsaved_at + REWRITE_TIME >= left_at;
+	if (!is_fresh && !store_link_was_troubled(owner, left_at))
+		return;
+	struct watch *watch = anchor->call->watch;
+	bool is_whole = record && !record->busy && store_link_time_of(record) > watch->shaped_at &&
+	                call_is_quiet(anchor->call);
+	watch->limits |= is_whole ? RECORD_BEHIND : RECORD_LOST;
+}
+
+static void judge_stored_record(const struct anchor *anchor)
+{
+	judge_record(anchor, store_model_record(store_link_model(), anchor->id, now()));
+}
+
+static void change_hands(struct anchor *anchor, struct node *node, unsigned boot,
+                         const struct store_command *write, const struct store_command *before)
+{
+	if (!anchor->orphaned_at)
+		judge_record(anchor, before);
+	/* The store has forgotten a takeover. */
+	if (write->epoch <= anchor->epoch || !write->replaces)
+		anchor->call->watch->limits |= RECORD_LOST;
+	anchor->holders[anchor->owner->host].has_lost = anchor->boot == anchor->owner->boot;
+	anchor->holders[node->host] = (struct holder){ .epoch = write->epoch, .issued = write };
+	anchor->owner = node;
+	anchor->boot = boot;
+	anchor->orphaned_at = node_runs(node) && node->boot == boot ? 0 : now();
+	anchor->settled_at = NEVER;
+	anchor->unsaved_at = 0;
+	anchor->has_answer_come = anchor->is_answered;
+	tally.takeovers++;
+}
+
+void watch_stored(struct node *node, unsigned boot, const struct store_command *write,
+                  const struct store_command *before)
+{
+	struct anchor *anchor = find_anchor(write->id);
+	if (!anchor)
+		return;
+	if (anchor->owner != node || anchor->boot != boot) {
+		/* Only a store without the epoch check takes this. */
+		if (before && before->epoch >= write->epoch)
+			return;
+		change_hands(anchor, node, boot, write, before);
+	}
+	struct holder *holder = &anchor->holders[node->host];
+	anchor->epoch = holder->epoch = write->epoch;
+	holder->accepted = write;
+	if (write->replaces)
+		holder->issued = write;
+}
+
+void watch_replied(struct node *node, const struct store_command *write, enum store_result result)
+{
+	struct anchor *anchor = find_anchor(write->id);
+	if (!anchor)
+		return;
+	struct holder *holder = &anchor->holders[node->host];
+	if (result == STORE_DONE && is_owner(anchor, node) && anchor->settled_at == NEVER)
+		anchor->settled_at = now();
+	if (result == STORE_DONE && holder->accepted &&
+	    store_link_time_of(write) <= store_link_time_of(holder->accepted))
+		holder->confirmed_at = now();
+}
+
+void watch_store_forgot(void)
+{
+	EACH_CALL(call)
+		EACH(const struct anchor, anchor, call->watch->anchors)
+			if (anchor->orphaned_at)
+				judge_stored_record(anchor);
+}
+
+static void note_absence(struct anchor *anchor, uint64_t duration)
+{
+	struct watch *watch = anchor->call->watch;
+	if (anchor->is_answered || duration <= RINGING_PATIENCE)
+		return;
+	watch->limits |= UNANSWERED;
+	watch->is_stranded |= watch->has_responded[anchor->owner->host];
+}
+
+void watch_killed(struct node *node, uint64_t restart_delay)
+{
+	EACH_CALL(call) {
+		EACH(struct anchor, anchor, call->watch->anchors) {
+			anchor->holders[node->host].has_lost = false;
+			if (anchor->owner == node)
+				note_absence(anchor, restart_delay);
+			if (!is_owner(anchor, node))
+				continue;
+			judge_stored_record(anchor);
+			anchor->orphaned_at = now();
+		}
+	}
+}
+
+void watch_frozen(struct node *node, uint64_t duration)
+{
+	EACH_CALL(call)
+		EACH(struct anchor, anchor, call->watch->anchors)
+			if (anchor->owner == node)
+				note_absence(anchor, duration);
+}
+
+void watch_shares_number(struct call *call, struct call *other)
+{
+	call->watch->limits |= RECORD_LOST;
+	other->watch->limits |= RECORD_LOST;
+}
+
+void watch_used(struct dialog *dialog, const struct sip_message *request)
+{
+	const struct origin *origin = find_origin(dialog->party->call, wire_first_branch(request));
+	if (origin)
+		dialog->highest_epoch = later_of(dialog->highest_epoch, origin->epoch);
+}
+
+void watch_altered(const struct dialog *dialog, const struct sip_message *request)
+{
+	const struct call *call = dialog->party->call;
+	const struct origin *origin = find_origin(call, wire_first_branch(request));
+	if (!origin || !origin->is_stale)
+		return;
+	if (origin->epoch < dialog->highest_epoch)
+		breach(call, P3_FENCING, call->watch->limits & RECORD_LOST,
+		       "the %s takes %.*s from node %s, though the new owner has used the leg",
+		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
+	else
+		breach(call, P3_FENCING, origin->limits,
+		       "the %s takes %.*s from node %s, which has lost the session",
+		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
+}
+
+enum promise watch_promise(const struct call *call)
+{
+	EACH(const struct anchor, anchor, call->watch->anchors)
+		if (anchor->settled_at || anchor_left_at(anchor) < now())
+			return P1_SURVIVAL;
+	return store_was_troubled(call->placed_at) ? P2_WITHOUT_STORE : PROTOCOL;
+}

@@ -1,0 +1,66 @@
+/* Who owns each session, and what the store knows of it, as seen from outside the engines. It checks P3. */
+#pragma once
+
+#include "call.h"
+#include "node.h"
+
+/* What one node has of a session. */
+struct holder {
+	uint32_t epoch;
+	bool has_lost; /* another node has taken the session, and no refused write has said so yet */
+	const struct store_command *issued,
+		*accepted;     /* its last write, and the last stored while it owned */
+	uint64_t confirmed_at; /* of a write that was stored while it owned */
+};
+
+/* A session. */
+struct anchor {
+	struct anchor *next;
+	struct call *call;
+	struct span id;
+	bool is_presented; /* by the E-RUA */
+	bool has_answer_come, is_answered, is_ending;
+
+	struct node *owner;
+	unsigned boot;
+	uint32_t epoch;
+	uint64_t orphaned_at; /* 0 while its owner lives */
+	uint64_t
+		settled_at; /* when its owner learnt that it had taken it over; 0 if it never changed hands */
+	uint64_t unsaved_at; /* of the last message that its owner handled without the store, and then not
+	                        wrote */
+	struct holder holders[NODES_MOST];
+};
+
+struct watch {
+	struct anchor *anchors;
+	struct origin *origins;
+	uint64_t shaped_at; /* when a node last handled a message that begins or ends a leg */
+	bool has_responded[NODES_MOST];
+	unsigned limits;  /* that hold for the rest of the call */
+	bool is_stranded; /* an INVITE waits for a node that is gone */
+};
+
+void watch_call(struct call *call);
+
+/* Gives the message, or NULL if it is malformed. */
+const struct sip_message *watch_sent(struct node *node, const struct datagram *datagram);
+void watch_received(struct node *node, const struct datagram *datagram);
+
+/* A write leaves its node, is stored in place of `before`, and has its reply. */
+void watch_issued(struct node *node, const struct store_command *write);
+void watch_stored(struct node *node, unsigned boot, const struct store_command *write,
+                  const struct store_command *before);
+void watch_replied(struct node *node, const struct store_command *write, enum store_result result);
+void watch_store_forgot(void);
+
+void watch_killed(struct node *node, uint64_t restart_delay);
+void watch_frozen(struct node *node, uint64_t duration);
+void watch_shares_number(struct call *call, struct call *other);
+
+/* A party takes a request as being in order, and then lets it end or alter the call. */
+void watch_used(struct dialog *dialog, const struct sip_message *request);
+void watch_altered(const struct dialog *dialog, const struct sip_message *request);
+
+/* The promise that a failure of the call would break, by the faults that it has met. */
+enum promise watch_promise(const struct call *call);
