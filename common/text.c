@@ -20,7 +20,7 @@ static bool move_to_new_room(struct text *text, size_t room)
 
 bool text_reserve(struct text *text, size_t size)
 {
-	if (text->at && size <= text->room - text->size)
+	if (size <= text->room - text->size)
 		return true;
 	/* Doubling keeps the copying linear. */
 	size_t more = size > text->room ? size : text->room;

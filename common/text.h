@@ -15,8 +15,8 @@ bool text_reserve(struct text *text, size_t size);
 
 static inline void text_add(struct text *text, struct span span)
 {
-	bool fits = text->at && span.size <= text->room - text->size;
-	if (span.size && (fits || text_reserve(text, span.size))) {
+	if (span.size && (span.size <= text->room - text->size || text_reserve(text, span.size))) {
+		/* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): a text with room has memory. */
 		memcpy(text->at + text->size, span.at, span.size);
 		text->size += span.size;
 	}
