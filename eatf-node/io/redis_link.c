@@ -130,10 +130,18 @@ static void dispatch(struct redis_link *link, const redisReply *reply)
 	struct redis_expectation expectation;
 	if (link->events->published && span_equal(reply_text_at(reply, 0), SPAN("message")))
 		link->events->published(link, reply_text_at(reply, 1), reply_text_at(reply, 2));
-	else if (BUFFER_POP(&link->expectations, &expectation))
-		expectation.replied(link, &expectation, reply);
-	else
+	else if (!BUFFER_POP(&link->expectations, &expectation))
 		redis_link_lose(link, "it said what was not asked for: %.*s", SPAN_ARGS(reply_text(reply)));
+	else if (expectation.replied)
+		expectation.replied(link, &expectation, reply);
+}
+
+void redis_must_succeed(struct redis_link *link, const struct redis_expectation *expectation,
+                        const redisReply *reply)
+{
+	(void)expectation;
+	if (reply->type == REDIS_REPLY_ERROR)
+		redis_link_lose(link, "%.*s", SPAN_ARGS(reply_text(reply)));
 }
 
 static void on_received(void *context, struct span bytes, uint64_t lag)

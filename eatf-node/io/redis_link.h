@@ -24,7 +24,7 @@ struct redis_endpoint {
 
 struct redis_link;
 
-/* What to do with the reply to a command. */
+/* What to do with the reply to a command. Without `replied`, nothing. */
 struct redis_expectation {
 	void (*replied)(struct redis_link *link, const struct redis_expectation *expectation,
 	                const redisReply *reply);
@@ -75,6 +75,10 @@ void redis_link_fail(struct redis_link *link, const char *reason);
 void redis_link_ask(struct redis_link *link, const struct span *words, size_t count,
                     struct redis_expectation expectation);
 void redis_link_flush(struct redis_link *link);
+
+/* A `replied` that loses the link on an error. */
+void redis_must_succeed(struct redis_link *link, const struct redis_expectation *expectation,
+                        const redisReply *reply);
 
 #define REDIS_ASK(link, on_reply, ...)                                                                   \
 	redis_link_ask(link, (struct span[]){ __VA_ARGS__ }, COUNT_OF(((struct span[]){ __VA_ARGS__ })), \

@@ -83,14 +83,6 @@ void redis_store_flush(struct redis_store *store)
 	redis_link_flush(&store->link);
 }
 
-static void on_step(struct redis_link *link, const struct redis_expectation *expectation,
-                    const redisReply *reply)
-{
-	(void)expectation;
-	if (reply->type == REDIS_REPLY_ERROR)
-		redis_link_lose(link, "%.*s", SPAN_ARGS(reply_text(reply)));
-}
-
 /* An ACL may deny ROLE. A replica then still fails the trial write, unless it was made writable. */
 static void on_role(struct redis_link *link, const struct redis_expectation *expectation,
                     const redisReply *reply)
@@ -128,10 +120,10 @@ static void on_opened(struct redis_link *link)
 	PUT(&nothing, store->cluster, ":nothing");
 
 	if (store->access.location->database)
-		REDIS_ASK(link, on_step, SPAN("SELECT"), text_span(&database));
+		REDIS_ASK(link, redis_must_succeed, SPAN("SELECT"), text_span(&database));
 	REDIS_ASK(link, on_role, SPAN("ROLE"));
 	/* A trial write, so that a primary without replicas is not sent every session only to refuse them. */
-	REDIS_ASK(link, on_step, SPAN("DEL"), text_span(&nothing));
+	REDIS_ASK(link, redis_must_succeed, SPAN("DEL"), text_span(&nothing));
 	/* A promoted replica or a restarted server has no scripts. */
 	for (unsigned verb = 0; verb < STORE_VERB_COUNT; verb++) {
 		struct span words[] = { SPAN("SCRIPT"), SPAN("LOAD"), store_script(arena, verb) };

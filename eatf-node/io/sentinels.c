@@ -106,25 +106,11 @@ static void on_published(struct redis_link *link, struct span channel, struct sp
 			take_vote(sentinel, words[events[i].host], words[events[i].host + 1]);
 }
 
-static void on_reply(struct redis_link *link, const struct redis_expectation *expectation,
-                     const redisReply *reply)
-{
-	(void)expectation;
-	if (reply->type == REDIS_REPLY_ERROR)
-		redis_link_lose(link, "%.*s", SPAN_ARGS(reply_text(reply)));
-}
-
-static void ignore_reply(struct redis_link *link, const struct redis_expectation *expectation,
-                         const redisReply *reply)
-{
-	(void)link, (void)expectation, (void)reply;
-}
-
 static void on_primary(struct redis_link *link, const struct redis_expectation *expectation,
                        const redisReply *reply)
 {
 	if (reply->type == REDIS_REPLY_ERROR)
-		on_reply(link, expectation, reply);
+		redis_must_succeed(link, expectation, reply);
 	else
 		take_vote(sentinel_of(link), reply_text_at(reply, 0), reply_text_at(reply, 1));
 }
@@ -137,7 +123,7 @@ static void ping(struct timer *timer)
 		         sentinel->address.port);
 		sentinel->is_reported_lost = false;
 	}
-	REDIS_ASK(&sentinel->link, on_reply, SPAN("PING"));
+	REDIS_ASK(&sentinel->link, redis_must_succeed, SPAN("PING"));
 	redis_link_flush(&sentinel->link);
 	timer_start(&sentinel->all->access->reactor->timers, timer, PING_INTERVAL, ping);
 }
@@ -149,7 +135,7 @@ static void on_opened(struct redis_link *link)
 	REDIS_ASK(link, on_primary, SPAN("SENTINEL"), SPAN("GET-MASTER-ADDR-BY-NAME"),
 	          primary_name(sentinel));
 	for (size_t i = 0; i < COUNT_OF(events); i++)
-		REDIS_ASK(link, i ? ignore_reply : on_reply, SPAN("SUBSCRIBE"), span_of(events[i].channel));
+		REDIS_ASK(link, i ? NULL : redis_must_succeed, SPAN("SUBSCRIBE"), span_of(events[i].channel));
 	timer_start(&link->access->reactor->timers, &sentinel->timer, PING_INTERVAL, ping);
 }
 
