@@ -1,0 +1,173 @@
+/* Records that are damaged, or that another release wrote. */
+#include "sessions.h"
+
+#include "record/wire.h"
+
+static struct session reread;
+
+static enum record_result result_of(struct span record)
+{
+	struct envelope envelope;
+	return record_read(arena, arena_copy(arena, record), &envelope, &reread);
+}
+
+static struct span sound_record(void)
+{
+	return pack_record(&usual_envelope, sound_session());
+}
+
+#define assert_refused(change)                                                                      \
+	do {                                                                                        \
+		struct session *session = sound_session();                                          \
+		(change);                                                                           \
+		assert_int_equal(result_of(pack_record(&usual_envelope, session)), RECORD_CORRUPT); \
+	} while (0)
+
+static void values_out_of_range_are_refused(void **state)
+{
+	(void)state;
+	assert_int_equal(result_of(sound_record()), RECORD_READ);
+	assert_refused(session->state = SESSION_ENDING + 1);
+	assert_refused(session->started_utc = UINT64_MAX);
+	assert_refused(session->legs[1].role = LEG_NO_ROLE + 1);
+	assert_refused(session->legs[1].origin.address.family = FAMILY_IPV6 + 1);
+	assert_refused(session->legs[0].repeat.response.status = 700);
+	assert_refused(session->legs[0].repeat.response.status = -1);
+	assert_refused(session->incoming[0].path.hop.transport = SIP_ANY_TRANSPORT + 1);
+}
+
+static void references_to_nothing_are_refused(void **state)
+{
+	(void)state;
+	assert_refused(session->incoming[0].leg = 4);
+	assert_refused(session->outgoing[0].leg = 0);
+	assert_refused(session->legs[0].repeat.incoming = 4);
+	assert_refused(session->legs[0].repeat.incoming = 0);
+	assert_refused(session->incoming[0].state = INCOMING_DONE);
+	assert_refused(session->legs[session->leg_count++] = session->legs[1]);
+	assert_refused(session->serial = 3);
+}
+
+static void texts_that_would_break_a_message_are_refused(void **state)
+{
+	(void)state;
+	assert_refused(session->legs[0].call_id = SPAN("first\r\nSubject: more"));
+	assert_refused(session->identity = SPAN("Privacy: id"));
+	assert_refused(session->farewell = SPAN("Reason: SIP\r\n\r\nbody\r\n"));
+	assert_refused(session->incoming[0].path.head = SPAN("To: <tel:112>\r\n"));
+	assert_refused(session->legs[0].media.sent = repeated("a", 4 * SIP_MESSAGE_MOST + 1));
+}
+
+static void an_id_of_another_shape_is_refused(void **state)
+{
+	(void)state;
+	static const char *const ids[] = { "", "0123456789abcdef0123456", "0123456789abcdef0123456G" };
+	for (size_t i = 0; i < COUNT_OF(ids); i++) {
+		struct envelope envelope = usual_envelope;
+		envelope.id = span_of(ids[i]);
+		assert_int_equal(result_of(pack_record(&envelope, sound_session())), RECORD_CORRUPT);
+	}
+}
+
+static void a_record_cut_short_anywhere_is_refused(void **state)
+{
+	(void)state;
+	struct span record = sound_record();
+	for (size_t size = 0; size < record.size; size++)
+		assert_int_equal(result_of(span_head(record, size)), RECORD_CORRUPT);
+}
+
+static struct span sized(size_t number, struct span bytes)
+{
+	char *start = arena_alloc(arena, 2 * WIRE_VARINT_MOST + bytes.size);
+	return (struct span){ start, (size_t)(wire_put_bytes(start, number, bytes) - start) };
+}
+
+/* The sound record, with further fields at the end of its session. */
+static struct span with_session_fields(struct span fields)
+{
+	struct span rest = record_pack_body(arena, sound_session()), texts = rest;
+	struct wire_field last = { 0 };
+	for (size_t size = rest.size; rest.size; wire_cut_field(&rest, &last))
+		texts.size = size - rest.size;
+	struct span session = JOIN(last.bytes, fields);
+	return JOIN(record_pack_envelope(arena, &usual_envelope), texts, sized(ANCHOR_SESSION, session));
+}
+
+static void malformed_fields_are_refused(void **state)
+{
+	(void)state;
+	const struct span fields[] = {
+		SPAN("\x40\x04"),                 /* `uri` is the fourth of three texts */
+		SPAN("\x10\x84\x80\x80\x80\x10"), /* `serial` has 33 bits */
+		SPAN("\x12\x01\x04"),             /* `serial` is bytes */
+		SPAN("\x20\x01"),                 /* `legs` is a number */
+		SPAN("\x22\x7f"),                 /* a leg is longer than what is left */
+		SPAN("\x00\x01"),                 /* field 0 */
+		SPAN("\xfb\x07"),                 /* a group */
+		SPAN("\x10\x80\x80\x80\x80\x80\x80\x80\x80\x80\x80\x01"),
+	};
+	assert_int_equal(result_of(with_session_fields(SPAN("\x40\x03"))), RECORD_READ);
+	for (size_t i = 0; i < COUNT_OF(fields); i++)
+		assert_int_equal(result_of(with_session_fields(fields[i])), RECORD_CORRUPT);
+}
+
+static void a_list_may_fill_its_room_and_no_more(void **state)
+{
+	(void)state;
+	static const char event[] = "\x3a\x02\x08\x01";
+	assert_int_equal(result_of(with_session_fields(repeated(event, EVENTS_MOST - 1))), RECORD_READ);
+	assert_int_equal(reread.event_count, EVENTS_MOST);
+	assert_int_equal(result_of(with_session_fields(repeated(event, EVENTS_MOST))), RECORD_CORRUPT);
+}
+
+static void another_format_is_told_from_damage(void **state)
+{
+	(void)state;
+	assert_int_equal(result_of(JOIN(sound_record(), "\x08\x02")), RECORD_UNKNOWN_FORMAT);
+	assert_int_equal(result_of(SPAN("\x08\x02 whatever format 2 is")), RECORD_UNKNOWN_FORMAT);
+	assert_int_equal(result_of(span_skip(sound_record(), 2)), RECORD_CORRUPT);
+}
+
+static void fields_of_a_later_release_are_skipped(void **state)
+{
+	(void)state;
+	/* Field 100, in each of the four wire types. */
+	struct span later = SPAN("\xa0\x06\x81\x01"
+	                         "\xa1\x06--------"
+	                         "\xa2\x06\x02\x08\x63"
+	                         "\xa5\x06----");
+	struct span keys = sized(9, later);
+	struct span session_fields = JOIN(later, keys);
+	struct span record = with_session_fields(session_fields);
+	assert_int_equal(result_of(JOIN(later, record, later)), RECORD_READ);
+	assert_span(record_pack_body(arena, &reread), record_pack_body(arena, sound_session()));
+}
+
+static void an_event_of_a_later_release_is_dropped(void **state)
+{
+	(void)state;
+	struct session *session = sound_session();
+	session->events[session->event_count++] = (struct session_event){ .kind = (enum event_kind)99 };
+	session->events[session->event_count++] = (struct session_event){ .kind = EVENT_ANSWERED };
+	assert_int_equal(result_of(pack_record(&usual_envelope, session)), RECORD_READ);
+	assert_int_equal(reread.event_count, 2);
+	assert_int_equal(reread.events[1].kind, EVENT_ANSWERED);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		TEST(values_out_of_range_are_refused),
+		TEST(references_to_nothing_are_refused),
+		TEST(texts_that_would_break_a_message_are_refused),
+		TEST(an_id_of_another_shape_is_refused),
+		TEST(a_record_cut_short_anywhere_is_refused),
+		TEST(malformed_fields_are_refused),
+		TEST(a_list_may_fill_its_room_and_no_more),
+		TEST(another_format_is_told_from_damage),
+		TEST(fields_of_a_later_release_are_skipped),
+		TEST(an_event_of_a_later_release_is_dropped),
+	};
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
