@@ -44,10 +44,18 @@ static struct span imei_of(const struct handset_keys *keys)
 	return span_starts(key, prefix) ? span_skip(key, prefix.size) : NO_SPAN;
 }
 
+/* From the remote leg, which has no role once the call has ended. */
+static struct span caller_of(const struct session *session)
+{
+	EACH_LEG(session, leg)
+		if (leg->peer == ACTOR_PSAP)
+			return leg->local;
+	return NO_SPAN;
+}
+
 json_t *session_summary_json(const struct session *session, const struct engine_config *owner)
 {
-	const struct leg *serving = session_role(session, LEG_SERVING),
-			 *remote = session_role(session, LEG_REMOTE);
+	const struct leg *serving = session_role(session, LEG_SERVING);
 
 	return OBJECT_OF(MEMBER("id", json_of_span(session->id)),
 	                 MEMBER("node_id", json_of_span(owner->node_id)),
@@ -56,7 +64,7 @@ json_t *session_summary_json(const struct session *session, const struct engine_
 	                 MEMBER("started", json_of_utc(session->started_utc)),
 	                 MEMBER("answered", time_of(session, last_event(session, EVENT_ANSWERED))),
 	                 MEMBER("uri", json_of_span(session->uri)),
-	                 MEMBER("from", json_or_null(remote ? remote->local : NO_SPAN)),
+	                 MEMBER("from", json_or_null(caller_of(session))),
 	                 MEMBER("numbers", words_json(session->numbers)),
 	                 MEMBER("imei", json_or_null(imei_of(&session->keys))),
 	                 MEMBER("instance", json_or_null(session->keys.instance)),

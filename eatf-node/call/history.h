@@ -1,13 +1,27 @@
-/* What happened to a call, for logs, counters, the operator and the call record. Records hold these numbers. */
+/* What happened to a call, for logs, counters, the operator and the call record. Records hold these numbers.
+ */
 #pragma once
 
 #include "common/span.h"
 
-enum { EVENTS_MOST = 48 };
+enum {
+	EVENTS_MOST = 48
+};
 
-enum actor { ACTOR_NODE, ACTOR_HANDSET, ACTOR_PSAP, ACTOR_MSC, ACTOR_OPERATOR };
+enum actor {
+	ACTOR_NODE,
+	ACTOR_HANDSET,
+	ACTOR_PSAP,
+	ACTOR_MSC,
+	ACTOR_OPERATOR
+};
 
-enum transfer_kind { TRANSFER_E_STN_SR, TRANSFER_STN, TRANSFER_HAND_BACK, TRANSFER_RETURN };
+enum transfer_kind {
+	TRANSFER_E_STN_SR,
+	TRANSFER_STN,
+	TRANSFER_HAND_BACK,
+	TRANSFER_RETURN
+};
 
 enum event_kind {
 	EVENT_ANCHORED, /* detail: the node's name */

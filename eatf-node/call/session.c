@@ -44,6 +44,41 @@ struct incoming *session_incoming(const struct session *session, uint32_t number
 	return NULL;
 }
 
+struct incoming *session_asker(const struct session *session, const struct outgoing *request)
+{
+	struct incoming *asker = session_incoming(session, request->answers);
+	return asker && asker->state == INCOMING_OPEN ? asker : NULL;
+}
+
+struct outgoing *session_relay(const struct session *session, const struct incoming *request)
+{
+	EACH_OUTGOING(session, relay)
+		if (relay->answers == request->number && relay->state != OUTGOING_DONE)
+			return relay;
+	return NULL;
+}
+
+struct outgoing *session_pending(const struct session *session, enum purpose purpose)
+{
+	EACH_OUTGOING(session, request)
+		if (request->purpose == purpose && outgoing_is_wanted(request))
+			return request;
+	return NULL;
+}
+
+struct outgoing *session_setup(const struct session *session)
+{
+	return session_pending(session, PURPOSE_SETUP);
+}
+
+struct leg *session_sibling(const struct session *session, const struct leg *leg)
+{
+	EACH_LEG(session, other)
+		if (other != leg && other->party == leg->party && other->role != LEG_NO_ROLE)
+			return other;
+	return NULL;
+}
+
 struct incoming *session_open_invite(const struct session *session, uint32_t party)
 {
 	EACH_INCOMING(session, request)
@@ -75,11 +110,40 @@ static bool is_needed(const struct session *session, const struct leg *leg)
 	EACH_OUTGOING(session, request)
 		if (request->leg == leg->number)
 			return true;
-	return leg->state != LEG_ENDED;
+	/* The call record takes the caller's name from the remote leg. */
+	return leg->state != LEG_ENDED || (session->state == SESSION_ENDING && leg->peer == ACTOR_PSAP);
+}
+
+/* Peers that never answer must not use up the room that a transfer needs. */
+static void forget_the_oldest(struct session *session)
+{
+	size_t count = 0;
+	for (size_t i = session->incoming_count; i--;) {
+		struct incoming *request = &session->incoming[i];
+		struct leg *leg = session_leg(session, request->leg);
+		if ((request->state != INCOMING_REFUSED && leg->role != LEG_NO_ROLE) ||
+		    ++count <= WINDING_UP_MOST)
+			continue;
+		request->state = INCOMING_DONE;
+		if (leg->role == LEG_NO_ROLE) {
+			leg->state = LEG_ENDED;
+			leg->repeat = (struct repeat){ 0 };
+		}
+	}
+	count = 0;
+	for (size_t i = session->outgoing_count; i--;) {
+		struct outgoing *request = &session->outgoing[i];
+		bool is_awaited = request->purpose != PURPOSE_NOTICE &&
+		                  session_leg(session, request->leg)->role != LEG_NO_ROLE;
+		if (!is_awaited && request != session_setup(session) &&
+		    ++count > WINDING_UP_MOST + FORKS_MOST)
+			request->state = OUTGOING_DONE;
+	}
 }
 
 void session_sweep(struct session *session)
 {
+	forget_the_oldest(session);
 	size_t kept = 0;
 	EACH_INCOMING(session, request)
 		if (request->state != INCOMING_DONE)

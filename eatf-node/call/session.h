@@ -1,6 +1,7 @@
 /*
- * One emergency call, as plain data. It lives for one step, and its spans point into the record that it was read
- * from, the message in hand or the step's arena. Records hold the numbers of these enums: add at the end only.
+ * One emergency call, as plain data. It lives for one step, and its spans point into the record that it was
+ * read from, the message in hand or the step's arena. Records hold the numbers of these enums: add at the end
+ * only.
  *
  * Times are on the session's own clock: milliseconds since its start, from 1. A deadline of 0 is not set.
  * Legs and requests refer to each other by numbers drawn from `serial`, and 0 is none.
@@ -16,11 +17,16 @@ enum {
 	FORKS_MOST = 16,
 	OPEN_REQUESTS_MOST = 32,
 	/* Room for the limits above, and for what is still being wound up. */
-	LEGS_ROOM = 96,
+	WINDING_UP_MOST = 12,
+	LEGS_ROOM = 128,
 	REQUESTS_ROOM = 128,
 };
 
-enum media_state { MEDIA_STABLE, MEDIA_OFFER_SENT, MEDIA_OFFER_RECEIVED };
+enum media_state {
+	MEDIA_STABLE,
+	MEDIA_OFFER_SENT,
+	MEDIA_OFFER_RECEIVED
+};
 
 /* The offers and answers of one leg (RFC 3264). */
 struct media {
@@ -31,7 +37,11 @@ struct media {
 	struct span last_sent;      /* agreed or not: the next version follows it */
 };
 
-enum refresher { REFRESHER_NONE, REFRESHER_PEER, REFRESHER_NODE };
+enum refresher {
+	REFRESHER_NONE,
+	REFRESHER_PEER,
+	REFRESHER_NODE
+};
 
 /* RFC 4028. */
 struct session_timer {
@@ -54,8 +64,20 @@ struct repeat {
 	uint64_t due, interval, give_up_at;
 };
 
-enum leg_role { LEG_REMOTE, LEG_SERVING, LEG_CANDIDATE, LEG_RETAINED, LEG_NO_ROLE };
-enum leg_state { LEG_NEW, LEG_EARLY, LEG_CONFIRMED, LEG_LEAVING, LEG_ENDED };
+enum leg_role {
+	LEG_REMOTE,
+	LEG_SERVING,
+	LEG_CANDIDATE,
+	LEG_RETAINED,
+	LEG_NO_ROLE
+};
+enum leg_state {
+	LEG_NEW,
+	LEG_EARLY,
+	LEG_CONFIRMED,
+	LEG_LEAVING,
+	LEG_ENDED
+};
 
 /* One dialog. While a forked call rings, a party has one for each fork, and they share its role. */
 struct leg {
@@ -74,7 +96,7 @@ struct leg {
 	uint64_t next_remote_cseq;
 
 	uint32_t local_rseq, remote_rseq;
-	uint32_t owed_prack; /* the INVITE whose response of `remote_rseq` has had no PRACK */
+	uint32_t owed_prack; /* the CSeq of the INVITE whose response of `remote_rseq` has had no PRACK */
 	struct repeat repeat;
 	uint32_t acked_cseq;
 	bool ack_had_answer;
@@ -84,11 +106,17 @@ struct leg {
 	struct session_timer timer;
 	uint32_t silences; /* audits in a row without an answer */
 
-	/* Of a remote leg: the party whose media the PSAP has, and one whose UPDATE it would not take. */
+	/* Of a remote leg: the party whose media the PSAP has, and one whose media it would not take. */
 	uint32_t media_from, declined;
 };
 
-enum incoming_state { INCOMING_OPEN, INCOMING_HELD, INCOMING_ACCEPTED, INCOMING_REFUSED, INCOMING_DONE };
+enum incoming_state {
+	INCOMING_OPEN,
+	INCOMING_HELD,
+	INCOMING_ACCEPTED,
+	INCOMING_REFUSED,
+	INCOMING_DONE
+};
 
 /* A request that the node has to answer. */
 struct incoming {
@@ -97,6 +125,7 @@ struct incoming {
 	enum sip_method method;
 	uint32_t cseq;
 	bool is_initial;
+	bool awaits_offer;  /* an INVITE that brought none */
 	uint32_t takeovers; /* the session's count when it came */
 	/* A proxy that fails over sends it on a second branch. Either may be the one that still listens. */
 	struct sip_return path, earlier_path;
@@ -106,7 +135,13 @@ struct incoming {
 	uint64_t forget_at;
 };
 
-enum outgoing_state { OUTGOING_SENT, OUTGOING_PAUSED, OUTGOING_CANCELLED, OUTGOING_ACCEPTED, OUTGOING_DONE };
+enum outgoing_state {
+	OUTGOING_SENT,
+	OUTGOING_PAUSED,
+	OUTGOING_CANCELLED,
+	OUTGOING_ACCEPTED,
+	OUTGOING_DONE
+};
 
 enum purpose {
 	PURPOSE_SETUP,  /* the call's first INVITE */
@@ -134,7 +169,12 @@ struct outgoing {
 	uint64_t deadline; /* of a pause, else of the wait for a final response */
 };
 
-enum transfer_state { TRANSFER_NONE, TRANSFER_WAITING, TRANSFER_OFFERED, TRANSFER_CONFIRMING };
+enum transfer_state {
+	TRANSFER_NONE,
+	TRANSFER_WAITING,
+	TRANSFER_OFFERED,
+	TRANSFER_CONFIRMING
+};
 
 struct transfer {
 	enum transfer_state state;
@@ -143,17 +183,24 @@ struct transfer {
 	uint64_t started_at, deadline;
 	uint64_t release_at; /* of the retained leg */
 	uint32_t informed;   /* the party that has been told the state of the ringing call */
-	/* The last transfer INVITE, and the failure that it got, if any (rule T8). */
-	uint64_t invite_hash;
+	uint32_t cancelled;  /* the party whose CANCEL crossed its 2xx */
+	/* The last transfer INVITE that failed, and how (rule T8). */
+	uint64_t refused_hash;
 	int refused_with;
 };
 
-/* What the first INVITE had beyond its content, kept while the call rings. */
+/* What the first INVITE had beyond its content. */
 struct setup {
-	struct span routes, sent_by, record_route;
+	struct span routes, sent_by; /* kept while the call rings */
+	bool lacked_offer;
 };
 
-enum session_state { SESSION_PRE_ALERTING, SESSION_ALERTING, SESSION_ANSWERED, SESSION_ENDING };
+enum session_state {
+	SESSION_PRE_ALERTING,
+	SESSION_ALERTING,
+	SESSION_ANSWERED,
+	SESSION_ENDING
+};
 
 struct session {
 	struct span id;
@@ -169,15 +216,17 @@ struct session {
 	struct span recv_info; /* the header lines of an eCall */
 	struct span cell;      /* the last P-Access-Network-Info of an INVITE */
 	bool is_presented;     /* by the E-RUA: it leads to the real session */
-	uint32_t early_phases; /* a bit for each state in which the handset can be transferred while it rings */
+	uint32_t early_phases; /* a bit for each state in which the handset can be transferred while it rings
+	                        */
 
 	uint32_t takeovers;
-	bool is_unheard; /* no leg has shown life since an owner was lost */
-	uint32_t offers_moved;                   /* transfers that got as far as an offer */
-	struct span sent_formats, psap_formats;  /* payload ledgers of descriptions that are no longer current */
-	struct span held_answer;                 /* header lines of a 2xx that the caller has yet to get */
-	struct span farewell;                    /* header lines for a BYE that the node holds back */
-	uint64_t wait_until;                     /* while no leg serves */
+	bool is_unheard;   /* no leg has shown life since an owner was lost */
+	bool rewrites_sdp; /* rule A6 */
+	struct span sent_formats,
+		psap_formats;        /* payload ledgers of descriptions that are no longer current */
+	struct response held_answer; /* a 2xx that the caller has yet to get */
+	struct span farewell;        /* header lines for a BYE that the node holds back */
+	uint64_t wait_until;         /* while no leg serves */
 	uint64_t audit_at;
 	struct setup setup;
 	struct transfer transfer;
@@ -190,14 +239,23 @@ struct session {
 	struct session_event events[EVENTS_MOST];
 };
 
-#define EACH_LEG(session, leg) \
-	for (struct leg *leg = (struct leg *)(session)->legs; leg < (session)->legs + (session)->leg_count; leg++)
-#define EACH_INCOMING(session, request) \
-	for (struct incoming *request = (struct incoming *)(session)->incoming; \
-	     request < (session)->incoming + (session)->incoming_count; request++)
-#define EACH_OUTGOING(session, request) \
-	for (struct outgoing *request = (struct outgoing *)(session)->outgoing; \
-	     request < (session)->outgoing + (session)->outgoing_count; request++)
+/* A loop also visits what is added while it runs. */
+#define EACH_OF(type, item, array, count) for (type *item = (type *)(array); item < (array) + (count); item++)
+#define EACH_LEG(session, item) EACH_OF(struct leg, item, (session)->legs, (session)->leg_count)
+#define EACH_INCOMING(session, item) \
+	EACH_OF(struct incoming, item, (session)->incoming, (session)->incoming_count)
+#define EACH_OUTGOING(session, item) \
+	EACH_OF(struct outgoing, item, (session)->outgoing, (session)->outgoing_count)
+
+static inline bool incoming_is_unanswered(const struct incoming *request)
+{
+	return request->state == INCOMING_OPEN || request->state == INCOMING_HELD;
+}
+
+static inline bool outgoing_is_wanted(const struct outgoing *request)
+{
+	return request->state == OUTGOING_SENT || request->state == OUTGOING_PAUSED;
+}
 
 void session_clear(struct session *session);
 
@@ -213,15 +271,32 @@ struct leg *session_fork(const struct session *session, enum leg_role role, uint
 /* The leg that a remote or serving leg's requests go on to. */
 struct leg *session_opposite(const struct session *session, const struct leg *leg);
 struct incoming *session_incoming(const struct session *session, uint32_t number);
+/* The request that waits for the responses to this one. */
+struct incoming *session_asker(const struct session *session, const struct outgoing *request);
+/* The request that carries this one on. */
+struct outgoing *session_relay(const struct session *session, const struct incoming *request);
+/* The call's first INVITE, while it may still be answered. */
+struct outgoing *session_setup(const struct session *session);
 /* A party's initial INVITE, while it has no final response. */
 struct incoming *session_open_invite(const struct session *session, uint32_t party);
+
+/* Another leg of the same party that still has a role. */
+struct leg *session_sibling(const struct session *session, const struct leg *leg);
+/* A request of that purpose whose outcome is still wanted. */
+struct outgoing *session_pending(const struct session *session, enum purpose purpose);
+
+/* Whether it came to an earlier owner. */
+static inline bool session_inherited(const struct session *session, const struct incoming *request)
+{
+	return request->takeovers != session->takeovers;
+}
 
 size_t session_role_count(const struct session *session, enum leg_role role);
 
 /* Gives all the legs of one role another. */
 void session_reassign(struct session *session, enum leg_role from, enum leg_role to);
 
-/* Removes what is over. Pointers into the session hold until then. */
+/* Removes what is over, and of what is being wound up all but the latest. Pointers hold until then. */
 void session_sweep(struct session *session);
 
 /* The icid-value of the remote leg. */

@@ -54,6 +54,7 @@ static const char *const transfer_names[] = { "none", "waiting", "offered", "con
 static const struct transition transfer_moves[] = {
 	{ TRANSFER_NONE, TRANSFER_WAITING, "asked for" },
 	{ TRANSFER_WAITING, TRANSFER_OFFERED, "the remote leg is free" },
+	{ TRANSFER_WAITING, TRANSFER_CONFIRMING, "the call is placed again" },
 	{ TRANSFER_WAITING, TRANSFER_NONE, "cancelled, replaced or timed out" },
 	{ TRANSFER_OFFERED, TRANSFER_WAITING, "UPDATE is not possible" },
 	{ TRANSFER_OFFERED, TRANSFER_CONFIRMING, "accepted" },

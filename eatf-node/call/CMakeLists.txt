@@ -1,0 +1,1 @@
+eatf_layer(call USES sip)

@@ -1,0 +1,149 @@
+#include "call/admission.h"
+
+#include "call/conflict.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/setup.h"
+#include "call/transfer.h"
+#include "sip/sdp.h"
+
+static const struct leg *leg_made_by(const struct session *session, const struct sip_message *invite)
+{
+	const struct leg *found = NULL;
+	EACH_LEG(session, leg)
+		if (span_equal(leg->call_id, invite->call_id) &&
+		    span_equal(leg->peer_tag, invite->from.tag) && invite->cseq < leg->next_remote_cseq)
+			found = leg;
+	return found;
+}
+
+static bool has_failed_before(const struct session *session, const struct sip_message *invite)
+{
+	return session->transfer.refused_hash ==
+	       transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq);
+}
+
+bool admission_has_seen(const struct session *session, const struct sip_message *invite)
+{
+	return has_failed_before(session, invite) || leg_made_by(session, invite);
+}
+
+static struct incoming *stored_twin(const struct session *session, const struct sip_message *invite)
+{
+	const struct leg *leg = leg_made_by(session, invite);
+	EACH_INCOMING(session, request)
+		if (leg && request->party == leg->party && request->is_initial &&
+		    request->cseq == invite->cseq)
+			return request;
+	return NULL;
+}
+
+/* Rule T8. */
+static void take_again(struct step *step, const struct sip_message *invite)
+{
+	struct session *session = step->session;
+	struct incoming *stored = stored_twin(session, invite);
+	if (stored && stored->state == INCOMING_REFUSED) {
+		step_reply(step, invite, &stored->refusal);
+	} else if (stored && session_inherited(session, stored)) {
+		incoming_replace(step, stored, invite);
+	} else if (has_failed_before(session, invite)) {
+		struct response failure = step_refusal(step, REFUSAL_REFUSED_BEFORE);
+		failure.status = session->transfer.refused_with;
+		step_reply(step, invite, &failure);
+	} else {
+		step_refuse(step, invite, REFUSAL_DUPLICATE);
+	}
+}
+
+static bool has_key(const struct handset_keys *keys, struct span key)
+{
+	return key.size && (span_equal(keys->instance, key) || span_equal(keys->gr, key));
+}
+
+static bool is_the_caller(const struct session *session, const struct intent *intent)
+{
+	return has_key(&session->keys, intent->handset.instance) ||
+	       has_key(&session->keys, intent->handset.gr) ||
+	       identity_numbers_meet(session->numbers, intent->numbers);
+}
+
+static bool suits_the_phase(const struct session *session, const struct sip_message *invite)
+{
+	uint32_t phases = session->early_phases & headers_early_phases(sip_header(invite, SIP_CONTACT));
+	return !session_is_ringing(session) || (phases & 1U << session->state);
+}
+
+static bool offers_speech(struct span offer)
+{
+	struct sdp sdp;
+	return sdp_parse(offer, &sdp) && sdp_speech(&sdp);
+}
+
+static bool is_refused(struct step *step, const struct sip_message *invite, const struct intent *intent)
+{
+	const struct session *session = step->session;
+	struct span offer = sip_sdp(invite);
+	struct span formats = NO_SPAN;
+	enum refusal refusal;
+	if (session->state == SESSION_ENDING)
+		refusal = REFUSAL_CALL_ENDED;
+	else if (!is_the_caller(session, intent))
+		refusal = REFUSAL_STRANGER;
+	else if (!suits_the_phase(session, invite))
+		refusal = REFUSAL_STILL_RINGING;
+	else if (!offers_speech(offer))
+		refusal = REFUSAL_NO_SPEECH;
+	else if (!setup_is_stranded(step) && conflict_forbids(step, offer, &formats))
+		refusal = REFUSAL_PAYLOAD_CONFLICT;
+	else
+		return false;
+
+	struct response failure = step_refusal(step, refusal);
+	sip_content_set_sdp(step->arena, &failure.content, formats);
+	step_reply(step, invite, &failure);
+	transfer_note_refusal(step, intent->transfer, refusal, failure.status);
+	return true;
+}
+
+void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent)
+{
+	if (admission_has_seen(step->session, invite)) {
+		take_again(step, invite);
+		return;
+	}
+	if (is_refused(step, invite, intent))
+		return;
+	if (transfer_is_pending(step->session))
+		transfer_refuse(step, REFUSAL_REPLACED);
+
+	enum actor peer = intent->transfer == TRANSFER_HAND_BACK ? ACTOR_HANDSET : ACTOR_MSC;
+	struct leg *candidate = leg_add_access(step, LEG_CANDIDATE, peer, invite);
+	struct incoming *request = incoming_add(step, candidate, invite);
+	media_take_offer(step, candidate, request->offer, request->number);
+	transfer_begin(step, intent->transfer, request, invite);
+	if (setup_is_stranded(step))
+		setup_place_again(step);
+}
+
+bool admission_is_return(const struct sip_message *request)
+{
+	return (request->method == SIP_INVITE || request->method == SIP_UPDATE) &&
+	       sip_has_reason(request, "SIP", 487);
+}
+
+void admission_take_return(struct step *step, struct leg *leg, struct incoming *request,
+                           const struct sip_message *message)
+{
+	struct leg *remote = session_opposite(step->session, leg);
+	if (!remote) {
+		incoming_refuse(step, request, REFUSAL_NO_DIALOG);
+		return;
+	}
+	remote->media_from = 0;
+	media_take_offer(step, leg, sip_sdp(message), request->number);
+	session_reassign(step->session, LEG_RETAINED, LEG_CANDIDATE);
+	transfer_begin(step, TRANSFER_RETURN, request, message);
+}

@@ -1,0 +1,53 @@
+#include "call/audit.h"
+
+#include "call/ending.h"
+#include "call/outgoing.h"
+
+enum {
+	SILENCES_MOST = 3
+};
+
+static bool carries_the_call(const struct leg *leg)
+{
+	return (leg->role == LEG_REMOTE || leg->role == LEG_SERVING) && leg->state == LEG_CONFIRMED;
+}
+
+void audit_leg(struct step *step, const struct leg *leg)
+{
+	/* An open request asks the same, and must not be overtaken. */
+	EACH_OUTGOING(step->session, request)
+		if (request->leg == leg->number && outgoing_is_wanted(request))
+			return;
+	if (carries_the_call(leg))
+		outgoing_start(step, leg, PURPOSE_AUDIT, SPAN("OPTIONS"), (struct sip_content){ 0 });
+}
+
+void audit_call(struct step *step)
+{
+	step->session->audit_at = 0;
+	EACH_LEG(step->session, leg)
+		audit_leg(step, leg);
+}
+
+void audit_take_response(struct step *step, struct outgoing *options, const struct sip_message *response)
+{
+	struct leg *leg = session_leg(step->session, options->leg);
+	outgoing_conclude(step, options, response);
+	leg->silences = response->is_local || response->status == 408 ? leg->silences + 1 : 0;
+	if (response->status == 481)
+		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
+	else if (leg->silences >= SILENCES_MOST)
+		ending_lose_leg(step, leg, LOSS_SILENT, "audit");
+}
+
+void audit_advance(struct step *step)
+{
+	struct session *session = step->session;
+	bool is_unwatched = false;
+	EACH_LEG(session, leg)
+		is_unwatched |= carries_the_call(leg) && leg->timer.refresher == REFRESHER_NONE;
+	if (!is_unwatched || !step->policy->audit_interval)
+		session->audit_at = 0;
+	else if (!session->audit_at)
+		session->audit_at = step->now + step->policy->audit_interval;
+}

@@ -1,0 +1,13 @@
+/* Asking the ends of a call whether they still have it (rule A7). */
+#pragma once
+
+#include "call/step.h"
+
+void audit_leg(struct step *step, const struct leg *leg);
+void audit_call(struct step *step);
+
+/* A final one. */
+void audit_take_response(struct step *step, struct outgoing *options, const struct sip_message *response);
+
+/* Plans the next audit of a call that no session timer watches. */
+void audit_advance(struct step *step);

@@ -1,0 +1,150 @@
+#include "call/call.h"
+
+#include "call/admission.h"
+#include "call/answer.h"
+#include "call/audit.h"
+#include "call/deadlines.h"
+#include "call/early.h"
+#include "call/ending.h"
+#include "call/hangup.h"
+#include "call/headers.h"
+#include "call/prack.h"
+#include "call/refresh.h"
+#include "call/relay.h"
+#include "call/request.h"
+#include "call/response.h"
+#include "call/resume.h"
+#include "call/setup.h"
+#include "call/stray.h"
+#include "call/transfer.h"
+#include "call/update.h"
+
+/*
+ * An event only changes the session. Then each procedure does what the session now allows, whichever event
+ * led there, so that races need no code of their own. Each makes way for those after it.
+ */
+static void advance(struct step *step)
+{
+	transfer_advance(step);
+	answer_advance(step);
+	relay_advance(step);
+	request_advance(step);
+	relay_advance(step);
+	prack_advance(step);
+	update_advance(step);
+	early_advance(step);
+	transfer_advance(step);
+	ending_advance(step);
+	audit_advance(step);
+	session_sweep(step->session);
+}
+
+bool call_can_anchor(const struct call_policy *policy, const struct sip_message *invite,
+                     const struct intent *intent, struct span routes, enum refusal *why_not)
+{
+	bool has_route = intent->kind == INTENT_PRESENTATION || routes.size || policy->next_hops.size;
+	*why_not = has_route ? REFUSAL_TOO_MANY_HOPS : REFUSAL_NO_ROUTE;
+	return has_route && invite->max_forwards;
+}
+
+void call_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
+                 struct span routes)
+{
+	setup_anchor(step, invite, intent, routes);
+}
+
+bool call_wants_number(const struct call_policy *policy, const struct sip_message *invite,
+                       const struct intent *intent)
+{
+	return intent->kind == INTENT_CALL && policy->stn_pool.count &&
+	       headers_ask_for_number(sip_header(invite, SIP_CONTACT));
+}
+
+void call_give_number(struct step *step, struct span number)
+{
+	if (session_is_ringing(step->session))
+		step->session->stn = number;
+}
+
+void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent)
+{
+	admission_take_invite(step, invite, intent);
+	advance(step);
+}
+
+void call_receive(struct step *step, const struct sip_message *message)
+{
+	if (message->status)
+		response_take(step, message);
+	else if (message->method == SIP_CANCEL)
+		hangup_take_cancel(step, message);
+	else
+		request_take(step, message);
+	advance(step);
+}
+
+void call_turn_away(struct step *step, const struct sip_message *response)
+{
+	step->session->state = SESSION_ENDING;
+	/* The call's own branches may still be in use. */
+	step->session->serial = UINT32_MAX / 2 + (uint32_t)(span_hash(response->to.tag, 0) >> 36);
+	stray_take(step, response);
+}
+
+void call_run_timers(struct step *step)
+{
+	deadlines_run(step);
+	advance(step);
+}
+
+void call_resume(struct step *step, enum succession succession)
+{
+	step->session->is_unheard |= succession == SUCCESSION_OWNER_LOST;
+	resume_session(step);
+	advance(step);
+}
+
+void call_doubt(struct step *step)
+{
+	step->session->is_unheard = true;
+	audit_call(step);
+	advance(step);
+}
+
+void call_release(struct step *step)
+{
+	ending_begin(step, (struct ending){ .by = ACTOR_OPERATOR, .why = "released" });
+	advance(step);
+}
+
+uint64_t call_next_due(const struct session *session)
+{
+	return deadlines_next(session);
+}
+
+bool call_is_busy(const struct session *session)
+{
+	EACH_INCOMING(session, request)
+		if (!request->is_initial || request->state != INCOMING_OPEN)
+			return true;
+	EACH_OUTGOING(session, request)
+		if (request->purpose != PURPOSE_AUDIT && request != session_setup(session))
+			return true;
+	EACH_LEG(session, leg)
+		if (leg->role == LEG_RETAINED || refresh_is_own(session, leg))
+			return true;
+	return transfer_is_pending(session) || session->wait_until || session->held_answer.status;
+}
+
+bool call_has_open_requests(const struct session *session)
+{
+	EACH_INCOMING(session, request)
+		if (request->state != INCOMING_REFUSED)
+			return true;
+	return session->outgoing_count;
+}
+
+bool call_is_over(const struct session *session)
+{
+	return session->state == SESSION_ENDING && !session->incoming_count && !session->outgoing_count;
+}

@@ -1,0 +1,57 @@
+/*
+ * The ways into a session. Each function that takes a step is one whole step: it leaves the session ready to
+ * be saved, and answers the request that it is given, now or in a later step.
+ */
+#pragma once
+
+#include "call/intent.h"
+#include "call/step.h"
+
+/* Rules A1, A2 and D4. `routes` are the INVITE's Route values that follow the node's own. */
+bool call_can_anchor(const struct call_policy *policy, const struct sip_message *invite,
+                     const struct intent *intent, struct span routes, enum refusal *why_not);
+
+/* The session is cleared, and has only its id and its start. */
+void call_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
+                 struct span routes);
+
+/* Rule D1. The number counts only if it comes before the call is answered. */
+bool call_wants_number(const struct call_policy *policy, const struct sip_message *invite,
+                       const struct intent *intent);
+void call_give_number(struct step *step, struct span number);
+
+/* An initial INVITE that match.h has led to this session. */
+void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent);
+
+/* A response, an in-dialog request, or the CANCEL of an INVITE that the session was given. */
+void call_receive(struct step *step, const struct sip_message *message);
+
+/* Rule A5: a 2xx to an INVITE of a call that is over. The session is cleared, and has only its id. */
+void call_turn_away(struct step *step, const struct sip_message *response);
+
+void call_run_timers(struct step *step);
+
+/* Rules C10 and C11: the first step on a new owner. It runs no timers. */
+enum succession {
+	SUCCESSION_HANDED_OVER,
+	SUCCESSION_OWNER_LOST
+};
+void call_resume(struct step *step, enum succession succession);
+
+/* Rule C5: the node has been away for so long that the call may have ended elsewhere. */
+void call_doubt(struct step *step);
+
+/* The operator ends the call. */
+void call_release(struct step *step);
+
+/* When call_run_timers() has work, on the session's clock, or NEVER. */
+uint64_t call_next_due(const struct session *session);
+
+/* Rule C12: whether it would come to harm if nobody owned it for a while. */
+bool call_is_busy(const struct session *session);
+
+/* Rule C15: whether it rings, or a request of it awaits a response or an ACK. */
+bool call_has_open_requests(const struct session *session);
+
+/* It has ended, and nothing is left to send or to wait for. */
+bool call_is_over(const struct session *session);

@@ -1,0 +1,8 @@
+/* All the timers of a session. */
+#pragma once
+
+#include "call/step.h"
+
+/* NEVER if there is none. */
+uint64_t deadlines_next(const struct session *session);
+void deadlines_run(struct step *step);

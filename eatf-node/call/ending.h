@@ -1,0 +1,27 @@
+/* The end of a call, and the loss of a leg that may lead to it. */
+#pragma once
+
+#include "call/step.h"
+
+struct ending {
+	enum actor by;
+	const char *why;
+	struct sip_content farewell;    /* passes in the BYE or CANCEL */
+	const struct response *failure; /* for INVITEs that are open; with NULL they get 480 */
+};
+
+void ending_begin(struct step *step, struct ending ending);
+
+/* Rule T11: no leg serves, and the remote leg is kept for a transfer. */
+void ending_wait(struct step *step, const struct ending *ending);
+
+enum loss {
+	LOSS_SILENT, /* the peer does not answer, and still gets a BYE */
+	LOSS_DENIED, /* it has said 481 */
+};
+
+/* The call goes on if another leg can carry it. */
+void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const char *why);
+
+/* Ends a call that has no caller left, and waits for none. */
+void ending_advance(struct step *step);

@@ -1,0 +1,160 @@
+#include "call/hangup.h"
+
+#include "call/ending.h"
+#include "call/forks.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/names.h"
+#include "call/outgoing.h"
+#include "call/release.h"
+#include "call/transfer.h"
+
+enum {
+	Q850_NORMAL_UNSPECIFIED = 31
+};
+
+static const struct response ok = { .status = 200 };
+
+static bool has_lost_its_bearer(const struct leg *leg, const struct sip_message *message)
+{
+	return leg->peer == ACTOR_HANDSET &&
+	       (sip_has_reason(message, "SIP", 503) || sip_has_reason(message, "FAILURE_CAUSE", 0));
+}
+
+/* Rule T7, where the MSC's CANCEL came after the PSAP had accepted. */
+static bool has_cancelled_its_transfer(const struct transfer *transfer, const struct leg *leg,
+                                       const struct sip_message *message)
+{
+	return transfer->cancelled == leg->party ||
+	       (message->method == SIP_CANCEL && transfer->state == TRANSFER_CONFIRMING);
+}
+
+static void serving_leg_has_left(struct step *step, const struct leg *leg, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	struct response cancelled = refusal_response(step->arena, step->policy, REFUSAL_CANCELLED);
+	bool is_bearer_lost = has_lost_its_bearer(leg, message);
+	bool can_go_back = session_role(session, LEG_RETAINED) && !transfer_is_pending(session);
+	struct ending ending = {
+		.by = leg->peer,
+		.why = is_bearer_lost               ? "bearer_lost"
+		       : message->method == SIP_BYE ? "bye"
+		                                    : "cancel",
+		.farewell = headers_passing(step, message),
+		.failure = &cancelled,
+	};
+
+	if (can_go_back && (is_bearer_lost || has_cancelled_its_transfer(&session->transfer, leg, message)))
+		transfer_undo(step, ending.why);
+	else if (transfer_is_pending(session) || is_bearer_lost ||
+	         (can_go_back && sip_has_reason(message, "Q.850", Q850_NORMAL_UNSPECIFIED)))
+		ending_wait(step, &ending);
+	else
+		ending_begin(step, ending);
+}
+
+static void party_leaves(struct step *step, struct leg *leg, const struct sip_message *message)
+{
+	if (leg->role == LEG_CANDIDATE)
+		transfer_refuse(step, REFUSAL_CANCELLED);
+	bool was_serving = leg->role == LEG_SERVING;
+	struct incoming *invite = session_open_invite(step->session, leg->party);
+	if (invite)
+		incoming_refuse(step, invite, REFUSAL_CANCELLED);
+	release_quietly(step, leg);
+	release_party(step, leg->party, REFUSAL_CANCELLED);
+	if (was_serving)
+		serving_leg_has_left(step, leg, message);
+}
+
+/* RFC 3261, 15: a BYE ends one early dialog, and the other forks ring on. */
+static void fork_leaves(struct step *step, struct leg *leg, const struct sip_message *bye)
+{
+	struct leg *remote = session_fork(step->session, LEG_REMOTE, leg->fork);
+	if (!remote || (leg != remote && leg->role != LEG_SERVING)) {
+		release_quietly(step, leg);
+		return;
+	}
+	forks_end(step, remote);
+	if (leg != remote)
+		outgoing_start(step, remote, PURPOSE_NOTICE, SPAN("BYE"), headers_passing(step, bye));
+}
+
+void hangup_take_bye(struct step *step, struct leg *leg, const struct sip_message *bye)
+{
+	step_reply(step, bye, &ok);
+	if (leg->role == LEG_NO_ROLE) {
+		release_quietly(step, leg);
+	} else if (session_sibling(step->session, leg)) {
+		fork_leaves(step, leg, bye);
+	} else if (leg->role == LEG_REMOTE) {
+		release_quietly(step, leg);
+		ending_begin(step, (struct ending){ .by = ACTOR_PSAP,
+		                                    .why = "bye",
+		                                    .farewell = headers_passing(step, bye) });
+	} else {
+		party_leaves(step, leg, bye);
+	}
+}
+
+/* A proxy that has failed over may cancel on a branch that only the earlier owner saw. */
+static bool is_inherited_twin(const struct session *session, const struct incoming *invite,
+                              const struct sip_message *cancel)
+{
+	const struct leg *leg = session_leg(session, invite->leg);
+	return session_inherited(session, invite) && invite->cseq == cancel->cseq &&
+	       span_equal(leg->call_id, cancel->call_id) && span_equal(leg->peer_tag, cancel->from.tag);
+}
+
+static struct incoming *cancelled_by(const struct session *session, const struct sip_message *cancel,
+                                     uint64_t key)
+{
+	EACH_INCOMING(session, invite)
+		if (invite->method == SIP_INVITE &&
+		    (invite->path.key == key || invite->earlier_path.key == key ||
+		     is_inherited_twin(session, invite, cancel)))
+			return invite;
+	return NULL;
+}
+
+static void cancel_invite(struct step *step, struct incoming *invite, const struct sip_message *cancel)
+{
+	struct session *session = step->session;
+	struct outgoing *relay = session_relay(session, invite);
+	if (invite->is_initial)
+		party_leaves(step, session_leg(session, invite->leg), cancel);
+	else if (transfer_request(session) == invite)
+		transfer_refuse(step, REFUSAL_CANCELLED);
+	else if (relay)
+		outgoing_cancel(step, relay, sip_lines(step->arena, cancel, HEADER(SIP_REASON)));
+	else
+		incoming_refuse(step, invite, REFUSAL_CANCELLED);
+}
+
+void hangup_take_cancel(struct step *step, const struct sip_message *cancel)
+{
+	struct session *session = step->session;
+	uint64_t key = sip_transaction_key(cancel, SIP_INVITE);
+	struct incoming *invite = cancelled_by(session, cancel, key);
+	if (!invite) {
+		step_reply(step, cancel, &ok);
+		return;
+	}
+
+	/* RFC 3261, 9.2: with the tag of the INVITE's response. */
+	struct span tag = name_of(step->arena, session->id, session_leg(session, invite->leg)->tag);
+	struct sip_return path = sip_return_of(step->arena, cancel);
+	step_take_care(step, PRECAUTION_WRITE);
+	step_respond(step, &path, tag, NO_SPAN, &ok);
+
+	if (invite->earlier_path.key == key) {
+		struct response cancelled = refusal_response(step->arena, step->policy, REFUSAL_CANCELLED);
+		if (incoming_is_unanswered(invite))
+			step_respond(step, &invite->earlier_path, tag, NO_SPAN, &cancelled);
+		invite->earlier_path = (struct sip_return){ 0 };
+	} else if (incoming_is_unanswered(invite)) {
+		cancel_invite(step, invite, cancel);
+	} else if (invite->is_initial && invite->state == INCOMING_ACCEPTED) {
+		session->transfer.cancelled = invite->party;
+	}
+}

@@ -1,0 +1,195 @@
+#include "call/incoming.h"
+
+#include "call/headers.h"
+#include "call/media.h"
+#include "call/names.h"
+#include "call/states.h"
+
+enum {
+	/* Long enough for the failure to have left, and for its first repeats. */
+	FAILURE_KEPT_IN_T1 = 4,
+	REPEATED_FOR_T1 = 64,
+	T2_IN_T1 = 8
+};
+
+static const struct response trying = { .status = 100 };
+
+struct incoming *incoming_add(struct step *step, const struct leg *leg, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	struct incoming *request =
+		&session->incoming[step_next_place(step, &session->incoming_count, REQUESTS_ROOM)];
+	*request = (struct incoming){
+		.number = ++session->serial,
+		.leg = leg->number,
+		.party = leg->party,
+		.method = message->method,
+		.cseq = message->cseq,
+		.is_initial = !message->to.tag.size,
+		.takeovers = session->takeovers,
+		.path = sip_return_of(step->arena, message),
+	};
+	if (message->method == SIP_INVITE) {
+		struct span offer = sip_sdp(message);
+		request->awaits_offer = !offer.size;
+		request->offer = request->is_initial ? offer : NO_SPAN;
+		step_respond(step, &request->path, NO_SPAN, NO_SPAN, &trying);
+	}
+	return request;
+}
+
+struct sip_message incoming_message(struct step *step, const struct incoming *request)
+{
+	struct sip_message message;
+	if (!request || !request->text.size || !sip_parse(step->arena, request->text, &message))
+		return (struct sip_message){ 0 };
+	return message;
+}
+
+/* What a response that makes a dialog has beyond its content (rules A2, E1 and D1). */
+static struct span dialog_headers(struct step *step, const struct leg *leg, int status)
+{
+	struct text text = { .arena = step->arena };
+	const struct sip_hop *origin = &leg->origin;
+	headers_put_record_route(
+		&text, sip_listener_for(step->policy->listeners, origin->transport, origin->address.family));
+	if (leg->routes.size)
+		PUT(&text, "Record-Route: ", leg->routes, "\r\n");
+	if (leg->peer == ACTOR_HANDSET)
+		headers_put_feature_caps(&text, step->session, status);
+	return text_span(&text);
+}
+
+static void send(struct step *step, const struct incoming *request, const struct leg *leg,
+                 const struct response *response)
+{
+	bool makes_dialog = request->is_initial && response->status < 300;
+	struct span headers = makes_dialog ? dialog_headers(step, leg, response->status) : NO_SPAN;
+	struct span tag = request->is_initial ? name_of(step->arena, step->session->id, leg->tag) : NO_SPAN;
+	step_respond(step, &request->path, tag, headers, response);
+	if (request->earlier_path.key)
+		step_respond(step, &request->earlier_path, tag, headers, response);
+}
+
+static void start_repeating(struct step *step, const struct incoming *request, struct leg *leg,
+                            const struct response *response)
+{
+	uint64_t t1 = step->policy->t1;
+	leg->repeat = (struct repeat){ request->number, *response, step->now + t1, t1,
+		                       step->now + REPEATED_FOR_T1 * t1 };
+}
+
+static void stop_repeating(struct step *step, const struct incoming *request)
+{
+	EACH_LEG(step->session, leg)
+		if (leg->repeat.incoming == request->number)
+			leg->repeat = (struct repeat){ 0 };
+}
+
+static void conclude(struct step *step, struct incoming *request, struct leg *leg,
+                     const struct response *response)
+{
+	struct session *session = step->session;
+	step_take_care(step, response->status == 481 ? PRECAUTION_ASK : PRECAUTION_WRITE);
+	stop_repeating(step, request);
+	request->text = request->offer = NO_SPAN;
+	if (response->status >= 300)
+		media_withdraw(step, request->number);
+
+	if (request->state == INCOMING_HELD)
+		MOVE(session, incoming_states, request->state, INCOMING_OPEN);
+	if (request->method != SIP_INVITE) {
+		MOVE(session, incoming_states, request->state, INCOMING_DONE);
+	} else if (response->status < 300) {
+		MOVE(session, incoming_states, request->state, INCOMING_ACCEPTED);
+		request->leg = leg->number;
+		start_repeating(step, request, leg, response);
+	} else {
+		/* The sender has had its 100 and will not ask again, so a successor must repeat this. */
+		MOVE(session, incoming_states, request->state, INCOMING_REFUSED);
+		request->refusal = *response;
+		request->forget_at = step->now + FAILURE_KEPT_IN_T1 * step->policy->t1;
+	}
+}
+
+void incoming_respond(struct step *step, struct incoming *request, struct leg *leg,
+                      const struct response *response)
+{
+	send(step, request, leg, response);
+	if (request->is_initial && response->status < 300)
+		MOVE(step->session, leg_states, leg->state,
+		     response->status < 200 ? LEG_EARLY : LEG_CONFIRMED);
+	if (response->status >= 200)
+		conclude(step, request, leg, response);
+}
+
+void incoming_respond_reliably(struct step *step, struct incoming *request, struct leg *leg,
+                               const struct response *response)
+{
+	struct text rseq = { .arena = step->arena };
+	PUT(&rseq, "RSeq: ", ++leg->local_rseq, "\r\n");
+	struct response numbered = *response;
+	headers_add(step, &numbered.content, text_span(&rseq));
+
+	step_take_care(step, PRECAUTION_WRITE);
+	incoming_respond(step, request, leg, &numbered);
+	start_repeating(step, request, leg, &numbered);
+}
+
+void incoming_fail(struct step *step, struct incoming *request, const struct response *failure)
+{
+	incoming_respond(step, request, session_leg(step->session, request->leg), failure);
+}
+
+void incoming_refuse(struct step *step, struct incoming *request, enum refusal refusal)
+{
+	struct response failure = step_refusal(step, refusal);
+	incoming_fail(step, request, &failure);
+}
+
+void incoming_repeat(struct step *step, struct leg *leg)
+{
+	struct repeat *repeat = &leg->repeat;
+	send(step, session_incoming(step->session, repeat->incoming), leg, &repeat->response);
+	/* RFC 3261, 13.3.1.4, stops doubling at T2; RFC 3262, 3, need not, but loses nothing by it. */
+	repeat->interval = 2 * repeat->interval < T2_IN_T1 * step->policy->t1 ? 2 * repeat->interval
+	                                                                      : T2_IN_T1 * step->policy->t1;
+	repeat->due = step->now + repeat->interval;
+}
+
+void incoming_repeat_afresh(struct step *step, struct leg *leg)
+{
+	const struct incoming *request = session_incoming(step->session, leg->repeat.incoming);
+	struct response response = leg->repeat.response;
+	send(step, request, leg, &response);
+	start_repeating(step, request, leg, &response);
+}
+
+void incoming_repeat_failure(struct step *step, const struct incoming *request)
+{
+	send(step, request, session_leg(step->session, request->leg), &request->refusal);
+}
+
+void incoming_replace(struct step *step, struct incoming *request, const struct sip_message *message)
+{
+	struct sip_return path = sip_return_of(step->arena, message);
+	if (path.key != request->path.key)
+		request->earlier_path = request->path;
+	request->path = path;
+	step_take_care(step, PRECAUTION_WRITE);
+
+	if (request->method == SIP_INVITE)
+		step_respond(step, &request->path, NO_SPAN, NO_SPAN, &trying);
+	if (request->state == INCOMING_REFUSED)
+		incoming_repeat_failure(step, request);
+	EACH_LEG(step->session, leg)
+		if (leg->repeat.incoming == request->number)
+			send(step, request, leg, &leg->repeat.response);
+}
+
+void incoming_finish(struct step *step, struct incoming *request)
+{
+	stop_repeating(step, request);
+	media_withdraw(step, request->number);
+	MOVE(step->session, incoming_states, request->state, INCOMING_DONE);
+}

@@ -1,0 +1,26 @@
+/* What an initial INVITE asks for (rules A1, T1, D2 and D4). */
+#pragma once
+
+#include "call/policy.h"
+#include "call/session.h"
+
+enum intent_kind {
+	INTENT_CALL,
+	INTENT_TRANSFER,
+	INTENT_PRESENTATION
+};
+
+struct intent {
+	enum intent_kind kind;
+	/* The rest is not set for a call. */
+	enum transfer_kind transfer;
+	struct span number; /* the E-STN-SR or STN, as identity_number() gives it */
+	struct span
+		key; /* that the session is found under (see match_keys()); empty if the INVITE has none */
+	struct handset_keys handset;
+	struct span numbers; /* asserted */
+};
+
+/* `is_redirected` as in rule C7. */
+struct intent intent_of(struct arena *arena, const struct call_policy *policy,
+                        const struct sip_message *invite, bool is_redirected);

@@ -1,0 +1,174 @@
+#include "call/leg.h"
+
+#include "call/headers.h"
+#include "call/media.h"
+#include "call/names.h"
+#include "call/states.h"
+#include "sip/value.h"
+
+/* Above all that a forgotten early dialog has used. */
+enum {
+	STRAY_CSEQ_LEAD = 100 * FENCE_STEP
+};
+
+static struct leg *add(struct step *step, struct leg leg)
+{
+	struct session *session = step->session;
+	leg.number = ++session->serial;
+	leg.party = leg.party ? leg.party : leg.number;
+	leg.tag = leg.tag ? leg.tag : leg.number;
+	struct leg *place = &session->legs[step_next_place(step, &session->leg_count, LEGS_ROOM)];
+	*place = leg;
+	return place;
+}
+
+struct leg *leg_add_access(struct step *step, enum leg_role role, enum actor peer,
+                           const struct sip_message *invite)
+{
+	struct leg leg = {
+		.role = role,
+		.peer = peer,
+		.call_id = invite->call_id,
+		.local = invite->to.address,
+		.remote = invite->from.address,
+		.peer_tag = invite->from.tag,
+		.routes = sip_list(step->arena, invite, SIP_RECORD_ROUTE),
+		.origin = { .transport = invite->source.transport, .address = invite->source.address },
+		.next_remote_cseq = (uint64_t)invite->cseq + 1,
+	};
+	leg_refresh_target(&leg, invite);
+	return add(step, leg);
+}
+
+struct leg *leg_add_remote(struct step *step, struct span local, struct span remote, struct span own_contact)
+{
+	struct leg *leg = add(step, (struct leg){ .role = LEG_REMOTE,
+	                                          .peer = ACTOR_PSAP,
+	                                          .local = local,
+	                                          .remote = remote,
+	                                          .own_contact = own_contact });
+	leg->fork = leg->number;
+	leg->call_id = name_of(step->arena, step->session->id, leg->number);
+	return leg;
+}
+
+struct leg *leg_add_stray(struct step *step, const struct sip_message *ok)
+{
+	struct leg leg = {
+		.tag = name_in(ok->from.tag).number,
+		.role = LEG_NO_ROLE,
+		.call_id = ok->call_id,
+		.local = ok->from.address,
+		.remote = ok->to.address,
+		.local_cseq = ok->cseq + STRAY_CSEQ_LEAD,
+	};
+	leg_establish(step, &leg, ok);
+	return add(step, leg);
+}
+
+struct leg *leg_add_fork(struct step *step, const struct leg *first)
+{
+	struct leg leg = {
+		.party = first->party,
+		.role = first->role,
+		.peer = first->peer,
+		.call_id = first->call_id,
+		.local = first->local,
+		.remote = first->remote,
+	};
+	if (first->peer == ACTOR_PSAP) {
+		leg.role = LEG_REMOTE;
+		leg.fork = step->session->serial + 1;
+		leg.tag = first->tag;
+		leg.own_contact = first->own_contact;
+		leg.local_cseq = first->local_cseq;
+	} else {
+		leg.peer_tag = first->peer_tag;
+		leg.contact = first->contact;
+		leg.routes = first->routes;
+		leg.origin = first->origin;
+	}
+	return add(step, leg);
+}
+
+struct leg *leg_for_fork(struct step *step, struct leg *access, const struct leg *remote)
+{
+	struct leg *leg = session_fork(step->session, access->role, remote->fork);
+	if (leg)
+		return leg;
+
+	const struct incoming *invite = session_open_invite(step->session, access->party);
+	leg = access;
+	if (invite && access->state != LEG_NEW) {
+		leg = leg_add_fork(step, access);
+		leg->next_remote_cseq = (uint64_t)invite->cseq + 1;
+		media_take_offer(step, leg, invite->offer, invite->number);
+	}
+	leg->fork = remote->fork;
+	return leg;
+}
+
+void leg_establish(struct step *step, struct leg *leg, const struct sip_message *response)
+{
+	bool is_final = response->status >= 200;
+	/* RFC 3261, 13.2.2.4: the 2xx has the last word on the route set. */
+	if (leg->state == LEG_NEW || (is_final && sip_has(response, SIP_RECORD_ROUTE))) {
+		leg->peer_tag = response->to.tag;
+		leg->routes = headers_route_set(step, response);
+	}
+	if (leg->state == LEG_NEW)
+		leg->origin = (struct sip_hop){ response->source.transport, response->source.address, 0 };
+	leg_refresh_target(leg, response);
+	if (is_final || response->to.tag.size)
+		MOVE(step->session, leg_states, leg->state, is_final ? LEG_CONFIRMED : LEG_EARLY);
+}
+
+void leg_tell_contact(struct leg *leg, const struct sip_message *passed)
+{
+	if (sip_has(passed, SIP_CONTACT))
+		leg->own_contact = sip_header(passed, SIP_CONTACT);
+}
+
+void leg_refresh_target(struct leg *leg, const struct sip_message *message)
+{
+	struct span contacts = sip_header(message, SIP_CONTACT);
+	struct span contact = sip_cut_value(&contacts);
+	if (span_contains(sip_uri_of(contact), SPAN(":")))
+		leg->contact = contact;
+}
+
+struct leg *leg_find(const struct session *session, struct span own_tag, struct span peer_tag)
+{
+	uint32_t tag = name_in(own_tag).number;
+	struct leg *found = NULL;
+	EACH_LEG(session, leg)
+		if (leg->tag == tag && span_equal(leg->peer_tag, peer_tag) &&
+		    (!found || found->role == LEG_NO_ROLE))
+			found = leg;
+	return found;
+}
+
+bool leg_has_open_invite(const struct session *session, const struct leg *leg, const struct incoming *but)
+{
+	EACH_INCOMING(session, request) {
+		bool is_open = incoming_is_unanswered(request) || request->state == INCOMING_ACCEPTED;
+		if (request != but && request->leg == leg->number && request->method == SIP_INVITE && is_open)
+			return true;
+	}
+	return false;
+}
+
+bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method)
+{
+	EACH_OUTGOING(session, request)
+		if (request->leg == leg->number && request->state != OUTGOING_DONE &&
+		    request->method == SIP_INVITE && method == SIP_INVITE)
+			return true;
+	return leg->media.state != MEDIA_STABLE ||
+	       (method == SIP_INVITE && leg_has_open_invite(session, leg, NULL));
+}
+
+void leg_fence(struct leg *leg)
+{
+	leg->local_cseq += FENCE_STEP;
+}

@@ -1,0 +1,168 @@
+#include "call/media.h"
+
+#include "call/states.h"
+#include "sip/payload.h"
+
+static void open_exchange(struct step *step, struct leg *leg, enum media_state state, struct span offer,
+                          uint32_t exchange)
+{
+	MOVE(step->session, media_states, leg->media.state, state);
+	leg->media.exchange = exchange;
+	leg->media.offer = offer;
+}
+
+static void close_exchange(struct step *step, struct leg *leg)
+{
+	open_exchange(step, leg, MEDIA_STABLE, NO_SPAN, 0);
+	leg->media.preview = NO_SPAN;
+}
+
+/* Rule T9 needs the payload types of a description after the next has replaced it. */
+static void replace(struct step *step, const struct leg *leg, struct span *agreed, struct span sdp,
+                    struct span *ledger)
+{
+	if (!sdp.size)
+		return;
+	if (leg->role == LEG_REMOTE && agreed->size && !span_equal(*agreed, sdp))
+		*ledger = payload_ledger_add(step->arena, *ledger, *agreed);
+	*agreed = sdp;
+}
+
+static void agree(struct step *step, struct leg *leg, struct span sent, struct span received)
+{
+	step_take_care(step, PRECAUTION_WRITE);
+	replace(step, leg, &leg->media.sent, sent, &step->session->sent_formats);
+	replace(step, leg, &leg->media.received, received, &step->session->psap_formats);
+	close_exchange(step, leg);
+}
+
+/* Gives the description as the leg is to see it. Until rule A6 applies, the content stays as it is. */
+static struct span describe(struct step *step, struct leg *leg, struct sip_content *content, struct span sdp,
+                            enum sdp_role role)
+{
+	struct media *media = &leg->media;
+	if (!sdp.size)
+		return sdp;
+	if (step->session->rewrites_sdp) {
+		struct span layout = role == SDP_ANSWER ? media->offer : media->sent;
+		sdp = sdp_follow(step->arena, sdp, role, layout, media->last_sent);
+		sip_content_set_sdp(step->arena, content, sdp);
+	}
+	media->last_sent = sdp;
+	return sdp;
+}
+
+void media_take_offer(struct step *step, struct leg *leg, struct span sdp, uint32_t exchange)
+{
+	if (sdp.size)
+		open_exchange(step, leg, MEDIA_OFFER_RECEIVED, sdp, exchange);
+}
+
+void media_give_offer(struct step *step, struct leg *leg, struct sip_content *content, struct span sdp,
+                      uint32_t exchange)
+{
+	if (sdp.size)
+		open_exchange(step, leg, MEDIA_OFFER_SENT, describe(step, leg, content, sdp, SDP_OFFER),
+		              exchange);
+}
+
+void media_take_answer(struct step *step, struct leg *leg, struct span sdp)
+{
+	agree(step, leg, leg->media.offer, sdp.size ? sdp : leg->media.preview);
+}
+
+void media_give_answer(struct step *step, struct leg *leg, struct sip_content *content, struct span sdp)
+{
+	agree(step, leg, describe(step, leg, content, sdp, SDP_ANSWER), leg->media.offer);
+}
+
+void media_give_own_answer(struct step *step, struct leg *leg, struct sip_content *content)
+{
+	step->session->rewrites_sdp = true;
+	leg->media_from = 0;
+	media_give_answer(step, leg, content, sdp_inactive_answer(step->arena, leg->media.offer));
+}
+
+void media_withdraw(struct step *step, uint32_t exchange)
+{
+	struct session *session = step->session;
+	EACH_LEG(session, leg) {
+		/* TS 24.237, 12.5.1, counts all that the handset has offered. */
+		if (leg->role == LEG_REMOTE && leg->state == LEG_CONFIRMED && !session->rewrites_sdp &&
+		    media_awaits_answer(leg, exchange)) {
+			struct span agreed =
+				payload_ledger_add(step->arena, session->sent_formats, leg->media.sent);
+			session->sent_formats = payload_ledger_add(step->arena, agreed, leg->media.offer);
+		}
+		if (leg->media.exchange == exchange)
+			close_exchange(step, leg);
+	}
+}
+
+struct span media_of_peer(const struct leg *leg)
+{
+	if (leg->media.state == MEDIA_OFFER_RECEIVED)
+		return leg->media.offer;
+	return leg->media.preview.size ? leg->media.preview : leg->media.received;
+}
+
+/* Each fork of a first INVITE has its own offer to come; a later INVITE has one. */
+static bool uses_offer(const struct leg *leg, bool *awaits_offer, bool is_initial)
+{
+	if (!*awaits_offer || leg->media.state != MEDIA_STABLE || (is_initial && leg->media.sent.size))
+		return false;
+	*awaits_offer = is_initial;
+	return true;
+}
+
+void media_take_response(struct step *step, struct leg *leg, struct outgoing *request, struct span sdp,
+                         enum firmness firmness)
+{
+	if (!sdp.size && firmness != RESPONSE_FINAL)
+		return;
+	if (media_awaits_answer(leg, request->number)) {
+		if (firmness == RESPONSE_UNRELIABLE)
+			leg->media.preview = sdp;
+		else
+			media_take_answer(step, leg, sdp);
+	} else if (firmness != RESPONSE_UNRELIABLE &&
+	           uses_offer(leg, &request->awaits_offer, request->purpose == PURPOSE_SETUP)) {
+		media_take_offer(step, leg, sdp, request->number);
+	}
+}
+
+void media_give_response(struct step *step, struct leg *leg, struct incoming *request, const struct leg *from,
+                         struct sip_content *content, enum firmness firmness)
+{
+	if (firmness != RESPONSE_FINAL && !sip_content_sdp(content).size)
+		return;
+	struct span sdp = media_of_peer(from);
+	if (media_owes_answer(leg, request->number)) {
+		if (firmness == RESPONSE_UNRELIABLE)
+			describe(step, leg, content, sdp, SDP_ANSWER);
+		else
+			media_give_answer(step, leg, content, sdp);
+	} else if (firmness != RESPONSE_UNRELIABLE &&
+	           uses_offer(leg, &request->awaits_offer, request->is_initial)) {
+		media_give_offer(step, leg, content, sdp, request->number);
+	} else if (step->session->rewrites_sdp && request->method != SIP_OPTIONS) {
+		/* A repeat of an earlier answer, perhaps to another party's offer (rule E4). */
+		sip_content_set_sdp(step->arena, content, NO_SPAN);
+	}
+}
+
+static bool has_direction(struct span text, enum sdp_direction wanted)
+{
+	struct sdp sdp;
+	return sdp_parse(text, &sdp) && (sdp_direction(&sdp, sdp_speech(&sdp)) & wanted);
+}
+
+bool media_has_active_speech(const struct leg *remote)
+{
+	const struct media *media = &remote->media;
+	/* The caller has yet to answer the PSAP's offer, or the node has done so in its place. */
+	if (!remote->media_from || (!media->sent.size && media->state == MEDIA_OFFER_RECEIVED))
+		return true;
+	return has_direction(media->sent, SDP_RECEIVES) &&
+	       (!media->received.size || has_direction(media->received, SDP_SENDS));
+}

@@ -1,0 +1,48 @@
+/* The offers and answers of each leg (RFC 3264), and what a leg is sent of them (rule A6). */
+#pragma once
+
+#include "call/step.h"
+
+/* `exchange` is the number of the request whose transaction holds the offer. An empty offer is none. */
+void media_take_offer(struct step *step, struct leg *leg, struct span sdp, uint32_t exchange);
+void media_give_offer(struct step *step, struct leg *leg, struct sip_content *content, struct span sdp,
+                      uint32_t exchange);
+
+static inline bool media_awaits_answer(const struct leg *leg, uint32_t exchange)
+{
+	return leg->media.state == MEDIA_OFFER_SENT && leg->media.exchange == exchange;
+}
+
+static inline bool media_owes_answer(const struct leg *leg, uint32_t exchange)
+{
+	return leg->media.state == MEDIA_OFFER_RECEIVED && leg->media.exchange == exchange;
+}
+
+void media_take_answer(struct step *step, struct leg *leg, struct span sdp);
+void media_give_answer(struct step *step, struct leg *leg, struct sip_content *content, struct span sdp);
+
+/* Answers for a party that cannot: without media, until the next offer. */
+void media_give_own_answer(struct step *step, struct leg *leg, struct sip_content *content);
+
+/* The request has failed: each leg goes back to what was agreed. */
+void media_withdraw(struct step *step, uint32_t exchange);
+
+/* The latest description of the leg's peer. */
+struct span media_of_peer(const struct leg *leg);
+
+/* RFC 3262, 5: only a reliable response can make an offer or settle an answer. */
+enum firmness {
+	RESPONSE_UNRELIABLE,
+	RESPONSE_RELIABLE,
+	RESPONSE_FINAL
+};
+
+void media_take_response(struct step *step, struct leg *leg, struct outgoing *request, struct span sdp,
+                         enum firmness firmness);
+
+/* Puts into a response to `request` what it owes `leg`, out of what `from` has said. */
+void media_give_response(struct step *step, struct leg *leg, struct incoming *request, const struct leg *from,
+                         struct sip_content *content, enum firmness firmness);
+
+/* Rule T3. */
+bool media_has_active_speech(const struct leg *remote);

@@ -1,0 +1,285 @@
+#include "call/outgoing.h"
+
+#include "call/headers.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/names.h"
+#include "call/states.h"
+#include "sip/value.h"
+
+enum {
+	MAX_FORWARDS = 70,
+	TRIES_AGAIN = 5,
+	PAUSE_LEAST = 100,
+	PAUSE_SPREAD = 201,
+	/* The transaction reports a timeout after 64 * T1. These hold if that report is lost. */
+	PATIENCE_IN_T1 = 80,
+	REINVITE_PATIENCE = MINUTES(3),
+	SETUP_PATIENCE = MINUTES(60),
+};
+
+struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum purpose purpose,
+                              struct span method, struct sip_content content)
+{
+	struct session *session = step->session;
+	struct outgoing *request =
+		&session->outgoing[step_next_place(step, &session->outgoing_count, REQUESTS_ROOM)];
+	*request = (struct outgoing){
+		.number = ++session->serial,
+		.leg = leg->number,
+		.purpose = purpose,
+		.method = sip_method_of(method),
+		.method_name = method,
+		.max_forwards = MAX_FORWARDS,
+		.content = content,
+		.tries_left = purpose == PURPOSE_SETUP || purpose == PURPOSE_RELAY ? 0 : TRIES_AGAIN,
+	};
+	return request;
+}
+
+static struct sip_request request_on(struct step *step, const struct leg *leg, struct span method,
+                                     uint32_t cseq)
+{
+	return (struct sip_request){
+		.method = method,
+		.target = sip_uri_of(leg->contact.size ? leg->contact : leg->remote),
+		.routes = leg->routes,
+		.sent_by = step->policy->listeners.items[0].sent_by,
+		.max_forwards = MAX_FORWARDS,
+		.from = { leg->local, name_of(step->arena, step->session->id, leg->tag) },
+		.to = { leg->remote, leg->peer_tag },
+		.call_id = leg->call_id,
+		.cseq = cseq,
+	};
+}
+
+static struct action dispatch_of(struct step *step, const struct leg *leg, const struct sip_request *request)
+{
+	return (struct action){
+		.kind = ACTION_REQUEST,
+		.bytes = sip_compose_request(step->arena, request),
+		.branch = request->branch,
+		.next_hops = sip_next_hop(request),
+		.method = sip_method_of(request->method),
+		.hop = leg->origin,
+	};
+}
+
+static struct span branch_of(struct step *step, const struct outgoing *request)
+{
+	return name_of_branch(step->arena, step->session->id, request->branch);
+}
+
+static struct sip_request whole_request(struct step *step, const struct leg *leg,
+                                        const struct outgoing *request)
+{
+	struct sip_request whole = request_on(step, leg, request->method_name, request->cseq);
+	whole.branch = branch_of(step, request);
+	whole.max_forwards = request->max_forwards;
+	whole.content = request->content;
+	return whole;
+}
+
+/* The one by which the first next hop is reached, as far as its URI tells. */
+static const struct sip_listener *setup_listener(const struct step *step)
+{
+	struct span hops =
+		step->session->setup.routes.size ? step->session->setup.routes : step->policy->next_hops;
+	struct sip_destination next = { 0 };
+	sip_destination_of(sip_uri_of(sip_cut_value(&hops)), &next);
+	return sip_listener_for(step->policy->listeners,
+	                        next.transport == SIP_ANY_TRANSPORT ? SIP_UDP : next.transport,
+	                        next.address.family);
+}
+
+void outgoing_adopt(struct step *step, struct outgoing *invite, enum sip_start start)
+{
+	struct setup *setup = &step->session->setup;
+	const struct leg *leg = session_leg(step->session, invite->leg);
+	const struct sip_listener *listener = setup_listener(step);
+	struct text record_route = { .arena = step->arena };
+	headers_put_record_route(&record_route, listener);
+	if (!setup->sent_by.size)
+		setup->sent_by = listener->sent_by;
+
+	struct sip_request whole = whole_request(step, leg, invite);
+	whole.target = step->session->uri;
+	whole.routes = setup->routes;
+	whole.sent_by = setup->sent_by;
+	whole.to.tag = NO_SPAN;
+	whole.own_headers = text_span(&record_route);
+
+	struct action action = dispatch_of(step, leg, &whole);
+	action.start = start;
+	action.adds_route = !setup->routes.size;
+	if (action.adds_route)
+		action.next_hops = step->policy->next_hops;
+	step_add(step, action);
+}
+
+static uint64_t patience(const struct step *step, const struct outgoing *request)
+{
+	if (request->method != SIP_INVITE || request->state == OUTGOING_CANCELLED)
+		return PATIENCE_IN_T1 * step->policy->t1;
+	return request->purpose == PURPOSE_SETUP ? SETUP_PATIENCE : REINVITE_PATIENCE;
+}
+
+void outgoing_send(struct step *step, struct outgoing *request)
+{
+	struct leg *leg = session_leg(step->session, request->leg);
+	step_take_care(step, PRECAUTION_WRITE);
+	MOVE(step->session, outgoing_states, request->state, OUTGOING_SENT);
+	request->branch = ++step->session->serial;
+	request->cseq = ++leg->local_cseq;
+	request->deadline = step->now + patience(step, request);
+	if (request->method == SIP_INVITE) {
+		leg->remote_rseq = leg->owed_prack = 0;
+		if (leg->stale_cseq)
+			outgoing_ack_again(step, leg, leg->stale_cseq);
+	}
+
+	if (request->purpose == PURPOSE_SETUP) {
+		outgoing_adopt(step, request, SIP_START_SENDING);
+	} else {
+		struct sip_request whole = whole_request(step, leg, request);
+		step_add(step, dispatch_of(step, leg, &whole));
+	}
+}
+
+void outgoing_start(struct step *step, const struct leg *leg, enum purpose purpose, struct span method,
+                    struct sip_content content)
+{
+	outgoing_send(step, outgoing_add(step, leg, purpose, method, content));
+}
+
+struct outgoing *outgoing_find(const struct session *session, const struct sip_message *response)
+{
+	uint32_t branch = name_in_branch(response->via.branch).number;
+	EACH_OUTGOING(session, request)
+		if (request->branch == branch && request->method == response->method)
+			return request;
+	return NULL;
+}
+
+bool outgoing_met_busy_peer(const struct session *session, const struct outgoing *request,
+                            const struct sip_message *response)
+{
+	bool was_overtaken = request->cseq < session_leg(session, request->leg)->local_cseq;
+	return response->status == 491 ||
+	       (response->status == 500 && (sip_has(response, SIP_RETRY_AFTER) || was_overtaken));
+}
+
+bool outgoing_pause(struct step *step, struct outgoing *request)
+{
+	if (request->state != OUTGOING_SENT || !request->tries_left)
+		return false;
+	request->tries_left--;
+	MOVE(step->session, outgoing_states, request->state, OUTGOING_PAUSED);
+	request->deadline =
+		step->now + PAUSE_LEAST + span_hash(step->session->id, request->branch) % PAUSE_SPREAD;
+
+	/* The peer may be waiting for an ACK that an earlier owner sent only once. */
+	struct leg *leg = session_leg(step->session, request->leg);
+	if (step->session->takeovers && !leg->stale_cseq)
+		leg->stale_cseq = leg->acked_cseq;
+	return true;
+}
+
+void outgoing_finish(struct step *step, struct outgoing *request)
+{
+	media_withdraw(step, request->number);
+	MOVE(step->session, outgoing_states, request->state, OUTGOING_DONE);
+}
+
+void outgoing_conclude(struct step *step, struct outgoing *request, const struct sip_message *response)
+{
+	struct leg *leg = session_leg(step->session, request->leg);
+	if (request->method == SIP_INVITE && leg->stale_cseq) {
+		outgoing_ack_again(step, leg, leg->stale_cseq);
+		leg->stale_cseq = 0;
+	}
+	request->content = (struct sip_content){ 0 };
+	request->deadline = 0;
+	if (response->status >= 300) {
+		if (request->method == SIP_INVITE)
+			leg->owed_prack = 0;
+		outgoing_finish(step, request);
+		return;
+	}
+	if (request->method == SIP_INVITE || request->method == SIP_UPDATE)
+		leg_refresh_target(leg, response);
+	media_take_response(step, leg, request, sip_sdp(response), RESPONSE_FINAL);
+	MOVE(step->session, outgoing_states, request->state,
+	     request->method == SIP_INVITE ? OUTGOING_ACCEPTED : OUTGOING_DONE);
+}
+
+void outgoing_let_go(struct step *step, struct outgoing *request)
+{
+	step_take_care(step, PRECAUTION_WRITE);
+	if (request->state == OUTGOING_PAUSED) {
+		outgoing_finish(step, request);
+	} else if (request->state == OUTGOING_SENT) {
+		MOVE(step->session, outgoing_states, request->state, OUTGOING_CANCELLED);
+		request->deadline = step->now + patience(step, request);
+	}
+}
+
+void outgoing_cancel(struct step *step, struct outgoing *request, struct span headers)
+{
+	if (request->state == OUTGOING_SENT && request->method == SIP_INVITE)
+		step_add(step, (struct action){ .kind = ACTION_CANCEL,
+		                                .branch = branch_of(step, request),
+		                                .bytes = headers });
+	outgoing_let_go(step, request);
+}
+
+void outgoing_cancel_again(struct step *step, const struct outgoing *invite)
+{
+	step_add(step, (struct action){ .kind = ACTION_CANCEL, .branch = branch_of(step, invite) });
+}
+
+void outgoing_drop(struct step *step, struct outgoing *request)
+{
+	step_add(step, (struct action){ .kind = ACTION_ABANDON, .branch = branch_of(step, request) });
+	outgoing_finish(step, request);
+}
+
+struct sip_message outgoing_give_up(struct step *step, const struct outgoing *request)
+{
+	enum action_kind kind = request->method == SIP_INVITE ? ACTION_CANCEL : ACTION_ABANDON;
+	step_add(step, (struct action){ .kind = kind, .branch = branch_of(step, request) });
+	return (struct sip_message){ .status = 408, .method = request->method, .is_local = true };
+}
+
+static void send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
+                     const struct sip_content *content)
+{
+	struct sip_request ack = request_on(step, leg, SPAN("ACK"), cseq);
+	ack.branch = name_of_ack_branch(step->arena, step->session->id, leg->number, cseq);
+	ack.content = *content;
+	step_add(step, dispatch_of(step, leg, &ack));
+}
+
+void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed)
+{
+	struct leg *leg = session_leg(step->session, invite->leg);
+	struct sip_content content = passed ? *passed : (struct sip_content){ 0 };
+	leg->acked_cseq = invite->cseq;
+	leg->ack_had_answer = media_owes_answer(leg, invite->number);
+	if (leg->ack_had_answer && passed)
+		media_give_answer(step, leg, &content, sip_content_sdp(passed));
+	else if (leg->ack_had_answer)
+		media_give_own_answer(step, leg, &content);
+	else if (step->session->rewrites_sdp)
+		sip_content_set_sdp(step->arena, &content, NO_SPAN);
+	send_ack(step, leg, invite->cseq, &content);
+	outgoing_finish(step, invite);
+}
+
+void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq)
+{
+	struct sip_content content = { 0 };
+	if (cseq == leg->acked_cseq && leg->ack_had_answer)
+		sip_content_set_sdp(step->arena, &content, leg->media.sent);
+	send_ack(step, leg, cseq, &content);
+}

@@ -1,0 +1,51 @@
+/* The requests that a session sends. */
+#pragma once
+
+#include "call/step.h"
+
+/* It is not sent yet, so that its offer can refer to its number. */
+struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum purpose purpose,
+                              struct span method, struct sip_content content);
+
+/* Sends it as a new transaction, with the leg's next CSeq. */
+void outgoing_send(struct step *step, struct outgoing *request);
+
+/* Both of these at once. */
+void outgoing_start(struct step *step, const struct leg *leg, enum purpose purpose, struct span method,
+                    struct sip_content content);
+
+/* Takes up the call's first INVITE on its recorded branch (rule C11). */
+void outgoing_adopt(struct step *step, struct outgoing *invite, enum sip_start start);
+
+/* The request that a response answers, or NULL. */
+struct outgoing *outgoing_find(const struct session *session, const struct sip_message *response);
+
+/* Whether the response says "not now" (rules T7 and C11). */
+bool outgoing_met_busy_peer(const struct session *session, const struct outgoing *request,
+                            const struct sip_message *response);
+
+/* Sets a time to send it again. False if it has no tries left. */
+bool outgoing_pause(struct step *step, struct outgoing *request);
+
+/* Takes a final response: the leg's target and media, and the request's state. */
+void outgoing_conclude(struct step *step, struct outgoing *request, const struct sip_message *response);
+
+/* Its outcome is no longer wanted, but is still taken. The first of these also cancels an INVITE. */
+void outgoing_cancel(struct step *step, struct outgoing *request, struct span headers);
+void outgoing_let_go(struct step *step, struct outgoing *request);
+
+/* The CANCEL of an earlier owner may not have left. */
+void outgoing_cancel_again(struct step *step, const struct outgoing *invite);
+
+/* The session forgets it. The second of these also stops its transaction. */
+void outgoing_finish(struct step *step, struct outgoing *request);
+void outgoing_drop(struct step *step, struct outgoing *request);
+
+/* Its deadline has passed. Gives the timeout that stands for its response. */
+struct sip_message outgoing_give_up(struct step *step, const struct outgoing *request);
+
+/* Acknowledges its 2xx with what the other leg's ACK brought, or with NULL on the node's own behalf. */
+void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed);
+
+/* The ACK of a 2xx that has had one, or that may have gone to an earlier owner. */
+void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq);

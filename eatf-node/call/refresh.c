@@ -1,0 +1,167 @@
+#include "call/refresh.h"
+
+#include "call/audit.h"
+#include "call/ending.h"
+#include "call/headers.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/outgoing.h"
+#include "call/transfer.h"
+#include "sip/value.h"
+
+/* RFC 4028, 4 and 10. */
+enum {
+	SECONDS_LEAST = 90,
+	LAST_CHANCE = SECONDS(32)
+};
+
+#define TIMER_HEADERS (HEADER(SIP_SESSION_EXPIRES) | HEADER(SIP_MIN_SE))
+
+static uint32_t seconds_in(struct span value)
+{
+	uint64_t seconds;
+	return span_to_number(span_digits(value), UINT32_MAX, &seconds) ? (uint32_t)seconds : 0;
+}
+
+static void set_timer(struct step *step, struct leg *leg, struct span session_expires, bool node_asked)
+{
+	uint32_t seconds = seconds_in(session_expires);
+	if (!seconds || leg->role == LEG_NO_ROLE || session_is_ringing(step->session)) {
+		leg->timer = (struct session_timer){ 0 };
+		return;
+	}
+	struct span refresher = NO_SPAN;
+	sip_param(session_expires, "refresher", &refresher);
+	bool asker_refreshes = !span_equal_nocase(refresher, SPAN("uas"));
+	seconds = seconds < SECONDS_LEAST ? SECONDS_LEAST : seconds;
+	leg->timer = (struct session_timer){
+		.refresher = asker_refreshes == node_asked ? REFRESHER_NODE : REFRESHER_PEER,
+		.seconds = seconds,
+		.refresh_at = step->now + SECONDS(seconds) / 2,
+		.expires_at = step->now + SECONDS(seconds),
+		.takeovers = step->session->takeovers,
+	};
+}
+
+void refresh_take_response(struct step *step, struct leg *leg, const struct sip_message *ok)
+{
+	set_timer(step, leg, sip_header(ok, SIP_SESSION_EXPIRES), true);
+}
+
+void refresh_give_response(struct step *step, struct leg *leg, const struct sip_content *ok)
+{
+	set_timer(step, leg, sip_line_value(ok->headers, SIP_SESSION_EXPIRES), false);
+}
+
+void refresh_put_request(struct text *headers, const struct leg *leg, const struct sip_message *request)
+{
+	PUT(headers, "Supported: timer\r\n");
+	if (sip_number(request, SIP_SESSION_EXPIRES))
+		PUT(headers, sip_lines(headers->arena, request, TIMER_HEADERS));
+	else if (leg->timer.refresher != REFRESHER_NONE)
+		PUT(headers, "Session-Expires: ", leg->timer.seconds,
+		    ";refresher=", leg->timer.refresher == REFRESHER_NODE ? "uac" : "uas", "\r\n");
+}
+
+/* RFC 4028, 9: a response may shorten the interval within Min-SE, and no more. */
+void refresh_fit_response(struct step *step, struct sip_content *ok, const struct sip_message *request)
+{
+	uint32_t given = seconds_in(sip_line_value(ok->headers, SIP_SESSION_EXPIRES));
+	uint32_t asked = sip_number(request, SIP_SESSION_EXPIRES);
+	bool has_timers = sip_has_token(request, SIP_SUPPORTED, "timer") ||
+	                  sip_has_token(request, SIP_REQUIRE, "timer");
+	if (given && has_timers && (!asked || given <= asked) && given >= sip_number(request, SIP_MIN_SE))
+		headers_add(step, ok, SPAN("Require: timer\r\n"));
+	else
+		headers_remove(step, ok, TIMER_HEADERS);
+}
+
+bool refresh_ask_for_longer(struct step *step, struct outgoing *request, const struct sip_message *response)
+{
+	uint32_t least = sip_number(response, SIP_MIN_SE);
+	if (response->status != 422 || !least || request->state != OUTGOING_SENT || !request->tries_left)
+		return false;
+	struct text headers = { .arena = step->arena };
+	PUT(&headers, "Session-Expires: ", least, "\r\nMin-SE: ", least, "\r\n");
+	headers_remove(step, &request->content, TIMER_HEADERS);
+	headers_add(step, &request->content, text_span(&headers));
+	request->tries_left--;
+	outgoing_send(step, request);
+	return true;
+}
+
+static void send_refresh(struct step *step, struct leg *leg, struct span method)
+{
+	struct text headers = { .arena = step->arena };
+	headers_put_contact(&headers, step, leg);
+	refresh_put_request(&headers, leg, &(struct sip_message){ 0 });
+	struct outgoing *refresh = outgoing_add(step, leg, PURPOSE_REFRESH, method,
+	                                        (struct sip_content){ .headers = text_span(&headers) });
+	if (refresh->method == SIP_INVITE) {
+		step->session->rewrites_sdp = true;
+		media_give_offer(step, leg, &refresh->content, leg->media.sent, refresh->number);
+	}
+	outgoing_send(step, refresh);
+}
+
+void refresh_take_outcome(struct step *step, struct outgoing *refresh, const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct leg *leg = session_leg(session, refresh->leg);
+	if ((outgoing_met_busy_peer(session, refresh, response) && outgoing_pause(step, refresh)) ||
+	    refresh_ask_for_longer(step, refresh, response))
+		return;
+	outgoing_conclude(step, refresh, response);
+
+	bool lacks_update =
+		refresh->method == SIP_UPDATE && (response->status == 405 || response->status == 501);
+	if (response->status < 300)
+		refresh_take_response(step, leg, response);
+	else if (response->status == 481)
+		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
+	else if (lacks_update && leg->role != LEG_NO_ROLE && !leg_is_busy(session, leg, SIP_INVITE))
+		send_refresh(step, leg, SPAN("INVITE"));
+	else if (response->status != 408)
+		leg->timer = (struct session_timer){ 0 }; /* the audit watches it from now on */
+}
+
+static bool is_timed(const struct session *session, const struct leg *leg)
+{
+	return leg->timer.refresher != REFRESHER_NONE &&
+	       (leg->role == LEG_REMOTE || leg->role == LEG_SERVING) && !transfer_is_pending(session);
+}
+
+bool refresh_is_own(const struct session *session, const struct leg *leg)
+{
+	const struct leg *other = session_opposite(session, leg);
+	bool is_end_to_end = other && other->timer.refresher == REFRESHER_PEER &&
+	                     other->timer.expires_at == leg->timer.expires_at;
+	return is_timed(session, leg) && leg->timer.refresher == REFRESHER_NODE && !is_end_to_end;
+}
+
+uint64_t refresh_due(const struct session *session, const struct leg *leg)
+{
+	if (!is_timed(session, leg))
+		return 0;
+	return leg->timer.refresh_at && refresh_is_own(session, leg) ? leg->timer.refresh_at
+	                                                             : leg->timer.expires_at;
+}
+
+void refresh_run_timer(struct step *step, struct leg *leg)
+{
+	struct session_timer *timer = &leg->timer;
+	if (!step_is_due(step, refresh_due(step->session, leg)))
+		return;
+	if (timer->refresh_at && refresh_is_own(step->session, leg)) {
+		timer->refresh_at = 0;
+		if (timer->expires_at < step->now + LAST_CHANCE)
+			timer->expires_at = step->now + LAST_CHANCE;
+		send_refresh(step, leg, SPAN("UPDATE"));
+	} else if (timer->takeovers != step->session->takeovers) {
+		/* Rule C11: the refreshes may have passed the earlier owner. */
+		*timer = (struct session_timer){ 0 };
+		audit_leg(step, leg);
+	} else {
+		ending_lose_leg(step, leg, LOSS_SILENT, "session_timer");
+	}
+}

@@ -1,0 +1,60 @@
+/* Every failure that the node gives of its own accord. Each says why in a Warning header (rule A8). */
+#pragma once
+
+#include "call/policy.h"
+#include "call/session.h"
+
+enum refusal {
+	REFUSAL_MALFORMED,
+	REFUSAL_TOO_LARGE,
+	REFUSAL_UNTRUSTED,
+	REFUSAL_UNTRUSTED_TRANSFER,
+	REFUSAL_STRANGER,
+	REFUSAL_NO_ROUTE,
+	REFUSAL_METHOD,
+	REFUSAL_TOO_MANY_HOPS,
+	REFUSAL_FULL,
+	REFUSAL_DRAINING,
+	REFUSAL_OVERLOADED,
+	REFUSAL_NO_MEMORY,
+	REFUSAL_NO_SESSION,
+	REFUSAL_SEVERAL_SESSIONS,
+	REFUSAL_STILL_RINGING,
+	REFUSAL_NOT_SERVING,
+	REFUSAL_TRANSFERRED,
+	REFUSAL_CALL_ENDED,
+	REFUSAL_NO_DIALOG,
+	REFUSAL_NO_TRANSACTION,
+	REFUSAL_DUPLICATE,
+	REFUSAL_REFUSED_BEFORE,
+	REFUSAL_CANCELLED,
+	REFUSAL_REPLACED,
+	REFUSAL_LEG_ENDED,
+	REFUSAL_NO_SPEECH,
+	REFUSAL_PAYLOAD_CONFLICT,
+	REFUSAL_GLARE,
+	REFUSAL_OUT_OF_ORDER,
+	REFUSAL_EARLIER_REQUEST,
+	REFUSAL_TOO_MANY_REQUESTS,
+	REFUSAL_CALLER_AWAY,
+	REFUSAL_PSAP_BUSY,
+	REFUSAL_SESSION_UNKNOWN,
+	REFUSAL_FORWARDED_TOO_OFTEN,
+	REFUSAL_TIMEOUT,
+	REFUSAL_UNREACHABLE,
+	REFUSAL_PEER_UNREACHABLE,
+	REFUSAL_TRANSFER_TIMEOUT,
+	REFUSAL_NO_PRACK,
+	REFUSAL_COUNT
+};
+
+struct refusal_kind {
+	const char *name; /* in metrics and the call's history */
+	int status;
+	const char *text;
+	const char *headers;
+};
+
+const struct refusal_kind *refusal_kind(enum refusal refusal);
+
+struct response refusal_response(struct arena *arena, const struct call_policy *policy, enum refusal refusal);

@@ -1,0 +1,176 @@
+#include "call/relay.h"
+
+#include "call/audit.h"
+#include "call/ending.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/outgoing.h"
+#include "call/refresh.h"
+#include "call/release.h"
+#include "call/transfer.h"
+
+struct leg *relay_partner(const struct session *session, const struct leg *leg)
+{
+	struct leg *partner =
+		leg->role == LEG_SERVING || leg->role == LEG_REMOTE ? session_opposite(session, leg) : NULL;
+	return partner && partner->state != LEG_NEW ? partner : NULL;
+}
+
+static bool refreshes_target(enum sip_method method)
+{
+	return method == SIP_INVITE || method == SIP_UPDATE;
+}
+
+void relay_send(struct step *step, struct leg *to, const struct incoming *request,
+                const struct sip_message *message, struct span method, struct sip_content content,
+                struct span offer)
+{
+	struct outgoing *relay = outgoing_add(step, to, PURPOSE_RELAY, method, content);
+	relay->answers = request->number;
+	relay->max_forwards = message->max_forwards - 1;
+	relay->awaits_offer = request->awaits_offer;
+	if (refreshes_target(message->method))
+		leg_tell_contact(to, message);
+	media_give_offer(step, to, &relay->content, offer, relay->number);
+	outgoing_send(step, relay);
+}
+
+/* Says whose media the PSAP has, after an exchange on this leg. With 0, it is offered anew. */
+static void set_media_from(struct session *session, const struct leg *leg, uint32_t party)
+{
+	struct leg *remote = session_fork(session, LEG_REMOTE, leg->fork);
+	if (remote && (leg == remote || leg->role == LEG_SERVING)) {
+		remote->media_from = party;
+		remote->declined = 0;
+	}
+}
+
+static void pass_success(struct step *step, struct leg *from, struct incoming *asker, struct response ok,
+                         const struct sip_message *response)
+{
+	struct leg *to = session_leg(step->session, asker->leg);
+	if (refreshes_target(asker->method)) {
+		leg_tell_contact(to, response);
+		refresh_give_response(step, to, &ok.content);
+	}
+	if (asker->method == SIP_INVITE)
+		step_note(step, (struct session_event){ .kind = EVENT_MODIFIED, .actor = to->peer });
+	if (refreshes_target(asker->method) || asker->method == SIP_PRACK)
+		media_give_response(step, to, asker, from, &ok.content, RESPONSE_FINAL);
+	incoming_respond(step, asker, to, &ok);
+}
+
+/* Rule T8: the PSAP would hang up on these. */
+static bool must_be_hidden(const struct session *session, const struct leg *from,
+                           const struct sip_message *response)
+{
+	bool is_leaving =
+		from->role == LEG_RETAINED || (from->role == LEG_SERVING && transfer_is_pending(session));
+	return (is_leaving || from->role == LEG_CANDIDATE) &&
+	       (response->status == 408 || response->status == 481);
+}
+
+static void pass_response(struct step *step, struct leg *from, struct incoming *asker,
+                          const struct sip_message *response)
+{
+	struct session *session = step->session;
+	if (response->status < 300) {
+		pass_success(step, from, asker, headers_passing_response(step, response), response);
+	} else if (asker->method == SIP_PRACK && response->status == 481 &&
+	           session_inherited(session, asker)) {
+		/* The earlier owner's PRACK has arrived. */
+		session->rewrites_sdp = true;
+		pass_success(step, from, asker, (struct response){ .status = 200 }, response);
+	} else if (must_be_hidden(session, from, response)) {
+		incoming_refuse(step, asker, REFUSAL_CALLER_AWAY);
+	} else {
+		struct response failure = headers_passing_response(step, response);
+		incoming_fail(step, asker, &failure);
+	}
+}
+
+void relay_take_response(struct step *step, struct outgoing *relay, const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct leg *from = session_leg(session, relay->leg);
+	struct incoming *asker = session_asker(session, relay);
+	if (asker && outgoing_met_busy_peer(session, relay, response) && outgoing_pause(step, relay))
+		return;
+
+	bool is_exchange = relay->method == SIP_INVITE || media_awaits_answer(from, relay->number);
+	outgoing_conclude(step, relay, response);
+	if (response->status < 300 && refreshes_target(relay->method))
+		refresh_take_response(step, from, response);
+	if (response->status < 300 && is_exchange)
+		set_media_from(session, from,
+		               !asker                     ? 0
+		               : from->role == LEG_REMOTE ? asker->party
+		                                          : from->party);
+	if (asker)
+		pass_response(step, from, asker, response);
+
+	/* RFC 5057, 5.1: to another method, a 481 may mean less than the dialog. */
+	if (response->status == 481 && refreshes_target(relay->method))
+		ending_lose_leg(step, from, LOSS_DENIED, "no_dialog");
+	else if (response->status == 481 && relay->method != SIP_PRACK && from->role != LEG_NO_ROLE)
+		audit_leg(step, from);
+}
+
+void relay_take_ack(struct step *step, struct incoming *invite, const struct sip_message *ack)
+{
+	struct session *session = step->session;
+	struct leg *leg = session_leg(session, invite->leg);
+	struct outgoing *relay = session_relay(session, invite);
+	if (ack && media_awaits_answer(leg, invite->number)) {
+		media_take_answer(step, leg, sip_sdp(ack));
+		if (!relay && leg->role == LEG_SERVING)
+			set_media_from(session, leg, 0);
+	}
+	if (ack && relay && relay->state == OUTGOING_ACCEPTED) {
+		struct sip_content content = headers_passing(step, ack);
+		outgoing_ack(step, relay, &content);
+	}
+	incoming_finish(step, invite);
+	if (leg->state == LEG_LEAVING)
+		release_leg(step, leg, NULL);
+}
+
+static void answer_if_stuck(struct step *step, struct incoming *request)
+{
+	struct session *session = step->session;
+	const struct leg *leg = session_leg(session, request->leg);
+	struct outgoing *relay = session_relay(session, request);
+	bool is_offer = request->method == SIP_INVITE || media_owes_answer(leg, request->number);
+	if (!relay) {
+		incoming_refuse(step, request,
+		                request->method == SIP_INVITE ? REFUSAL_CANCELLED : REFUSAL_CALLER_AWAY);
+	} else if (leg->role == LEG_REMOTE && is_offer && transfer_is_pending(session)) {
+		incoming_refuse(step, request, REFUSAL_GLARE);
+		outgoing_cancel(step, relay, NO_SPAN);
+	} else if (session_leg(session, relay->leg)->role == LEG_NO_ROLE) {
+		incoming_refuse(step, request, REFUSAL_CALLER_AWAY);
+	}
+}
+
+static bool ack_will_pass(const struct session *session, const struct outgoing *invite)
+{
+	const struct incoming *asker = session_incoming(session, invite->answers);
+	if (!asker || asker->state != INCOMING_ACCEPTED)
+		return false;
+	enum leg_role role = session_leg(session, asker->leg)->role;
+	return role == LEG_REMOTE || (role == LEG_SERVING && !transfer_is_pending(session));
+}
+
+void relay_advance(struct step *step)
+{
+	struct session *session = step->session;
+	EACH_INCOMING(session, request)
+		if (request->state == INCOMING_OPEN && !request->is_initial &&
+		    request != transfer_request(session))
+			answer_if_stuck(step, request);
+	EACH_OUTGOING(session, invite)
+		if (invite->state == OUTGOING_ACCEPTED && !ack_will_pass(session, invite))
+			outgoing_ack(step, invite, NULL);
+}

@@ -1,0 +1,93 @@
+#include "call/release.h"
+
+#include "call/incoming.h"
+#include "call/outgoing.h"
+#include "call/states.h"
+
+/* RFC 3261, 15. The ACK of an inherited 2xx may have gone to the earlier owner. */
+static bool must_wait_for_ack(const struct session *session, const struct leg *leg)
+{
+	const struct incoming *invite = session_incoming(session, leg->repeat.incoming);
+	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED &&
+	       !session_inherited(session, invite);
+}
+
+static void close_incoming(struct step *step, const struct leg *leg)
+{
+	const struct leg *sibling = session_sibling(step->session, leg);
+	EACH_INCOMING(step->session, request) {
+		if (request->leg != leg->number)
+			continue;
+		if (request->state == INCOMING_OPEN && request->is_initial && sibling)
+			request->leg = sibling->number;
+		else if (incoming_is_unanswered(request))
+			incoming_refuse(step, request, REFUSAL_LEG_ENDED);
+		else if (request->state == INCOMING_ACCEPTED && leg->state == LEG_ENDED)
+			incoming_finish(step, request);
+	}
+}
+
+static void close_outgoing(struct step *step, const struct leg *leg)
+{
+	EACH_OUTGOING(step->session, request) {
+		if (request->leg != leg->number)
+			continue;
+		if (request->state == OUTGOING_ACCEPTED)
+			outgoing_ack(step, request, NULL);
+		else if (request->purpose != PURPOSE_SETUP && request->purpose != PURPOSE_NOTICE)
+			outgoing_let_go(step, request);
+	}
+}
+
+static void close_leg(struct step *step, struct leg *leg, enum leg_state state)
+{
+	struct session *session = step->session;
+	step_take_care(step, PRECAUTION_WRITE);
+	if (leg->role != LEG_NO_ROLE && !session_sibling(session, leg))
+		step_note(step, (struct session_event){ .kind = EVENT_LEG_ENDED,
+		                                        .actor = leg->peer,
+		                                        .detail = leg->call_id });
+	MOVE(session, leg_roles, leg->role, LEG_NO_ROLE);
+	MOVE(session, leg_states, leg->state, state);
+	close_incoming(step, leg);
+	close_outgoing(step, leg);
+
+	leg->owed_prack = 0;
+	leg->timer = (struct session_timer){ 0 };
+	if (state == LEG_ENDED)
+		leg->repeat = (struct repeat){ 0 };
+	/* Only an ACK can still need a description. */
+	if (leg->media.state == MEDIA_STABLE && !leg->ack_had_answer)
+		leg->media = (struct media){ 0 };
+}
+
+void release_quietly(struct step *step, struct leg *leg)
+{
+	close_leg(step, leg, LEG_ENDED);
+}
+
+void release_leg(struct step *step, struct leg *leg, const struct sip_content *farewell)
+{
+	bool is_confirmed = leg->state == LEG_CONFIRMED || leg->state == LEG_LEAVING;
+	close_leg(step, leg, must_wait_for_ack(step->session, leg) ? LEG_LEAVING : LEG_ENDED);
+	if (is_confirmed && leg->state == LEG_ENDED)
+		outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"),
+		               farewell ? *farewell : (struct sip_content){ 0 });
+}
+
+void release_party(struct step *step, uint32_t party, enum refusal refusal)
+{
+	struct incoming *invite = session_open_invite(step->session, party);
+	if (invite)
+		incoming_refuse(step, invite, refusal);
+	EACH_LEG(step->session, leg)
+		if (leg->party == party && leg->role != LEG_NO_ROLE)
+			release_leg(step, leg, NULL);
+}
+
+void release_role(struct step *step, enum leg_role role, enum refusal refusal)
+{
+	const struct leg *leg = session_role(step->session, role);
+	if (leg)
+		release_party(step, leg->party, refusal);
+}

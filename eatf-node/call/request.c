@@ -1,0 +1,246 @@
+#include "call/request.h"
+
+#include "call/admission.h"
+#include "call/hangup.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/names.h"
+#include "call/outgoing.h"
+#include "call/prack.h"
+#include "call/relay.h"
+#include "call/states.h"
+#include "call/transfer.h"
+
+static struct span offer_in(const struct sip_message *message)
+{
+	return message->method == SIP_INVITE || message->method == SIP_UPDATE ? sip_sdp(message) : NO_SPAN;
+}
+
+static bool begins_exchange(const struct sip_message *message)
+{
+	return message->method == SIP_INVITE || offer_in(message).size;
+}
+
+/* RFC 3261, 14.2, and RFC 3311, 5.2. */
+static bool clashes(struct step *step, const struct leg *leg, struct incoming *request)
+{
+	const struct session *session = step->session;
+	bool is_invite = request->method == SIP_INVITE;
+	bool has_own_invite = false;
+	EACH_OUTGOING(session, own)
+		has_own_invite |=
+			own->leg == leg->number && own->method == SIP_INVITE && own->state != OUTGOING_DONE;
+
+	if (leg->media.state == MEDIA_OFFER_RECEIVED ||
+	    (is_invite && (leg->state != LEG_CONFIRMED || leg_has_open_invite(session, leg, request))))
+		incoming_refuse(step, request, REFUSAL_EARLIER_REQUEST);
+	else if (leg->media.state == MEDIA_OFFER_SENT || (is_invite && has_own_invite))
+		incoming_refuse(step, request, REFUSAL_GLARE);
+	return !incoming_is_unanswered(request);
+}
+
+/* A peer that only asks whether the dialog lives must not learn otherwise. */
+static void answer_alone(struct step *step, struct leg *leg, struct incoming *request,
+                         const struct sip_message *message)
+{
+	if (begins_exchange(message) && leg->role != LEG_RETAINED && transfer_is_pending(step->session)) {
+		incoming_refuse(step, request, REFUSAL_GLARE);
+	} else if (begins_exchange(message) ||
+	           (message->method != SIP_OPTIONS && message->method != SIP_UPDATE)) {
+		incoming_refuse(step, request,
+		                leg->role == LEG_REMOTE ? REFUSAL_CALLER_AWAY : REFUSAL_NOT_SERVING);
+	} else {
+		struct text contact = { .arena = step->arena };
+		headers_put_contact(&contact, step, leg);
+		struct response ok = { .status = 200, .content.headers = text_span(&contact) };
+		if (message->method == SIP_UPDATE)
+			leg->timer = (struct session_timer){ 0 };
+		incoming_respond(step, request, leg, &ok);
+	}
+}
+
+static void pass_on(struct step *step, struct leg *leg, struct leg *to, struct incoming *request,
+                    const struct sip_message *message)
+{
+	struct session *session = step->session;
+	if (begins_exchange(message)) {
+		if (clashes(step, leg, request))
+			return;
+		if (transfer_is_pending(session) || leg_is_busy(session, to, message->method)) {
+			incoming_refuse(step, request, REFUSAL_GLARE);
+			return;
+		}
+	}
+	if (message->method == SIP_INVITE && leg->role == LEG_SERVING &&
+	    sip_has(message, SIP_P_ACCESS_NETWORK_INFO))
+		session->cell = sip_header(message, SIP_P_ACCESS_NETWORK_INFO);
+	media_take_offer(step, leg, offer_in(message), request->number);
+	relay_send(step, to, request, message, message->method_name, headers_passing(step, message),
+	           offer_in(message));
+}
+
+static void take_return(struct step *step, struct leg *leg, struct incoming *request,
+                        const struct sip_message *message)
+{
+	/* An offer that was sent while the handset was away must not stand in its way back. */
+	EACH_OUTGOING(step->session, own)
+		if (own->leg == leg->number && own->state == OUTGOING_CANCELLED)
+			outgoing_drop(step, own);
+	if (!clashes(step, leg, request))
+		admission_take_return(step, leg, request, message);
+}
+
+/* A serving leg also waits while the node gives the PSAP its media back. */
+static bool return_must_wait(const struct session *session, const struct leg *leg)
+{
+	bool is_updating = false;
+	EACH_OUTGOING(session, own)
+		is_updating |= own->purpose == PURPOSE_UPDATE && own->state != OUTGOING_DONE;
+	return transfer_is_pending(session) || (leg->role == LEG_SERVING && is_updating);
+}
+
+static void dispatch(struct step *step, struct leg *leg, struct incoming *request,
+                     const struct sip_message *message)
+{
+	struct session *session = step->session;
+	struct leg *partner = relay_partner(session, leg);
+	bool is_return =
+		(leg->role == LEG_SERVING || leg->role == LEG_RETAINED) && admission_is_return(message);
+	if (message->method == SIP_PRACK) {
+		prack_take(step, leg, request, message);
+	} else if (is_return && return_must_wait(session, leg)) {
+		MOVE(session, incoming_states, request->state, INCOMING_HELD);
+		request->text = message->text;
+	} else if (is_return && leg->role == LEG_RETAINED) {
+		take_return(step, leg, request, message);
+	} else if (partner) {
+		pass_on(step, leg, partner, request, message);
+	} else {
+		answer_alone(step, leg, request, message);
+	}
+}
+
+void request_advance(struct step *step)
+{
+	struct session *session = step->session;
+	EACH_INCOMING(session, request) {
+		struct leg *leg = session_leg(session, request->leg);
+		if (request->state != INCOMING_HELD || return_must_wait(session, leg))
+			continue;
+		struct sip_message message = incoming_message(step, request);
+		MOVE(session, incoming_states, request->state, INCOMING_OPEN);
+		dispatch(step, leg, request, &message);
+	}
+}
+
+static struct incoming *accepted_invite(const struct session *session, const struct leg *leg)
+{
+	struct incoming *invite = session_incoming(session, leg->repeat.incoming);
+	return invite && invite->state == INCOMING_ACCEPTED ? invite : NULL;
+}
+
+static struct incoming *stored_twin(const struct session *session, const struct leg *leg,
+                                    const struct sip_message *message)
+{
+	EACH_INCOMING(session, request)
+		if (request->leg == leg->number && !request->is_initial && request->cseq == message->cseq &&
+		    request->method == message->method)
+			return request;
+	return NULL;
+}
+
+/* Rule A4. The last request may come again: its answer may have died with a node. */
+static bool is_in_order(const struct session *session, const struct leg *leg,
+                        const struct sip_message *message)
+{
+	bool may_repeat = message->method != SIP_INVITE || session->takeovers;
+	return (uint64_t)message->cseq + may_repeat >= leg->next_remote_cseq;
+}
+
+static bool has_room_for(const struct session *session, const struct leg *leg,
+                         const struct sip_message *message)
+{
+	size_t count = 0;
+	EACH_INCOMING(session, request)
+		count += incoming_is_unanswered(request) && !request->is_initial;
+	bool is_transfer = leg->role == LEG_RETAINED && admission_is_return(message);
+	return count < OPEN_REQUESTS_MOST + (size_t)is_transfer;
+}
+
+static void take_new(struct step *step, struct leg *leg, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	/* RFC 3261, 14.1: a peer that sends an INVITE has acknowledged the last. */
+	struct incoming *earlier = message->method == SIP_INVITE ? accepted_invite(session, leg) : NULL;
+	if (earlier && !media_awaits_answer(leg, earlier->number)) {
+		relay_take_ack(step, earlier, NULL);
+		relay_advance(step);
+	}
+	if (message->method == SIP_INVITE || message->method == SIP_UPDATE)
+		leg_refresh_target(leg, message);
+	dispatch(step, leg, incoming_add(step, leg, message), message);
+}
+
+static void take_on_leg(struct step *step, struct leg *leg, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	struct incoming *stored = stored_twin(session, leg, message);
+	if (stored) {
+		incoming_replace(step, stored, message);
+		return;
+	}
+	if (!is_in_order(session, leg, message)) {
+		step_refuse(step, message, REFUSAL_OUT_OF_ORDER);
+		return;
+	}
+	leg->next_remote_cseq = (uint64_t)message->cseq + 1;
+	if (message->method == SIP_BYE)
+		hangup_take_bye(step, leg, message);
+	else if (leg->role == LEG_NO_ROLE)
+		step_refuse(step, message, REFUSAL_NO_DIALOG);
+	else if (!message->max_forwards)
+		step_refuse(step, message, REFUSAL_TOO_MANY_HOPS);
+	else if (!has_room_for(session, leg, message))
+		step_refuse(step, message, REFUSAL_TOO_MANY_REQUESTS);
+	else
+		take_new(step, leg, message);
+}
+
+/* A 481 ends a call, so it is not said of a dialog whose first response, or whose record, may be on its way.
+ */
+static void take_without_leg(struct step *step, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	const struct outgoing *setup = session_setup(session);
+	struct leg *first = setup ? session_leg(session, setup->leg) : NULL;
+	uint32_t tag = name_in(message->to.tag).number;
+	bool is_of_setup = first && first->tag == tag;
+	if (is_of_setup && first->state == LEG_NEW && message->method == SIP_BYE)
+		hangup_take_bye(step, first, message);
+	else if (is_of_setup || tag > session->serial)
+		step_refuse(step, message, REFUSAL_SESSION_UNKNOWN);
+	else
+		step_refuse(step, message, REFUSAL_NO_DIALOG);
+}
+
+void request_take(struct step *step, const struct sip_message *message)
+{
+	struct session *session = step->session;
+	struct leg *leg = leg_find(session, message->to.tag, message->from.tag);
+	if (leg && !span_equal(leg->call_id, message->call_id))
+		leg = NULL;
+	if (leg)
+		session->is_unheard = false;
+
+	if (message->method == SIP_ACK) {
+		struct incoming *invite = leg ? accepted_invite(session, leg) : NULL;
+		if (invite && invite->cseq == message->cseq)
+			relay_take_ack(step, invite, message);
+	} else if (leg) {
+		take_on_leg(step, leg, message);
+	} else {
+		take_without_leg(step, message);
+	}
+}

@@ -1,0 +1,46 @@
+#include "call/response.h"
+
+#include "call/audit.h"
+#include "call/early.h"
+#include "call/outgoing.h"
+#include "call/progress.h"
+#include "call/refresh.h"
+#include "call/relay.h"
+#include "call/setup.h"
+#include "call/stray.h"
+#include "call/update.h"
+
+typedef void response_taker(struct step *step, struct outgoing *request, const struct sip_message *response);
+
+static response_taker *const final_takers[] = {
+	[PURPOSE_RELAY] = relay_take_response,    [PURPOSE_UPDATE] = update_take_response,
+	[PURPOSE_REFRESH] = refresh_take_outcome, [PURPOSE_AUDIT] = audit_take_response,
+	[PURPOSE_INFORM] = early_take_response,   [PURPOSE_NOTICE] = outgoing_conclude,
+};
+
+void response_take_for(struct step *step, struct outgoing *request, const struct sip_message *response)
+{
+	if (request->purpose == PURPOSE_SETUP)
+		setup_take_response(step, request, response);
+	else if (request->state != OUTGOING_SENT && request->state != OUTGOING_CANCELLED)
+		return;
+	else if (response->status >= 200)
+		final_takers[request->purpose](step, request, response);
+	else if (request->method == SIP_INVITE)
+		progress_take(step, session_leg(step->session, request->leg), request, response);
+}
+
+void response_take(struct step *step, const struct sip_message *response)
+{
+	if (response->status == 100)
+		return;
+	bool is_success = response->status >= 200 && response->status < 300;
+	struct outgoing *request = outgoing_find(step->session, response);
+	if (request && is_success)
+		step->session->is_unheard = false;
+
+	if (request)
+		response_take_for(step, request, response);
+	else if (is_success && response->method == SIP_INVITE)
+		stray_take(step, response);
+}

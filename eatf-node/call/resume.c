@@ -1,0 +1,95 @@
+#include "call/resume.h"
+
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/outgoing.h"
+#include "call/setup.h"
+
+/* With pauses of 100 to 300 ms, for a peer that is still busy with the earlier owner's request. */
+enum {
+	INHERITED_TRIES = 60
+};
+
+static void claim(struct step *step, const struct incoming *request, struct sip_return *path)
+{
+	path->hop.channel = 0;
+	if (path->key)
+		step_add(step, (struct action){ .kind = ACTION_CLAIM,
+		                                .key = path->key,
+		                                .method = request->method,
+		                                .hop = path->hop });
+}
+
+static void resume_incoming(struct step *step, struct incoming *request)
+{
+	claim(step, request, &request->path);
+	claim(step, request, &request->earlier_path);
+	if (request->state == INCOMING_REFUSED)
+		incoming_repeat_failure(step, request);
+}
+
+/* Its 2xx may have gone to the earlier owner, and the peer takes no new INVITE before the ACK. */
+static void acknowledge_blindly(struct step *step, struct leg *leg, uint32_t cseq)
+{
+	if (leg->stale_cseq)
+		outgoing_ack_again(step, leg, leg->stale_cseq);
+	leg->stale_cseq = cseq;
+}
+
+static void resume_unwanted(struct step *step, struct leg *leg, struct outgoing *request)
+{
+	struct leg *remote = session_fork(step->session, LEG_REMOTE, leg->fork);
+	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
+	if (request->method == SIP_INVITE)
+		outgoing_ack_again(step, leg, request->cseq);
+	/* The offer may have been accepted. */
+	if (is_exchange && remote && (leg == remote || leg->role == LEG_SERVING))
+		remote->media_from = 0;
+	outgoing_finish(step, request);
+}
+
+static void resume_outgoing(struct step *step, struct outgoing *request)
+{
+	struct leg *leg = session_leg(step->session, request->leg);
+	if (request->state == OUTGOING_ACCEPTED) {
+		/* Only the other leg's ACK has the answer to an offer. */
+		if (!media_owes_answer(leg, request->number))
+			outgoing_ack(step, request, NULL);
+		return;
+	}
+	if (request->purpose == PURPOSE_SETUP) {
+		setup_resume(step, request);
+		return;
+	}
+	if (request->method == SIP_INVITE && request->state != OUTGOING_PAUSED)
+		acknowledge_blindly(step, leg, request->cseq);
+	if (request->state == OUTGOING_CANCELLED) {
+		resume_unwanted(step, leg, request);
+	} else {
+		request->tries_left = INHERITED_TRIES;
+		outgoing_send(step, request);
+	}
+}
+
+void resume_session(struct step *step)
+{
+	struct session *session = step->session;
+	step_take_care(step, PRECAUTION_WRITE);
+	session->takeovers++;
+	/* Tags and branches that the earlier owner made and never recorded must not be made again. */
+	session->serial += FENCE_STEP;
+	step_note(step, (struct session_event){ .kind = EVENT_TAKEN_OVER, .detail = step->node_id });
+
+	EACH_LEG(session, leg) {
+		leg_fence(leg);
+		leg->origin.channel = 0;
+	}
+	EACH_INCOMING(session, request)
+		resume_incoming(step, request);
+	EACH_LEG(session, leg)
+		if (leg->repeat.incoming)
+			incoming_repeat_afresh(step, leg);
+	EACH_OUTGOING(session, request)
+		resume_outgoing(step, request);
+}

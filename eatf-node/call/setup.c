@@ -1,0 +1,178 @@
+#include "call/setup.h"
+
+#include "call/answer.h"
+#include "call/ending.h"
+#include "call/forks.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/outgoing.h"
+#include "call/progress.h"
+#include "call/release.h"
+#include "call/states.h"
+#include "call/stray.h"
+#include "call/transfer.h"
+
+enum {
+	TIMER_B_IN_T1 = 64
+};
+
+static void describe_call(struct step *step, const struct sip_message *invite, const struct intent *intent)
+{
+	struct session *session = step->session;
+	struct span contact = sip_header(invite, SIP_CONTACT);
+	session->numbers = identity_asserted_numbers(step->arena, invite);
+	session->identity = sip_lines(step->arena, invite, IDENTITY_HEADERS);
+	session->cell = sip_header(invite, SIP_P_ACCESS_NETWORK_INFO);
+
+	if (intent->kind == INTENT_PRESENTATION) {
+		struct text urn = { .arena = step->arena };
+		PUT(&urn, "urn:service:sos.stn-", span_skip(intent->number, 1));
+		session->uri = text_span(&urn);
+		session->is_presented = true;
+		return;
+	}
+	session->uri = invite->uri;
+	session->keys = identity_handset_keys(step->arena, contact);
+	session->early_phases = headers_early_phases(contact);
+	if (identity_is_ecall(invite->uri))
+		session->recv_info = sip_lines(step->arena, invite, HEADER(SIP_RECV_INFO));
+}
+
+static void place(struct step *step, struct leg *remote, const struct incoming *invite,
+                  struct sip_content content, uint32_t max_forwards)
+{
+	struct outgoing *setup = outgoing_add(step, remote, PURPOSE_SETUP, SPAN("INVITE"), content);
+	setup->party = remote->media_from = invite->party;
+	setup->max_forwards = max_forwards;
+	setup->awaits_offer = step->session->setup.lacked_offer = invite->awaits_offer;
+	media_give_offer(step, remote, &setup->content, invite->offer, setup->number);
+	outgoing_send(step, setup);
+}
+
+void setup_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
+                  struct span routes)
+{
+	struct session *session = step->session;
+	describe_call(step, invite, intent);
+	session->setup.routes = session->is_presented ? step->policy->e_rua_route : routes;
+
+	struct leg *access =
+		leg_add_access(step, LEG_SERVING, session->is_presented ? ACTOR_MSC : ACTOR_HANDSET, invite);
+	struct incoming *request = incoming_add(step, access, invite);
+	media_take_offer(step, access, request->offer, request->number);
+
+	struct leg *remote = leg_add_remote(step, invite->from.address, invite->to.address,
+	                                    sip_header(invite, SIP_CONTACT));
+	place(step, remote, request, headers_passing(step, invite), invite->max_forwards - 1);
+	step_note(step, (struct session_event){
+				.kind = EVENT_ANCHORED, .actor = access->peer, .detail = step->node_id });
+}
+
+static void take_provisional(struct step *step, struct outgoing *setup, const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct leg *remote = forks_take(step, setup, response);
+	if (!remote)
+		return;
+	leg_establish(step, remote, response);
+	if (response->status == 180 && session->state == SESSION_PRE_ALERTING) {
+		MOVE(session, session_states, session->state, SESSION_ALERTING);
+		step_note(step, (struct session_event){ .kind = EVENT_ALERTING, .actor = ACTOR_PSAP });
+	}
+	progress_take(step, remote, setup, response);
+	/* RFC 6228. */
+	if (response->status == 199)
+		forks_end(step, remote);
+}
+
+static void take_failure(struct step *step, struct outgoing *setup, const struct sip_message *response)
+{
+	struct response failure = headers_passing_response(step, response);
+	outgoing_conclude(step, setup, response);
+	ending_begin(step, (struct ending){ .by = response->is_local ? ACTOR_NODE : ACTOR_PSAP,
+	                                    .why = response->is_local ? "unreachable" : "refused",
+	                                    .failure = &failure });
+}
+
+void setup_take_response(struct step *step, struct outgoing *setup, const struct sip_message *response)
+{
+	bool is_success = response->status >= 200 && response->status < 300;
+	if (setup->state == OUTGOING_SENT) {
+		if (is_success)
+			answer_take(step, forks_take(step, setup, response), setup, response);
+		else if (response->status < 200)
+			take_provisional(step, setup, response);
+		else
+			take_failure(step, setup, response);
+		return;
+	}
+	if (setup->state == OUTGOING_CANCELLED && response->status >= 200)
+		outgoing_finish(step, setup);
+	if (is_success)
+		stray_take(step, response);
+}
+
+static bool is_sent_by_this_node(const struct step *step)
+{
+	struct sip_listeners listeners = step->policy->listeners;
+	for (size_t i = 0; i < listeners.count; i++)
+		if (span_equal(listeners.items[i].sent_by, step->session->setup.sent_by))
+			return true;
+	return false;
+}
+
+bool setup_is_stranded(const struct step *step)
+{
+	return session_setup(step->session) && !is_sent_by_this_node(step);
+}
+
+static void give_up(struct step *step, struct outgoing *setup)
+{
+	outgoing_cancel(step, setup, NO_SPAN);
+	outgoing_finish(step, setup);
+	EACH_LEG(step->session, leg) {
+		if (leg->role != LEG_REMOTE)
+			continue;
+		bool has_dialog = leg->state == LEG_EARLY;
+		release_quietly(step, leg);
+		/* The PSAP may have answered the dead node, and then a CANCEL does nothing. */
+		if (has_dialog)
+			outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
+	}
+}
+
+void setup_place_again(struct step *step)
+{
+	struct session *session = step->session;
+	struct outgoing *first = session_setup(session);
+	const struct leg *old = session_leg(session, first->leg);
+	const struct incoming *invite = transfer_request(session);
+	give_up(step, first);
+	transfer_promote(step);
+	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+
+	struct sip_content content = first->content;
+	struct span recv_info = headers_recv_info(session, session_leg(session, invite->leg));
+	if (recv_info.size) {
+		headers_remove(step, &content, HEADER(SIP_RECV_INFO));
+		headers_add(step, &content, recv_info);
+	}
+	MOVE(session, session_states, session->state, SESSION_PRE_ALERTING);
+	session->rewrites_sdp = true;
+	session->sent_formats = session->psap_formats = session->setup.sent_by = NO_SPAN;
+	place(step, leg_add_remote(step, old->local, old->remote, old->own_contact), invite, content,
+	      first->max_forwards);
+}
+
+void setup_resume(struct step *step, struct outgoing *setup)
+{
+	/* The earlier boot may have died before it sent it. On its own branch it is only a retransmission. */
+	bool may_be_unsent = setup->state == OUTGOING_SENT && is_sent_by_this_node(step) &&
+	                     session_leg(step->session, setup->leg)->state == LEG_NEW &&
+	                     step->now < TIMER_B_IN_T1 * step->policy->t1;
+	outgoing_adopt(step, setup, may_be_unsent ? SIP_START_SENDING : SIP_START_SENT);
+	if (setup->state == OUTGOING_CANCELLED)
+		outgoing_cancel_again(step, setup);
+}

@@ -1,0 +1,80 @@
+/* One event's work on one session, and the list of what the node is to do because of it. */
+#pragma once
+
+#include "call/refusal.h"
+#include "sip/transactions.h"
+
+/* The names are those of sip/transactions.h. */
+enum action_kind {
+	ACTION_RESPOND,
+	ACTION_CLAIM,
+	ACTION_REQUEST,
+	ACTION_CANCEL,
+	ACTION_ABANDON,
+	ACTION_NOTE,
+	ACTION_COUNT_REFUSAL,
+};
+
+struct action {
+	struct action *next;
+	enum action_kind kind;
+	struct span bytes; /* a message, a CANCEL's header lines, or an event's detail */
+	struct span branch, next_hops;
+	enum sip_method method;
+	struct sip_hop hop; /* of a response; for a request, the preferred address */
+	union {
+		struct {
+			uint64_t key;
+			int status;
+		};
+		struct {
+			bool adds_route;
+			enum sip_start start;
+		};
+		struct session_event event;
+		enum refusal refusal;
+	};
+};
+
+/* What must be so before a step's actions are carried out. Each includes those before it. */
+enum precaution {
+	PRECAUTION_NONE,  /* a successor can do without this step: it is written soon after */
+	PRECAUTION_WRITE, /* rule C3 */
+	PRECAUTION_ASK,   /* rule C4: it ends what another node may be serving by now */
+};
+
+struct step {
+	struct session *session;
+	const struct call_policy *policy;
+	struct arena *arena; /* if it fails, the step is thrown away */
+	uint64_t now;        /* on the session's clock */
+	struct span node_id;
+
+	enum precaution precaution;
+	struct action *first, *last;
+};
+
+void step_add(struct step *step, struct action action);
+void step_take_care(struct step *step, enum precaution precaution);
+
+static inline bool step_is_due(const struct step *step, uint64_t deadline)
+{
+	return deadline && deadline <= step->now;
+}
+
+/* The place for one more item of an array in the session. Past its room, the step fails. */
+size_t step_next_place(struct step *step, size_t *count, size_t room);
+
+/* Adds to the call's history. */
+void step_note(struct step *step, struct session_event event);
+
+/* A refusal, counted. */
+struct response step_refusal(struct step *step, enum refusal refusal);
+
+/* Sends a response, with `own_headers` before those of its content. */
+void step_respond(struct step *step, const struct sip_return *path, struct span tag, struct span own_headers,
+                  const struct response *response);
+
+/* Both answer a request of which the session keeps nothing. */
+void step_reply(struct step *step, const struct sip_message *request, const struct response *response);
+void step_refuse(struct step *step, const struct sip_message *request, enum refusal refusal);

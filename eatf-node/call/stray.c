@@ -1,0 +1,48 @@
+#include "call/stray.h"
+
+#include "call/leg.h"
+#include "call/names.h"
+#include "call/outgoing.h"
+#include "call/release.h"
+#include "sip/sdp.h"
+
+static bool ack_is_to_come(const struct session *session, const struct leg *leg, uint32_t cseq)
+{
+	EACH_OUTGOING(session, invite)
+		if (invite->leg == leg->number && invite->state == OUTGOING_ACCEPTED && invite->cseq == cseq)
+			return true;
+	return false;
+}
+
+/* RFC 3261, 13.2.2.4. */
+static void turn_away(struct step *step, const struct sip_message *ok)
+{
+	struct leg *leg = leg_add_stray(step, ok);
+	leg->acked_cseq = ok->cseq;
+	leg->ack_had_answer = step->session->setup.lacked_offer && sip_sdp(ok).size;
+	if (leg->ack_had_answer)
+		leg->media.sent = sdp_inactive_answer(step->arena, sip_sdp(ok));
+	outgoing_ack_again(step, leg, ok->cseq);
+	release_leg(step, leg, NULL);
+	step_take_care(step, PRECAUTION_ASK);
+}
+
+/* Of the legs with these tags, one whose INVITE has had a 2xx. An early dialog that was given up is none. */
+static const struct leg *confirmed_leg(const struct session *session, const struct sip_message *ok)
+{
+	uint32_t tag = name_in(ok->from.tag).number;
+	EACH_LEG(session, leg)
+		if (leg->tag == tag && span_equal(leg->peer_tag, ok->to.tag) &&
+		    (leg->state == LEG_CONFIRMED || leg->acked_cseq || leg->peer != ACTOR_PSAP))
+			return leg;
+	return NULL;
+}
+
+void stray_take(struct step *step, const struct sip_message *ok)
+{
+	const struct leg *leg = confirmed_leg(step->session, ok);
+	if (!leg)
+		turn_away(step, ok);
+	else if (!ack_is_to_come(step->session, leg, ok->cseq))
+		outgoing_ack_again(step, leg, ok->cseq);
+}

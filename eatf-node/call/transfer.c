@@ -1,0 +1,205 @@
+#include "call/transfer.h"
+
+#include "call/incoming.h"
+#include "call/release.h"
+#include "call/states.h"
+
+static void move(struct session *session, enum transfer_state state)
+{
+	MOVE(session, transfer_states, session->transfer.state, state);
+}
+
+static struct session_event event_of(enum event_kind kind, enum transfer_kind transfer)
+{
+	bool is_from_cs = transfer == TRANSFER_E_STN_SR || transfer == TRANSFER_STN;
+	return (struct session_event){ .kind = kind,
+		                       .transfer = transfer,
+		                       .actor = is_from_cs ? ACTOR_MSC : ACTOR_HANDSET };
+}
+
+static void conclude(struct step *step, enum event_kind kind, int status, const char *why)
+{
+	struct transfer *transfer = &step->session->transfer;
+	struct session_event event = event_of(kind, transfer->kind);
+	event.status = status;
+	event.took = (uint32_t)(step->now - transfer->started_at);
+	event.detail = span_of(why);
+	step_note(step, event);
+	step_take_care(step, PRECAUTION_WRITE);
+	transfer->incoming = 0;
+	transfer->started_at = transfer->deadline = 0;
+}
+
+static void ask_each_fork_anew(struct session *session)
+{
+	EACH_LEG(session, leg)
+		leg->declined = 0;
+}
+
+struct incoming *transfer_request(const struct session *session)
+{
+	struct incoming *request = session_incoming(session, session->transfer.incoming);
+	return request && request->state == INCOMING_OPEN ? request : NULL;
+}
+
+uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq)
+{
+	return span_hash(call_id, span_hash(from_tag, cseq));
+}
+
+void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,
+                    const struct sip_message *message)
+{
+	struct session *session = step->session;
+	move(session, TRANSFER_WAITING);
+	session->transfer.kind = kind;
+	session->transfer.incoming = request->number;
+	session->transfer.started_at = step->now;
+	request->text = message->text;
+	ask_each_fork_anew(session);
+
+	struct session_event asked = event_of(EVENT_TRANSFER_ASKED, kind);
+	asked.detail = sip_header(message, SIP_P_ACCESS_NETWORK_INFO);
+	step_note(step, asked);
+}
+
+void transfer_promote(struct step *step)
+{
+	struct session *session = step->session;
+	const struct incoming *request = transfer_request(session);
+	struct sip_message message = incoming_message(step, request);
+	if (sip_has(&message, SIP_P_ACCESS_NETWORK_INFO))
+		session->cell = sip_header(&message, SIP_P_ACCESS_NETWORK_INFO);
+
+	/* One leg is retained: the one that the handset may yet come back to. */
+	bool is_return = session->transfer.kind == TRANSFER_RETURN;
+	conclude(step, EVENT_TRANSFERRED, 0, "");
+	if (is_return || session_role(session, LEG_RETAINED))
+		release_role(step, LEG_SERVING, REFUSAL_REPLACED);
+	session_reassign(session, LEG_SERVING, LEG_RETAINED);
+	session_reassign(session, LEG_CANDIDATE, LEG_SERVING);
+
+	move(session, is_return ? TRANSFER_NONE : TRANSFER_CONFIRMING);
+	session->transfer.release_at = session->wait_until = 0;
+	session->farewell = NO_SPAN;
+	if (!is_return)
+		session->held_answer = (struct response){ 0 };
+}
+
+void transfer_fail(struct step *step, const struct response *failure, const char *why)
+{
+	struct session *session = step->session;
+	struct transfer *transfer = &session->transfer;
+	struct incoming *request = transfer_request(session);
+	if (request) {
+		const struct leg *leg = session_leg(session, request->leg);
+		transfer->refused_hash = transfer_invite_hash(leg->call_id, leg->peer_tag, request->cseq);
+		transfer->refused_with = failure->status;
+		incoming_fail(step, request, failure);
+	}
+	conclude(step, EVENT_TRANSFER_FAILED, failure->status, why);
+	move(session, TRANSFER_NONE);
+
+	if (transfer->kind == TRANSFER_RETURN)
+		session_reassign(session, LEG_CANDIDATE, LEG_RETAINED);
+	else
+		release_role(step, LEG_CANDIDATE, REFUSAL_LEG_ENDED);
+	if (session->state != SESSION_ENDING && !session_role(session, LEG_SERVING) &&
+	    session_role(session, LEG_RETAINED))
+		transfer_undo(step, why);
+}
+
+void transfer_refuse(struct step *step, enum refusal refusal)
+{
+	struct response failure = step_refusal(step, refusal);
+	transfer_fail(step, &failure, refusal_kind(refusal)->name);
+}
+
+void transfer_note_refusal(struct step *step, enum transfer_kind kind, enum refusal refusal, int status)
+{
+	struct session_event event = event_of(EVENT_TRANSFER_FAILED, kind);
+	event.status = status;
+	event.detail = span_of(refusal_kind(refusal)->name);
+	step_note(step, event);
+}
+
+void transfer_undo(struct step *step, const char *why)
+{
+	struct session *session = step->session;
+	session_reassign(session, LEG_RETAINED, LEG_SERVING);
+	move(session, TRANSFER_NONE);
+	session->transfer.release_at = session->wait_until = 0;
+	session->farewell = NO_SPAN;
+	ask_each_fork_anew(session);
+	step_note(step, (struct session_event){ .kind = EVENT_TRANSFER_UNDONE, .detail = span_of(why) });
+}
+
+/* Rules T6 and E4: whether the new leg has shown that it has the call. */
+static bool is_confirmed(const struct session *session, const struct leg *serving)
+{
+	if (session_is_ringing(session))
+		return session->transfer.informed == serving->party &&
+		       !session_pending(session, PURPOSE_INFORM);
+	EACH_INCOMING(session, request)
+		if (request->party == serving->party && request->is_initial)
+			return request->state == INCOMING_DONE;
+	return true;
+}
+
+static void time_the_answer(struct step *step)
+{
+	struct session *session = step->session;
+	struct transfer *transfer = &session->transfer;
+	/* Rule E5: it may wait for as long as the call rings. */
+	if (transfer->state == TRANSFER_WAITING && session_is_ringing(session) &&
+	    transfer->kind != TRANSFER_RETURN)
+		transfer->deadline = 0;
+	else if (!transfer->deadline)
+		transfer->deadline = step->now + step->policy->transfer_timeout;
+}
+
+static void time_the_release(struct step *step)
+{
+	struct session *session = step->session;
+	struct transfer *transfer = &session->transfer;
+	const struct leg *retained = session_role(session, LEG_RETAINED);
+	if (retained && retained->state != LEG_CONFIRMED && session->state == SESSION_ANSWERED)
+		release_party(step, retained->party, REFUSAL_TRANSFERRED);
+
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	bool is_settled = !serving || is_confirmed(session, serving);
+	if (is_settled)
+		move(session, TRANSFER_NONE);
+	if (!session_role(session, LEG_RETAINED))
+		transfer->release_at = 0;
+	else if (is_settled && !transfer->release_at)
+		transfer->release_at = step->now + step->policy->source_release_delay;
+}
+
+void transfer_advance(struct step *step)
+{
+	struct session *session = step->session;
+	if (transfer_is_pending(session) && !transfer_request(session))
+		transfer_refuse(step, REFUSAL_LEG_ENDED);
+	if (transfer_is_pending(session))
+		time_the_answer(step);
+	else
+		time_the_release(step);
+}
+
+uint64_t transfer_due(const struct session *session)
+{
+	return transfer_is_pending(session) ? session->transfer.deadline : session->transfer.release_at;
+}
+
+void transfer_run_timers(struct step *step)
+{
+	if (!step_is_due(step, transfer_due(step->session)))
+		return;
+	/* A later owner may have given the call back to that leg. */
+	step_take_care(step, PRECAUTION_ASK);
+	if (transfer_is_pending(step->session))
+		transfer_refuse(step, REFUSAL_TRANSFER_TIMEOUT);
+	else
+		release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+}

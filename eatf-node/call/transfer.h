@@ -1,0 +1,39 @@
+/*
+ * The one transfer procedure: a candidate comes in, and either serves or goes (rules T6 to T8, T10 and E4).
+ * admission.h lets it in, and update.h gives the PSAP its media.
+ */
+#pragma once
+
+#include "call/step.h"
+
+static inline bool transfer_is_pending(const struct session *session)
+{
+	return session->transfer.state == TRANSFER_WAITING || session->transfer.state == TRANSFER_OFFERED;
+}
+
+/* The request that asks for the pending transfer, or NULL. */
+struct incoming *transfer_request(const struct session *session);
+
+/* Tells one INVITE from another, whatever its branch (rule T8). */
+uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq);
+
+/* The request's leg is the candidate by now. */
+void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,
+                    const struct sip_message *message);
+
+/* The candidate serves. Its request is still to be answered. */
+void transfer_promote(struct step *step);
+
+/* The call stays as it was. */
+void transfer_fail(struct step *step, const struct response *failure, const char *why);
+void transfer_refuse(struct step *step, enum refusal refusal);
+
+/* For a transfer that is refused before it begins. */
+void transfer_note_refusal(struct step *step, enum transfer_kind kind, enum refusal refusal, int status);
+
+/* No leg serves: the retained one does again. */
+void transfer_undo(struct step *step, const char *why);
+
+void transfer_advance(struct step *step);
+void transfer_run_timers(struct step *step);
+uint64_t transfer_due(const struct session *session);

@@ -1,0 +1,172 @@
+#include "call/update.h"
+
+#include "call/answer.h"
+#include "call/conflict.h"
+#include "call/ending.h"
+#include "call/headers.h"
+#include "call/incoming.h"
+#include "call/leg.h"
+#include "call/media.h"
+#include "call/outgoing.h"
+#include "call/refresh.h"
+#include "call/states.h"
+#include "call/transfer.h"
+#include "common/log.h"
+
+static bool can_take_offer(const struct session *session, const struct leg *remote)
+{
+	if (remote->state == LEG_CONFIRMED)
+		return !leg_is_busy(session, remote, SIP_INVITE);
+
+	/* RFC 3311, 5.1: only after a whole exchange, and its PRACK. */
+	EACH_OUTGOING(session, request)
+		if (request->leg == remote->number && request->method == SIP_PRACK &&
+		    outgoing_is_wanted(request))
+			return false;
+	return remote->media.sent.size && !remote->owed_prack && !leg_is_busy(session, remote, SIP_UPDATE);
+}
+
+static struct span media_for(const struct session *session, const struct leg *access,
+                             const struct leg *remote)
+{
+	const struct leg *own_fork = session_fork(session, access->role, remote->fork);
+	const struct incoming *invite = session_open_invite(session, access->party);
+	return own_fork || !invite ? media_of_peer(own_fork ? own_fork : access) : invite->offer;
+}
+
+/* Rules T4 and T5. `request` is the transfer's, or empty. */
+static struct sip_content content_for(struct step *step, const struct leg *access, const struct leg *remote,
+                                      const struct sip_message *request)
+{
+	const struct session *session = step->session;
+	struct sip_content content = sip_content_of(step->arena, request, LOCATION_HEADERS);
+	sip_content_keep_sdp_and_location(step->arena, &content);
+
+	struct text headers = { .arena = step->arena };
+	headers_put_contact(&headers, step, remote);
+	PUT(&headers, session->identity, headers_recv_info(session, access));
+	if (remote->state == LEG_CONFIRMED)
+		refresh_put_request(&headers, remote, request);
+	headers_add(step, &content, text_span(&headers));
+	return content;
+}
+
+static void send_offer(struct step *step, const struct leg *access, struct leg *remote)
+{
+	struct session *session = step->session;
+	struct span offer = media_for(session, access, remote);
+	if (!offer.size)
+		return;
+	struct sip_message request = incoming_message(
+		step, access->role == LEG_CANDIDATE ? transfer_request(session)
+						    : session_open_invite(session, access->party));
+	struct span method = remote->state == LEG_CONFIRMED ? SPAN("INVITE") : SPAN("UPDATE");
+
+	offer = conflict_trim(step, remote, offer);
+	struct outgoing *update = outgoing_add(step, remote, PURPOSE_UPDATE, method,
+	                                       content_for(step, access, remote, &request));
+	update->party = access->party;
+	session->rewrites_sdp = true;
+	media_give_offer(step, remote, &update->content, offer, update->number);
+	outgoing_send(step, update);
+}
+
+void update_advance(struct step *step)
+{
+	struct session *session = step->session;
+	const struct leg *access =
+		session_role(session, transfer_is_pending(session) ? LEG_CANDIDATE : LEG_SERVING);
+	EACH_OUTGOING(session, update)
+		if (update->purpose == PURPOSE_UPDATE && outgoing_is_wanted(update) &&
+		    (!access || update->party != access->party))
+			outgoing_cancel(step, update, NO_SPAN);
+	if (!access)
+		return;
+
+	EACH_LEG(session, remote)
+		if (remote->role == LEG_REMOTE && remote->media_from != access->party &&
+		    remote->declined != access->party && can_take_offer(session, remote))
+			send_offer(step, access, remote);
+	if (transfer_is_pending(session))
+		MOVE(session, transfer_states, session->transfer.state,
+		     session_pending(session, PURPOSE_UPDATE) ? TRANSFER_OFFERED : TRANSFER_WAITING);
+}
+
+/* The request of the transfer that waits for this fork, or NULL. A return waits for its own fork only. */
+static struct incoming *waiting_for(const struct session *session, const struct leg *remote)
+{
+	struct incoming *request = transfer_request(session);
+	if (request && !request->is_initial && session_leg(session, request->leg)->fork != remote->fork)
+		return NULL;
+	return request;
+}
+
+/* TS 24.237, 12.5.1. While the call rings, early.h answers the new leg. */
+static void take_acceptance(struct step *step, const struct leg *remote, const struct sip_message *ok)
+{
+	struct session *session = step->session;
+	struct incoming *request = waiting_for(session, remote);
+	if (!request)
+		return;
+	struct leg *access = leg_for_fork(step, session_leg(session, request->leg), remote);
+	transfer_promote(step);
+	if (!request->is_initial || !session_is_ringing(session))
+		answer_in_place(step, request, access, remote, headers_passing_response(step, ok));
+}
+
+/* Rules T7 and E5. */
+static void take_refusal(struct step *step, const struct outgoing *update, const struct leg *remote,
+                         const struct sip_message *response, bool is_busy)
+{
+	struct session *session = step->session;
+	const struct incoming *request = waiting_for(session, remote);
+	if (!request) {
+		log_warning(session->id, "the PSAP has refused the caller's media with %d", response->status);
+		return;
+	}
+	bool can_wait = response->status == 405 || response->status == 501 || response->status == 481 ||
+	                session_pending(session, PURPOSE_UPDATE);
+	if (update->method == SIP_UPDATE && request->is_initial && can_wait)
+		return;
+
+	if (response->is_local || is_busy) {
+		transfer_refuse(step, is_busy ? REFUSAL_PSAP_BUSY : REFUSAL_TRANSFER_TIMEOUT);
+	} else {
+		struct response failure = headers_passing_response(step, response);
+		transfer_fail(step, &failure, "psap_refused");
+	}
+}
+
+void update_take_response(struct step *step, struct outgoing *update, const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct leg *remote = session_leg(session, update->leg);
+	bool is_wanted = outgoing_is_wanted(update);
+	bool is_busy = outgoing_met_busy_peer(session, update, response);
+	if ((is_busy && outgoing_pause(step, update)) || refresh_ask_for_longer(step, update, response))
+		return;
+
+	outgoing_conclude(step, update, response);
+	if (update->state == OUTGOING_ACCEPTED)
+		outgoing_ack(step, update, NULL);
+	if (remote->role != LEG_REMOTE)
+		return;
+
+	step_take_care(step, PRECAUTION_WRITE);
+	if (response->status < 300) {
+		remote->media_from = is_wanted ? update->party : 0;
+		refresh_take_response(step, remote, response);
+		if (is_wanted)
+			take_acceptance(step, remote, response);
+		return;
+	}
+	/* Silence leaves it open whose media the PSAP has. */
+	if (response->is_local)
+		remote->media_from = 0;
+	if (is_wanted) {
+		remote->declined = update->party;
+		take_refusal(step, update, remote, response, is_busy);
+	}
+	if (response->status == 481 && update->method == SIP_INVITE)
+		ending_lose_leg(step, remote, LOSS_DENIED, "no_dialog");
+}
