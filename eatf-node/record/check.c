@@ -1,6 +1,7 @@
 #include "record/check.h"
 
 #include "call/names.h"
+#include "call/transfer.h"
 #include "record/schema.h"
 
 enum {
@@ -110,9 +111,20 @@ static bool outgoing_is_sound(const struct session *session, const struct outgoi
 	return was_drawn(session, request->number) && session_leg(session, request->leg);
 }
 
+static bool roles_suit_the_state(const struct session *session)
+{
+	size_t remotes = session_role_count(session, LEG_REMOTE);
+	bool has_candidate = session_role(session, LEG_CANDIDATE);
+	if (transfer_is_pending(session) != has_candidate)
+		return false;
+	if (session->state == SESSION_ANSWERED)
+		return remotes == 1;
+	return !session->held_answer.status && (remotes || !session_is_ringing(session));
+}
+
 bool record_session_is_sound(const struct session *session)
 {
-	if (!fits_layout(&session_layout, (const char *)session))
+	if (!fits_layout(&session_layout, (const char *)session) || !roles_suit_the_state(session))
 		return false;
 	EACH_LEG(session, leg)
 		if (!leg_is_sound(session, leg))

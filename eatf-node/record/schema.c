@@ -207,6 +207,7 @@ static const struct layout keys_layout = LAYOUT(keys_fields);
 static const struct field setup_fields[] = {
 	[1] = TEXT(routes, TEXT_VALUE),
 	[2] = TEXT(sent_by, TEXT_VALUE),
+	[3] = NUMBER(lacked_offer),
 };
 static const struct layout setup_layout = LAYOUT(setup_fields);
 #undef WHOLE

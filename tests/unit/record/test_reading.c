@@ -44,8 +44,19 @@ static void references_to_nothing_are_refused(void **state)
 	assert_refused(session->legs[0].repeat.incoming = 4);
 	assert_refused(session->legs[0].repeat.incoming = 0);
 	assert_refused(session->incoming[0].state = INCOMING_DONE);
-	assert_refused(session->legs[session->leg_count++] = session->legs[1]);
+	assert_refused(session->legs[session->leg_count++] = session->legs[0]);
 	assert_refused(session->serial = 3);
+}
+
+static void roles_that_do_not_suit_the_state_are_refused(void **state)
+{
+	(void)state;
+	assert_refused(session->legs[0].role = LEG_REMOTE);
+	assert_refused(session->legs[1].role = LEG_NO_ROLE);
+	assert_refused((session->state = SESSION_ALERTING, session->legs[1].role = LEG_NO_ROLE));
+	assert_refused((session->state = SESSION_ENDING, session->held_answer.status = 200));
+	assert_refused(session->legs[0].role = LEG_CANDIDATE);
+	assert_refused(session->transfer.state = TRANSFER_OFFERED);
 }
 
 static void texts_that_would_break_a_message_are_refused(void **state)
@@ -160,6 +171,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(values_out_of_range_are_refused),
 		TEST(references_to_nothing_are_refused),
+		TEST(roles_that_do_not_suit_the_state_are_refused),
 		TEST(texts_that_would_break_a_message_are_refused),
 		TEST(an_id_of_another_shape_is_refused),
 		TEST(a_record_cut_short_anywhere_is_refused),
