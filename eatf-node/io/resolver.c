@@ -158,7 +158,7 @@ bool resolver_ask(struct resolver *resolver, const struct resolver_request *requ
 	if (is_old && !name->is_searching) {
 		name->is_searching = true;
 		name->searched_at = now;
-		if (!search_start(resolver->dns, &name->goal, *resolver->listeners, on_searched, name))
+		if (!search_for_name(resolver->dns, &name->goal, *resolver->listeners, on_searched, name))
 			name->is_searching = false;
 	}
 	uint64_t stale_at = name->searched_at + STALE_AFTER;

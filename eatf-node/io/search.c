@@ -172,8 +172,8 @@ static void on_naptr(struct dns_question *question, const struct dns_answer *ans
 	count_answer(search);
 }
 
-bool search_start(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
-                  void (*done)(void *context, const struct search_result *result), void *context)
+bool search_for_name(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
+                     void (*done)(void *context, const struct search_result *result), void *context)
 {
 	struct search *search = calloc(1, sizeof *search);
 	if (!search)

@@ -20,5 +20,5 @@ struct search_result {
  * Where the goal leaves the transport open, those of `listeners` are used. `done` is called once, and maybe
  * before this returns. False without memory.
  */
-bool search_start(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
-                  void (*done)(void *context, const struct search_result *result), void *context);
+bool search_for_name(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
+                     void (*done)(void *context, const struct search_result *result), void *context);
