@@ -1,0 +1,1 @@
+eatf_layer(cluster USES record)

@@ -1,0 +1,111 @@
+#include "cluster/description.h"
+
+#include "sip/uri.h"
+
+static const char hex_digits[] = "0123456789abcdef";
+static const char *const state_names[] = { "serving", "draining", "drained" };
+
+const char *node_state_name(enum node_state state)
+{
+	return state_names[state];
+}
+
+void description_set(char *field, size_t room, struct span value)
+{
+	value = span_head(value, room - 1);
+	if (value.size)
+		memcpy(field, value.at, value.size);
+	field[value.size] = '\0';
+}
+
+static bool is_plain(char c)
+{
+	return ascii_is_letter(c) || ascii_is_digit(c) || (c && strchr("-._:[]", c));
+}
+
+static bool is_word(struct span text, size_t room)
+{
+	for (size_t i = 0; i < text.size; i++)
+		if (!is_plain(text.at[i]))
+			return false;
+	return text.size && text.size < room;
+}
+
+bool description_is_address(struct span text)
+{
+	struct span host;
+	uint16_t port;
+	return is_word(text, HOST_PORT_ROOM) && sip_host_port_split(text, &host, &port);
+}
+
+static void put_escaped(struct text *text, const char *name, const char *value)
+{
+	PUT(text, ";", name, "=");
+	for (; *value; value++) {
+		uint8_t byte = (uint8_t)*value;
+		char escape[] = { '%', hex_digits[byte >> 4], hex_digits[byte & 15] };
+		text_add(text, is_plain(*value) ? (struct span){ value, 1 } : (struct span){ escape, 3 });
+	}
+}
+
+void description_put(struct text *text, const struct description *description)
+{
+	PUT(text, &description->boot[0], ";address=", &description->address[0],
+	    ";transport=", sip_transport_name(description->transport),
+	    ";state=", node_state_name(description->state), ";sessions=", description->sessions);
+	put_escaped(text, "id", description->node_id);
+	put_escaped(text, "site", description->site);
+	put_escaped(text, "admin", description->admin);
+	put_escaped(text, "version", description->version);
+}
+
+static unsigned hex_value(char digit)
+{
+	return span_index((struct span){ hex_digits, 16 }, ascii_lower(digit)) & 15;
+}
+
+static void unescape(char *field, size_t room, struct span value)
+{
+	size_t size = 0;
+	while (value.size && size + 1 < room) {
+		bool is_escape = value.at[0] == '%' && value.size >= 3;
+		field[size++] = (char)(is_escape ? hex_value(value.at[1]) << 4 | hex_value(value.at[2])
+		                                 : (uint8_t)value.at[0]);
+		value = span_skip(value, is_escape ? 3 : 1);
+	}
+	field[size] = '\0';
+}
+
+static void read_param(struct span value, struct description *description)
+{
+	struct span name = span_cut(&value, '=');
+	uint64_t number;
+	if (span_equal(name, SPAN("address")) && description_is_address(value))
+		DESCRIBE(description->address, value);
+	else if (span_equal(name, SPAN("transport")) && sip_transport_of(value) != SIP_ANY_TRANSPORT)
+		description->transport = sip_transport_of(value);
+	else if (span_equal(name, SPAN("sessions")) && span_to_number(value, UINT32_MAX, &number))
+		description->sessions = (uint32_t)number;
+	else if (span_equal(name, SPAN("id")))
+		unescape(description->node_id, sizeof(description->node_id), value);
+	else if (span_equal(name, SPAN("site")))
+		unescape(description->site, sizeof(description->site), value);
+	else if (span_equal(name, SPAN("admin")))
+		unescape(description->admin, sizeof(description->admin), value);
+	else if (span_equal(name, SPAN("version")))
+		unescape(description->version, sizeof(description->version), value);
+	else if (span_equal(name, SPAN("state")))
+		for (size_t state = 0; state < COUNT_OF(state_names); state++)
+			if (span_equal(value, span_of(state_names[state])))
+				description->state = (enum node_state)state;
+}
+
+bool description_read(struct span text, struct description *description)
+{
+	struct span boot = span_cut(&text, ';');
+	*description = (struct description){ 0 };
+	DESCRIBE(description->boot, boot);
+	while (text.size)
+		read_param(span_cut(&text, ';'), description);
+	return is_word(boot, BOOT_ROOM) && description->address[0];
+}

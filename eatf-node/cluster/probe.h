@@ -1,0 +1,41 @@
+/* The probe and its answer on the wire (rule C8). */
+#pragma once
+
+#include "cluster/description.h"
+#include "sip/compose.h"
+
+enum holding_state {
+	HOLDS_NOTHING,
+	HOLDS_CLAIM, /* the store has yet to confirm its takeover */
+	HOLDS_SESSION,
+	HOLDS_TOMBSTONE
+};
+
+/* What a node has of the session that a probe names. */
+struct holding {
+	enum holding_state state;
+	uint32_t epoch;
+};
+
+/* What the branch of a probe tells, and so that of its answer. */
+struct probe_name {
+	uint64_t serial;
+	unsigned place; /* of the member */
+	unsigned attempt;
+};
+
+struct span probe_branch(struct arena *arena, struct probe_name name);
+bool probe_name_in(struct span branch, struct probe_name *name);
+
+/* `session` may be empty. */
+struct span probe_compose(struct arena *arena, const struct description *self, struct span target,
+                          struct span branch, struct span session);
+
+/* A request that a proxy has passed on is never one, whatever its headers. */
+bool probe_is_one(const struct sip_message *request);
+struct span probe_session_of(const struct sip_message *probe);
+
+/* The header lines of the 200. */
+struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
+                                 struct holding holding);
+struct holding probe_holding_of(const struct sip_message *answer);

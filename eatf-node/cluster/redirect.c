@@ -1,0 +1,80 @@
+#include "cluster/redirect.h"
+
+#include "sip/value.h"
+
+enum {
+	STAND_INS = 2,
+	/* In hundredths. */
+	Q_MOST = 100,
+	Q_STEP = 2
+};
+
+static const char *const role_names[] = {
+	[CONTACT_OWNER] = "owner", [CONTACT_PEER] = "peer", [CONTACT_LAST] = "last"
+};
+
+enum contact_role redirect_role_of(const struct sip_message *invite)
+{
+	struct span routes = sip_header(invite, SIP_ROUTE), name;
+	if (!sip_uri_param(invite->uri, "eatf", &name) &&
+	    !sip_uri_param(sip_uri_of(sip_cut_value(&routes)), "eatf", &name))
+		return CONTACT_NONE;
+	if (span_equal_nocase(name, span_of(role_names[CONTACT_OWNER])))
+		return CONTACT_OWNER;
+	return span_equal_nocase(name, span_of(role_names[CONTACT_LAST])) ? CONTACT_LAST : CONTACT_PEER;
+}
+
+struct contacts {
+	struct text text;
+	struct span number;
+	unsigned q;
+};
+
+static void add(struct contacts *contacts, const char *address, enum sip_transport transport,
+                enum contact_role role)
+{
+	PUT(&contacts->text, "Contact: <sip:", contacts->number, "@", address, sip_transport_param(transport),
+	    ";user=phone;lr;eatf=", role_names[role], ">;q=");
+	if (contacts->q == Q_MOST)
+		PUT(&contacts->text, "1.0\r\n");
+	else
+		PUT(&contacts->text, "0.", contacts->q, "\r\n");
+	contacts->q -= Q_STEP;
+}
+
+/* The lower, the better: one that drains may be gone in a moment, and so may the owner's whole site. */
+static unsigned rank(const struct description *node, const struct member *owner)
+{
+	return 2 * (node->state != NODE_SERVING) + (owner && !strcmp(node->site, owner->said.site));
+}
+
+static void add_ranked(struct contacts *contacts, const struct members *members, member_set set,
+                       const struct member *owner)
+{
+	size_t room = owner ? STAND_INS : MEMBERS_MOST;
+	for (unsigned wanted = 0; wanted < 4; wanted++) {
+		if (owner && room && rank(&members->self, owner) == wanted) {
+			add(contacts, members->self.address, members->self.transport, CONTACT_PEER);
+			room--;
+		}
+		EACH_MEMBER_OF(members, set, member) {
+			if (room && member != owner && rank(&member->said, owner) == wanted) {
+				add(contacts, member->address, member->transport, CONTACT_PEER);
+				room--;
+			}
+		}
+	}
+}
+
+struct span redirect_contacts(struct arena *arena, const struct members *members,
+                              const struct redirection *redirection)
+{
+	struct contacts contacts = { { .arena = arena }, redirection->number, Q_MOST };
+	const struct member *owner = redirection->route == ROUTE_305_TO_OWNER ? redirection->owner : NULL;
+	if (owner)
+		add(&contacts, owner->address, owner->transport, CONTACT_OWNER);
+	add_ranked(&contacts, members, redirection->live & members_others(members), owner);
+	if (redirection->route == ROUTE_305_TO_ALL)
+		add(&contacts, members->self.address, members->self.transport, CONTACT_LAST);
+	return text_span(&contacts.text);
+}

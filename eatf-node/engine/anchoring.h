@@ -1,0 +1,9 @@
+/* A new call: whether it is taken (rules A1 and A3), its first step, and its transfer number (rule D1). */
+#pragma once
+
+#include "call/call.h"
+
+struct engine;
+
+/* Traces the INVITE too, once its session has an id. */
+void anchoring_take(struct engine *engine, const struct sip_message *invite, const struct intent *intent);

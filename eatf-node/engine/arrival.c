@@ -1,0 +1,225 @@
+#include "engine/arrival.h"
+
+#include "call/names.h"
+#include "cluster/via.h"
+#include "engine/anchoring.h"
+#include "engine/outcome.h"
+#include "engine/reply.h"
+#include "engine/report.h"
+#include "engine/state.h"
+#include "engine/work.h"
+
+static const struct response ok = { .status = 200 };
+
+static struct span owner_of(const struct engine *engine, uint64_t key)
+{
+	struct span owner = NO_SPAN;
+	transactions_find(engine->transactions, key, &owner, NULL);
+	return owner;
+}
+
+static void trace(struct engine *engine, const struct sip_message *message)
+{
+	if (!engine->ports.traced)
+		return;
+	struct span id = name_session_of(message);
+	uint64_t forwarded = message->status ? via_forwarded_key(message->via.branch) : 0;
+	if (!id.size)
+		id = owner_of(engine, forwarded ? forwarded : sip_transaction_key(message, SIP_INVITE));
+	report_received(engine, message->text, &message->source, id);
+}
+
+static bool can_be_answered(const struct sip_message *message)
+{
+	return !message->status && message->method != SIP_ACK;
+}
+
+/* Without a transaction, so that no number of these costs the node any memory. */
+static void answer_in_passing(struct engine *engine, const struct sip_message *request,
+                              const struct response *response)
+{
+	struct sip_packet packet = reply_packet(engine, request, response);
+	report_received(engine, request->text, &request->source, NO_SPAN);
+	if (!engine->arena.failed)
+		engine_send(engine, &packet.hop, packet.bytes, NO_SPAN);
+}
+
+static void refuse_in_passing(struct engine *engine, const struct sip_message *request, enum refusal refusal)
+{
+	struct response failure = refusal_response(&engine->arena, &engine->config->call, refusal);
+	report_refusal(engine, refusal);
+	answer_in_passing(engine, request, &failure);
+}
+
+static void refuse_stranger(struct engine *engine, const struct sip_message *request, enum refusal refusal)
+{
+	engine_complain(engine, NO_SPAN, "a request from %s is refused: %s",
+	                address_format(&request->source.address).text, refusal_kind(refusal)->text);
+	refuse_in_passing(engine, request, refusal);
+}
+
+static void refuse_flawed(struct engine *engine, const struct sip_message *request)
+{
+	struct response failure = { .status = request->flaw_status };
+	failure.content.headers =
+		sip_warning(&engine->arena, 399, engine->config->call.host_name, request->flaw);
+	report_refusal(engine, request->flaw_status == 513 ? REFUSAL_TOO_LARGE : REFUSAL_MALFORMED);
+	engine_complain(engine, NO_SPAN, "a request from %s gets %d: %s",
+	                address_format(&request->source.address).text, request->flaw_status, request->flaw);
+	answer_in_passing(engine, request, &failure);
+}
+
+static void answer_options(struct engine *engine, const struct sip_message *options)
+{
+	struct response response = { .status = 200 };
+	struct text headers = { .arena = &engine->arena };
+	struct span required = sip_list(&engine->arena, options, SIP_REQUIRE);
+	if (engine->drain.phase != ENGINE_SERVING) {
+		response = refusal_response(&engine->arena, &engine->config->call, REFUSAL_DRAINING);
+	} else if (required.size) {
+		struct span warning = sip_warning(&engine->arena, 399, engine->config->call.host_name,
+		                                  "No extension applies to OPTIONS");
+		PUT(&headers, warning, "Unsupported: ", required, "\r\n");
+		response = (struct response){ .status = 420, .content.headers = text_span(&headers) };
+	} else {
+		response.content.headers =
+			SPAN("Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO\r\n"
+		             "Accept: application/sdp\r\n");
+	}
+	answer_in_passing(engine, options, &response);
+}
+
+/* To the session here, or else on a search for it. */
+static void deliver(struct engine *engine, const struct sip_message *message, struct span id)
+{
+	struct entry *entry = table_find(engine, id);
+	if (!entry_is_served(entry) || inquiries_wait_for(engine, id))
+		inquiry_open(engine, message, id, 0);
+	else if (!work_receive(entry, message, NULL))
+		inquiry_open(engine, message, id, RETRY_DELAY);
+}
+
+void arrival_take_response(struct engine *engine, const struct sip_message *response)
+{
+	struct span id = name_session_of(response);
+	if (!id.size) {
+		if (!probes_take_answer(engine, response) && !forwarding_take_response(engine, response))
+			report_drop(engine, DROP_STRAY);
+		return;
+	}
+	/* A new owner sends every request again but the INVITEs. */
+	bool matters_elsewhere = response->method == SIP_INVITE && !response->is_local;
+	if (response->status != 100 && (matters_elsewhere || entry_is_served(table_find(engine, id))))
+		deliver(engine, response, id);
+}
+
+static void take_cancel(struct engine *engine, const struct sip_message *cancel)
+{
+	uint64_t key = sip_transaction_key(cancel, SIP_INVITE);
+	struct inquiry *inquiry = inquiry_of_request(engine, key);
+	struct span id = NO_SPAN;
+	bool is_known = transactions_find(engine->transactions, key, &id, NULL);
+	id = arena_copy(&engine->arena, id);
+	const struct entry *entry = table_find(engine, id);
+
+	if (inquiry) {
+		work_claim_transaction(engine, cancel, id);
+		reply(engine, cancel, &ok);
+		outcome_cancel(inquiry, cancel);
+	} else if (engine->arena.failed || (!is_known && lease_may_inherit(engine))) {
+		transactions_forget(engine->transactions, sip_transaction_key(cancel, SIP_CANCEL));
+	} else if (!is_known) {
+		refuse(engine, cancel, REFUSAL_NO_TRANSACTION);
+	} else if (!id.size || (entry && entry->phase == STORE_ENDED)) {
+		reply(engine, cancel, &ok);
+	} else {
+		deliver(engine, cancel, id);
+	}
+}
+
+static void take_invite(struct engine *engine, const struct sip_message *invite)
+{
+	const struct engine_config *config = engine->config;
+	struct intent intent =
+		intent_of(&engine->arena, &config->call, invite, redirect_role_of(invite) != CONTACT_NONE);
+	bool is_repeat =
+		transactions_find(engine->transactions, sip_transaction_key(invite, SIP_INVITE), NULL, NULL);
+	bool needs_trust = intent.kind == INTENT_TRANSFER && intent.transfer == TRANSFER_E_STN_SR;
+	if (engine->arena.failed)
+		return;
+
+	if (is_repeat) {
+		trace(engine, invite);
+		transactions_receive(engine->transactions, invite);
+	} else if (intent.kind == INTENT_CALL && engine->is_overloaded) {
+		refuse_in_passing(engine, invite, REFUSAL_OVERLOADED);
+	} else if (needs_trust && !networks_contain(config->trusted_for_transfer, &invite->source.address)) {
+		refuse_stranger(engine, invite, REFUSAL_UNTRUSTED_TRANSFER);
+	} else {
+		transactions_receive(engine->transactions, invite);
+		if (intent.kind == INTENT_TRANSFER)
+			inquiry_open(engine, invite, NO_SPAN, 0);
+		else
+			anchoring_take(engine, invite, &intent);
+	}
+}
+
+static void take_outside_dialog(struct engine *engine, const struct sip_message *request)
+{
+	if (request->method == SIP_INVITE)
+		take_invite(engine, request);
+	else if (probe_is_one(request))
+		probes_answer(engine, request);
+	else if (request->method == SIP_OPTIONS)
+		answer_options(engine, request);
+	else
+		refuse_in_passing(engine, request,
+		                  request->method == SIP_BYE ? REFUSAL_NO_DIALOG : REFUSAL_METHOD);
+}
+
+static void take_sound(struct engine *engine, const struct sip_message *message)
+{
+	if (can_be_answered(message) && message->method != SIP_CANCEL && !message->to.tag.size) {
+		take_outside_dialog(engine, message);
+		return;
+	}
+	if (!message->status || !sip_has(message, SIP_EATF_NODE))
+		trace(engine, message);
+	if (!transactions_receive(engine->transactions, message))
+		return;
+
+	struct span id = message->status ? NO_SPAN : name_session_of(message);
+	if (message->status)
+		arrival_take_response(engine, message);
+	else if (message->method == SIP_CANCEL)
+		take_cancel(engine, message);
+	else if (id.size)
+		deliver(engine, message, id);
+	else
+		refuse(engine, message, REFUSAL_NO_DIALOG);
+}
+
+void arrival_take(struct engine *engine, struct span bytes, const struct sip_hop *source)
+{
+	struct sip_message message;
+	bool is_sip = sip_parse_from(&engine->arena, bytes, source, &message);
+	bool is_trusted = networks_contain(engine->config->trusted, &source->address);
+	if (engine->arena.failed)
+		return;
+
+	if (is_sip && is_trusted && !message.flaw_status) {
+		take_sound(engine, &message);
+	} else if (!is_sip || !can_be_answered(&message)) {
+		/* Blank lines only keep a path open (RFC 5626, 3.5.1). */
+		if (!span_trim(bytes).size)
+			return;
+		report_drop(engine, is_trusted ? DROP_MALFORMED : DROP_UNTRUSTED);
+		engine_complain(engine, NO_SPAN, "a message from %s is dropped: %s",
+		                address_format(&source->address).text,
+		                is_trusted ? message.flaw : refusal_kind(REFUSAL_UNTRUSTED)->text);
+	} else if (is_trusted) {
+		refuse_flawed(engine, &message);
+	} else {
+		refuse_stranger(engine, &message, REFUSAL_UNTRUSTED);
+	}
+}

@@ -1,0 +1,15 @@
+/* Rule T3 over the sessions here and those that the store has under a transfer's key. */
+#pragma once
+
+#include "engine/search.h"
+
+struct choice {
+	size_t count;
+	bool has_failed; /* for lack of memory */
+	/* If there is exactly one. */
+	struct span id;
+	const struct store_item *item; /* NULL if it is here */
+};
+
+/* A session that the items show to be lost is given up. */
+struct choice candidates_choose(struct search *search, const struct store_item *items, size_t item_count);

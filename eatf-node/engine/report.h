@@ -1,0 +1,33 @@
+/* What the engine tells the operator: metrics, log lines and the trace. */
+#pragma once
+
+#include "call/refusal.h"
+#include "record/record.h"
+
+struct engine;
+
+/* Shows every counter from the start. */
+void report_start(struct engine *engine);
+
+/* `session` is NULL without memory. */
+void report_event(struct engine *engine, struct span id, const struct session *session,
+                  const struct session_event *event);
+void report_refusal(struct engine *engine, enum refusal refusal);
+void report_redirect(struct engine *engine, struct span id);
+void report_forwarding(struct engine *engine);
+void report_takeover(struct engine *engine);
+void report_loss(struct engine *engine, struct span id);
+void report_unreadable(struct engine *engine, struct span id, enum record_result result);
+void report_store_time(struct engine *engine, uint64_t took);
+
+enum drop {
+	DROP_MALFORMED,
+	DROP_UNTRUSTED,
+	DROP_STRAY,
+	DROP_COUNT
+};
+
+/* A message that cannot be answered. */
+void report_drop(struct engine *engine, enum drop drop);
+
+void report_received(struct engine *engine, struct span bytes, const struct sip_hop *source, struct span id);
