@@ -70,6 +70,13 @@ struct span ini_unquote(struct span value)
 	return span_trim((struct span){ value.at + 1, value.size - 2 });
 }
 
+/* As in "sip:192.0.2.2 ;transport=tcp", which may be a comment or a part of the URI. */
+static bool may_be_parameter(struct span value, struct span comment)
+{
+	return comment.size > 1 && comment.at[0] == ';' && isalpha((unsigned char)comment.at[1]) &&
+	       (span_contains(value, SPAN("sip:")) || span_contains(value, SPAN("sips:")));
+}
+
 /* A comment starts only after a blank, since URIs have semicolons and passwords have anything. */
 static struct span cut_line(struct ini_reader *reader, struct ini_entry *entry)
 {
@@ -94,6 +101,9 @@ static struct span cut_line(struct ini_reader *reader, struct ini_entry *entry)
 	}
 	if (quote)
 		entry->problem = "a quote is not closed";
+	if (may_be_parameter(span_head(line, size), span_skip(line, size)))
+		entry->problem = "after a URI, write a parameter with no blank before its \";\", "
+				 "and a comment with \"#\"";
 	return span_trim(span_head(line, size));
 }
 

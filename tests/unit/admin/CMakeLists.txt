@@ -1,0 +1,3 @@
+if(TARGET admin)
+  eatf_tests(unit-admin admin)
+endif()

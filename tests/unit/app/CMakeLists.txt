@@ -1,0 +1,3 @@
+if(TARGET app)
+  eatf_tests(unit-app app)
+endif()
