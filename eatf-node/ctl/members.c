@@ -64,6 +64,7 @@ json_t *member_get(struct ctl *ctl, struct member *member, const char *path)
 
 	struct answer answer = client_ask(ctl, member->admin, "GET", path);
 
+	member->is_silent = !answer.status;
 	if (!answer.body && answer.status != 404)
 		member->problem = formatted(&ctl->arena, "%s: %s", member->admin, answer.problem);
 	return answer.body;
@@ -78,7 +79,7 @@ bool members_complain(const struct members *members)
 			continue;
 		has_any = true;
 		complain("cannot ask %s (%s)", member->name, member->problem);
-		if (string_is(member->view, "state", "lost"))
+		if (string_is(member->view, "state", "lost") && number_in(member->view, "sessions"))
 			complain("its calls are in Redis, and show on the node that takes them over");
 	}
 	return has_any;

@@ -8,6 +8,7 @@ struct member {
 	json_t *view;     /* its entry in /v1/nodes */
 	const char *admin;
 	const char *problem; /* once it is set, the node is not asked again */
+	bool is_silent;      /* it was asked, and gave no HTTP answer at all */
 };
 
 struct members {

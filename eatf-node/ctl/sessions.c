@@ -97,12 +97,12 @@ static enum outcome list(struct ctl *ctl, json_t *found)
 		print_json(OBJECT_OF(MEMBER("sessions", json_incref(sessions))));
 	else if (json_array_size(sessions))
 		print_sessions(ctl, sessions);
-	else
-		say(ctl->record_file_count ? "No such call."
-		                           : "No live call. For those that have ended, add --records FILE.");
 	json_decref(sessions);
 	if (members.count && members_complain(&members))
 		return OUTCOME_NO_ANSWER;
+	if (!ctl->wants_json && !json_array_size(found))
+		say(ctl->record_file_count ? "No such call."
+		                           : "No live call. For those that have ended, add --records FILE.");
 	return json_array_size(found) || !has_filter(ctl) ? OUTCOME_GOOD : OUTCOME_BAD;
 }
 

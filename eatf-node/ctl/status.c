@@ -13,6 +13,8 @@ static json_t *node_status(struct ctl *ctl, struct member *member)
 
 		json_object_set(node, own_words[i], value ? value : json_null());
 	}
+	if (member->is_silent)
+		json_object_set_new(node, "reachable", json_false());
 	return OBJECT_WITH(node, MEMBER("problem", json_or_null(span_of(member->problem))));
 }
 
