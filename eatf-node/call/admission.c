@@ -142,7 +142,9 @@ void admission_take_return(struct step *step, struct leg *leg, struct incoming *
 		incoming_refuse(step, request, REFUSAL_NO_DIALOG);
 		return;
 	}
-	remote->media_from = 0;
+	/* Only the PSAP can answer the new offer, even if this fork has never left the handset. */
+	if (remote->media_from == leg->party)
+		remote->media_from = 0;
 	media_take_offer(step, leg, sip_sdp(message), request->number);
 	session_reassign(step->session, LEG_RETAINED, LEG_CANDIDATE);
 	transfer_begin(step, TRANSFER_RETURN, request, message);

@@ -9,6 +9,7 @@
 #include "call/hangup.h"
 #include "call/headers.h"
 #include "call/prack.h"
+#include "call/realign.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/request.h"
@@ -32,6 +33,7 @@ static void advance(struct step *step)
 	relay_advance(step);
 	prack_advance(step);
 	update_advance(step);
+	realign_advance(step);
 	early_advance(step);
 	transfer_advance(step);
 	ending_advance(step);
@@ -62,8 +64,17 @@ bool call_wants_number(const struct call_policy *policy, const struct sip_messag
 
 void call_give_number(struct step *step, struct span number)
 {
-	if (session_is_ringing(step->session))
-		step->session->stn = number;
+	if (!session_is_ringing(step->session))
+		return;
+	step_take_care(step, PRECAUTION_WRITE);
+	step->session->stn = number;
+}
+
+bool call_lacks_number(const struct call_policy *policy, const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return policy->stn_pool.count && !session->stn.size && session_is_ringing(session) && serving &&
+	       serving->peer == ACTOR_HANDSET && headers_ask_for_number(serving->contact);
 }
 
 void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent)

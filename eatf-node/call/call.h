@@ -19,6 +19,8 @@ void call_anchor(struct step *step, const struct sip_message *invite, const stru
 bool call_wants_number(const struct call_policy *policy, const struct sip_message *invite,
                        const struct intent *intent);
 void call_give_number(struct step *step, struct span number);
+/* Whether it wants one, and can still take it. */
+bool call_lacks_number(const struct call_policy *policy, const struct session *session);
 
 /* An initial INVITE that match.h has led to this session. */
 void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent);

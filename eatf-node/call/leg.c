@@ -158,13 +158,26 @@ bool leg_has_open_invite(const struct session *session, const struct leg *leg, c
 	return false;
 }
 
+bool leg_expects_offer(const struct session *session, const struct leg *leg, const struct incoming *but)
+{
+	EACH_INCOMING(session, invite)
+		if (invite != but && invite->leg == leg->number && invite->awaits_offer &&
+		    !invite->is_initial && invite->state == INCOMING_OPEN)
+			return true;
+	EACH_OUTGOING(session, invite)
+		if (invite->leg == leg->number && invite->awaits_offer && invite->purpose != PURPOSE_SETUP &&
+		    invite->state != OUTGOING_DONE)
+			return true;
+	return leg->state != LEG_CONFIRMED && !leg->media.sent.size;
+}
+
 bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method)
 {
 	EACH_OUTGOING(session, request)
 		if (request->leg == leg->number && request->state != OUTGOING_DONE &&
 		    request->method == SIP_INVITE && method == SIP_INVITE)
 			return true;
-	return leg->media.state != MEDIA_STABLE ||
+	return leg->media.state != MEDIA_STABLE || leg_expects_offer(session, leg, NULL) ||
 	       (method == SIP_INVITE && leg_has_open_invite(session, leg, NULL));
 }
 

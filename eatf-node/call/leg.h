@@ -39,6 +39,9 @@ struct leg *leg_find(const struct session *session, struct span own_tag, struct 
 /* Whether an INVITE of the peer, other than `but`, still lacks its final response or its ACK. */
 bool leg_has_open_invite(const struct session *session, const struct leg *leg, const struct incoming *but);
 
+/* Whether an INVITE other than `but` has yet to have its first exchange, in which a response offers. */
+bool leg_expects_offer(const struct session *session, const struct leg *leg, const struct incoming *but);
+
 /* Whether the node may not begin an offer on it now (RFC 3261, 14.1, and RFC 3311, 5.1). */
 bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method);
 

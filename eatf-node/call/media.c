@@ -99,6 +99,16 @@ void media_withdraw(struct step *step, uint32_t exchange)
 	}
 }
 
+void media_set_source(struct session *session, const struct leg *leg, uint32_t party)
+{
+	struct leg *remote = session_fork(session, LEG_REMOTE, leg->fork);
+	session->rewrites_sdp |= !party;
+	if (remote && (leg == remote || leg->role == LEG_SERVING)) {
+		remote->media_from = party;
+		remote->declined = 0;
+	}
+}
+
 struct span media_of_peer(const struct leg *leg)
 {
 	if (leg->media.state == MEDIA_OFFER_RECEIVED)

@@ -32,8 +32,10 @@ struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum pur
 		.method_name = method,
 		.max_forwards = MAX_FORWARDS,
 		.content = content,
-		.tries_left = purpose == PURPOSE_SETUP || purpose == PURPOSE_RELAY ? 0 : TRIES_AGAIN,
 	};
+	/* Whoever sent a request that passes tries again, but for a PRACK. */
+	if ((purpose != PURPOSE_SETUP && purpose != PURPOSE_RELAY) || request->method == SIP_PRACK)
+		request->tries_left = TRIES_AGAIN;
 	return request;
 }
 

@@ -90,13 +90,18 @@ bool refresh_ask_for_longer(struct step *step, struct outgoing *request, const s
 	return true;
 }
 
-static void send_refresh(struct step *step, struct leg *leg, struct span method)
+struct sip_content refresh_content(struct step *step, const struct leg *leg)
 {
 	struct text headers = { .arena = step->arena };
 	headers_put_contact(&headers, step, leg);
 	refresh_put_request(&headers, leg, &(struct sip_message){ 0 });
-	struct outgoing *refresh = outgoing_add(step, leg, PURPOSE_REFRESH, method,
-	                                        (struct sip_content){ .headers = text_span(&headers) });
+	return (struct sip_content){ .headers = text_span(&headers) };
+}
+
+static void send_refresh(struct step *step, struct leg *leg, struct span method)
+{
+	struct outgoing *refresh =
+		outgoing_add(step, leg, PURPOSE_REFRESH, method, refresh_content(step, leg));
 	if (refresh->method == SIP_INVITE) {
 		step->session->rewrites_sdp = true;
 		media_give_offer(step, leg, &refresh->content, leg->media.sent, refresh->number);

@@ -10,6 +10,9 @@ void refresh_give_response(struct step *step, struct leg *leg, const struct sip_
 /* The header lines of the node's own re-INVITE, which is sent for `request`. That may be empty. */
 void refresh_put_request(struct text *headers, const struct leg *leg, const struct sip_message *request);
 
+/* Of an INVITE or UPDATE that leaves the leg's target and timer as they are. */
+struct sip_content refresh_content(struct step *step, const struct leg *leg);
+
 /* Makes a 2xx without Require that answered another request fit this one. */
 void refresh_fit_response(struct step *step, struct sip_content *ok, const struct sip_message *request);
 

@@ -37,16 +37,6 @@ void relay_send(struct step *step, struct leg *to, const struct incoming *reques
 	outgoing_send(step, relay);
 }
 
-/* Says whose media the PSAP has, after an exchange on this leg. With 0, it is offered anew. */
-static void set_media_from(struct session *session, const struct leg *leg, uint32_t party)
-{
-	struct leg *remote = session_fork(session, LEG_REMOTE, leg->fork);
-	if (remote && (leg == remote || leg->role == LEG_SERVING)) {
-		remote->media_from = party;
-		remote->declined = 0;
-	}
-}
-
 static void pass_success(struct step *step, struct leg *from, struct incoming *asker, struct response ok,
                          const struct sip_message *response)
 {
@@ -104,10 +94,10 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 	if (response->status < 300 && refreshes_target(relay->method))
 		refresh_take_response(step, from, response);
 	if (response->status < 300 && is_exchange)
-		set_media_from(session, from,
-		               !asker                     ? 0
-		               : from->role == LEG_REMOTE ? asker->party
-		                                          : from->party);
+		media_set_source(session, from,
+		                 !asker                     ? 0
+		                 : from->role == LEG_REMOTE ? asker->party
+		                                            : from->party);
 	if (asker)
 		pass_response(step, from, asker, response);
 
@@ -126,7 +116,7 @@ void relay_take_ack(struct step *step, struct incoming *invite, const struct sip
 	if (ack && media_awaits_answer(leg, invite->number)) {
 		media_take_answer(step, leg, sip_sdp(ack));
 		if (!relay && leg->role == LEG_SERVING)
-			set_media_from(session, leg, 0);
+			media_set_source(session, leg, 0);
 	}
 	if (ack && relay && relay->state == OUTGOING_ACCEPTED) {
 		struct sip_content content = headers_passing(step, ack);

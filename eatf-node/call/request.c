@@ -36,7 +36,8 @@ static bool clashes(struct step *step, const struct leg *leg, struct incoming *r
 	if (leg->media.state == MEDIA_OFFER_RECEIVED ||
 	    (is_invite && (leg->state != LEG_CONFIRMED || leg_has_open_invite(session, leg, request))))
 		incoming_refuse(step, request, REFUSAL_EARLIER_REQUEST);
-	else if (leg->media.state == MEDIA_OFFER_SENT || (is_invite && has_own_invite))
+	else if (leg->media.state == MEDIA_OFFER_SENT || leg_expects_offer(session, leg, request) ||
+	         (is_invite && has_own_invite))
 		incoming_refuse(step, request, REFUSAL_GLARE);
 	return !incoming_is_unanswered(request);
 }

@@ -4,6 +4,7 @@
 #include "call/early.h"
 #include "call/outgoing.h"
 #include "call/progress.h"
+#include "call/realign.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/setup.h"
@@ -13,10 +14,19 @@
 typedef void response_taker(struct step *step, struct outgoing *request, const struct sip_message *response);
 
 static response_taker *const final_takers[] = {
-	[PURPOSE_RELAY] = relay_take_response,    [PURPOSE_UPDATE] = update_take_response,
-	[PURPOSE_REFRESH] = refresh_take_outcome, [PURPOSE_AUDIT] = audit_take_response,
-	[PURPOSE_INFORM] = early_take_response,   [PURPOSE_NOTICE] = outgoing_conclude,
+	[PURPOSE_RELAY] = relay_take_response,     [PURPOSE_UPDATE] = update_take_response,
+	[PURPOSE_REFRESH] = refresh_take_outcome,  [PURPOSE_AUDIT] = audit_take_response,
+	[PURPOSE_INFORM] = early_take_response,    [PURPOSE_NOTICE] = outgoing_conclude,
+	[PURPOSE_REALIGN] = realign_take_response,
 };
+
+/* The peer would end the call for lack of a PRACK that a later request has overtaken (RFC 3262, 3). */
+static void take_final(struct step *step, struct outgoing *request, const struct sip_message *response)
+{
+	if (request->method != SIP_PRACK || !outgoing_met_busy_peer(step->session, request, response) ||
+	    !outgoing_pause(step, request))
+		final_takers[request->purpose](step, request, response);
+}
 
 void response_take_for(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
@@ -25,7 +35,7 @@ void response_take_for(struct step *step, struct outgoing *request, const struct
 	else if (request->state != OUTGOING_SENT && request->state != OUTGOING_CANCELLED)
 		return;
 	else if (response->status >= 200)
-		final_takers[request->purpose](step, request, response);
+		take_final(step, request, response);
 	else if (request->method == SIP_INVITE)
 		progress_take(step, session_leg(step->session, request->leg), request, response);
 }

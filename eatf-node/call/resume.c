@@ -39,13 +39,12 @@ static void acknowledge_blindly(struct step *step, struct leg *leg, uint32_t cse
 
 static void resume_unwanted(struct step *step, struct leg *leg, struct outgoing *request)
 {
-	struct leg *remote = session_fork(step->session, LEG_REMOTE, leg->fork);
 	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
 	if (request->method == SIP_INVITE)
 		outgoing_ack_again(step, leg, request->cseq);
 	/* The offer may have been accepted. */
-	if (is_exchange && remote && (leg == remote || leg->role == LEG_SERVING))
-		remote->media_from = 0;
+	if (is_exchange)
+		media_set_source(step->session, leg, 0);
 	outgoing_finish(step, request);
 }
 

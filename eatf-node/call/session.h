@@ -106,8 +106,8 @@ struct leg {
 	struct session_timer timer;
 	uint32_t silences; /* audits in a row without an answer */
 
-	/* Of a remote leg: the party whose media the PSAP has, and one whose media it would not take. */
-	uint32_t media_from, declined;
+	uint32_t media_from; /* of a remote leg: the party whose media the PSAP has */
+	uint32_t declined;   /* a party whose media is not to be offered to it again */
 };
 
 enum incoming_state {
@@ -149,8 +149,9 @@ enum purpose {
 	PURPOSE_UPDATE, /* gives the PSAP the media of `party` */
 	PURPOSE_REFRESH,
 	PURPOSE_AUDIT,
-	PURPOSE_INFORM, /* tells the MSC the state of a ringing call */
-	PURPOSE_NOTICE, /* the answer does not matter: a BYE, or the node's own PRACK */
+	PURPOSE_INFORM,  /* tells the MSC the state of a ringing call */
+	PURPOSE_NOTICE,  /* the answer does not matter: a BYE, or the node's own PRACK */
+	PURPOSE_REALIGN, /* gives the serving leg the PSAP's media */
 };
 
 /* A request that the node has sent. */

@@ -23,7 +23,7 @@ static bool can_take_offer(const struct session *session, const struct leg *remo
 		if (request->leg == remote->number && request->method == SIP_PRACK &&
 		    outgoing_is_wanted(request))
 			return false;
-	return remote->media.sent.size && !remote->owed_prack && !leg_is_busy(session, remote, SIP_UPDATE);
+	return !remote->owed_prack && !leg_is_busy(session, remote, SIP_UPDATE);
 }
 
 static struct span media_for(const struct session *session, const struct leg *access,

@@ -129,6 +129,22 @@ SCENARIO(t7_the_msc_cancels_too_late)
 	call_is_as_it_was();
 }
 
+SCENARIO(t7_the_handset_is_told_if_the_psap_has_moved_meanwhile)
+{
+	pending_transfer();
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	receives(psap, "CANCEL");
+	psap->media_address = "203.0.113.200";
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	media_returns_to_the_handset();
+	check_speech_at(receives(handset, "INVITE"), psap);
+	answers(handset, "INVITE", 200);
+	receives(handset, "ACK");
+	call_is_as_it_was();
+}
+
 SCENARIO(t7_the_psap_hangs_up_and_its_late_answer_is_481)
 {
 	pending_transfer();

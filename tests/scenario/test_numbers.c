@@ -146,6 +146,7 @@ SCENARIO(d3_the_number_outlives_the_node_that_gave_it)
 	numbered_call();
 	transfers(msc, .uri = "tel:" STN);
 	old_leg_is_released(handset);
+	quiet_for(SECONDS(1));
 	node_dies(node_a);
 
 	struct party *wlan = handset_on_wlan();
@@ -179,7 +180,8 @@ SCENARIO(d4_the_e_rua_presents_the_call_to_the_e_cscf)
 	check_header(invite, "Geolocation", "<cid:cs@example.net>");
 	check_holds(invite, PIDF_PART("cs@example.net"));
 
-	transfers(new_party(MSC, "e-cscf, back"), .uri = STN_URN);
+	struct party *back = new_party(MSC, "e-cscf, back");
+	transfers(back, .uri = STN_URN);
 	picks_up(msc);
 	hangs_up(msc, ecscf);
 }
@@ -192,7 +194,8 @@ SCENARIO(d4_no_transfer_matches_the_presented_call)
 	struct party *mgcf = new_party(MSC, "mgcf with the IMEI");
 	mgcf->callee = ecscf;
 	answered_call_of(mgcf, .uri = "tel:" STN, .route = "");
-	transfers(new_party(MSC, "second msc"));
+	struct party *srvcc = new_party(MSC, "second msc");
+	transfers(srvcc);
 }
 
 SCENARIO(d4_a_redirected_invite_is_served_at_once)

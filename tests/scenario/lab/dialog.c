@@ -148,7 +148,7 @@ static void check_route(const struct dialog *dialog, const struct message *reque
 	const char *route = dialog->party->route, *target = dialog->contact;
 	if (!strstr(between(route, "<", ">"), ";lr")) {
 		target = uri_in(next_value(&route));
-		route = joined(route, format("<%s>", dialog->contact));
+		route = joined(route + strspn(route, " "), format("<%s>", dialog->contact));
 	}
 	REQUIRE(request, same(header(request, "Route"), route), format("should have the Route %s", route));
 	REQUIRE(request, same(request->uri, target), format("should have the Request-URI %s", target));
