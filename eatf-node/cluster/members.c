@@ -127,6 +127,7 @@ void members_hear(struct members *members, const struct description *said, uint6
 	if (!member)
 		return;
 	take_description(member, said);
+	member->heard_at = now;
 	member->silent_until = 0;
 	if (!member->is_reachable)
 		member->probe_at = now;
@@ -138,7 +139,7 @@ void members_take_answer(struct members *members, struct member *member, const s
 	take_description(member, said);
 	member->is_reachable = true;
 	member->hop = *source;
-	member->answered_at = member->known_at = now;
+	member->answered_at = member->heard_at = member->known_at = now;
 	member->silent_until = 0;
 	if (is_alias(member))
 		members_hear(members, said, now);

@@ -15,6 +15,7 @@ struct member {
 	struct description said; /* its boot id is empty until it has been heard of */
 	bool is_peer;
 	uint64_t known_at;
+	uint64_t heard_at; /* by a probe or an answer */
 
 	bool is_listed, has_lease; /* by the last heartbeat */
 	uint64_t lease_age;

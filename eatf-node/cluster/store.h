@@ -54,6 +54,8 @@ enum store_phase {
 struct store_command {
 	enum store_verb verb;
 	uint64_t ticket;
+	/* It may wait for others until so long after the last commands left, since a batch costs far less. */
+	uint64_t patience;
 	struct span id;    /* of a session */
 	struct span owner; /* a boot id */
 	struct span data;

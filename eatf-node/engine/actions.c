@@ -22,7 +22,7 @@ static void fail_locally(struct engine *engine, struct span id, struct span byte
 	if (arena->failed || !sip_parse(arena, bytes, &failure))
 		return;
 	failure.is_local = true;
-	inquiry_open(engine, &failure, id, RETRY_DELAY);
+	inquiry_open(engine, &failure, id);
 }
 
 static void request(struct engine *engine, struct span id, const struct action *action)

@@ -54,8 +54,7 @@ static void on_reserved(struct engine *engine, const struct errand *errand, cons
 		give_number(entry, number);
 }
 
-/* It goes before the call's first write, so the number is there before the INVITE leaves. */
-static void reserve_number(struct entry *entry)
+void anchoring_reserve_number(struct entry *entry)
 {
 	struct engine *engine = entry->engine;
 	const struct number_pool *pool = &engine->config->call.stn_pool;
@@ -97,8 +96,9 @@ static bool anchor(struct entry *entry, const struct sip_message *invite, const 
 {
 	struct engine *engine = entry->engine;
 	bool wants_number = call_wants_number(&engine->config->call, invite, intent);
+	/* Before the call's first write, so that the number is there before the INVITE leaves. */
 	if (wants_number && engine->config->has_store)
-		reserve_number(entry);
+		anchoring_reserve_number(entry);
 
 	arena_reset(&engine->step_arena);
 	struct step step = work_step(engine, entry_clock(entry));

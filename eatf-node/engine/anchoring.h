@@ -4,6 +4,10 @@
 #include "call/call.h"
 
 struct engine;
+struct entry;
+
+/* The session is given the number when the store has replied. */
+void anchoring_reserve_number(struct entry *entry);
 
 /* Traces the INVITE too, once its session has an id. */
 void anchoring_take(struct engine *engine, const struct sip_message *invite, const struct intent *intent);

@@ -93,10 +93,11 @@ static void answer_options(struct engine *engine, const struct sip_message *opti
 static void deliver(struct engine *engine, const struct sip_message *message, struct span id)
 {
 	struct entry *entry = table_find(engine, id);
-	if (!entry_is_served(entry) || inquiries_wait_for(engine, id))
-		inquiry_open(engine, message, id, 0);
-	else if (!work_receive(entry, message, NULL))
-		inquiry_open(engine, message, id, RETRY_DELAY);
+	if (entry_is_served(entry) && inquiries_wait_for(engine, id))
+		inquiries_wake(engine, id);
+	else if (entry_is_served(entry) && work_receive(entry, message, NULL))
+		return;
+	inquiry_open(engine, message, id);
 }
 
 void arrival_take_response(struct engine *engine, const struct sip_message *response)
@@ -129,6 +130,7 @@ static void take_cancel(struct engine *engine, const struct sip_message *cancel)
 	} else if (engine->arena.failed || (!is_known && lease_may_inherit(engine))) {
 		transactions_forget(engine->transactions, sip_transaction_key(cancel, SIP_CANCEL));
 	} else if (!is_known) {
+		forwarding_spread_cancel(engine, cancel);
 		refuse(engine, cancel, REFUSAL_NO_TRANSACTION);
 	} else if (!id.size || (entry && entry->phase == STORE_ENDED)) {
 		reply(engine, cancel, &ok);
@@ -158,7 +160,7 @@ static void take_invite(struct engine *engine, const struct sip_message *invite)
 	} else {
 		transactions_receive(engine->transactions, invite);
 		if (intent.kind == INTENT_TRANSFER)
-			inquiry_open(engine, invite, NO_SPAN, 0);
+			inquiry_open(engine, invite, NO_SPAN);
 		else
 			anchoring_take(engine, invite, &intent);
 	}

@@ -54,7 +54,9 @@ static bool is_complete(const struct engine *engine)
 		return false;
 	if (!engine->errands.is_connected)
 		return !tallies[TALLY_UNFINISHED];
-	if (!saving_is_done(engine) || !engine->lease.is_registered)
+	/* An older list of nodes may lack one that has just started. */
+	if (!saving_is_done(engine) || !engine->lease.is_registered ||
+	    engine->lease.listed_by <= engine->drain.ticket)
 		return false;
 	return !tallies[TALLY_UNFINISHED] || (!has_heir(engine) && (is_overdue || !tallies[TALLY_OPEN]));
 }
@@ -71,6 +73,7 @@ void engine_drain(struct engine *engine)
 		return;
 	log_info(NO_SPAN, "draining, with %zu sessions", engine->table.tallies[TALLY_LIVE]);
 	engine->drain.phase = ENGINE_DRAINING;
+	engine->drain.ticket = engine->errands.ticket;
 	announce(engine, NODE_DRAINING);
 	timer_start(&engine->timers, &engine->drain.timer, engine->config->drain_timeout, on_timeout);
 }

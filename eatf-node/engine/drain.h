@@ -7,6 +7,7 @@
 struct drain {
 	enum engine_phase phase;
 	enum node_state state; /* that the other nodes are told */
+	uint64_t ticket;       /* of the last command before the drain */
 	struct timer timer;
 };
 

@@ -43,6 +43,17 @@ void forwarding_cancel(struct inquiry *inquiry, const struct sip_message *cancel
 		transactions_cancel(engine->transactions, branch, reasons);
 }
 
+void forwarding_spread_cancel(struct engine *engine, const struct sip_message *cancel)
+{
+	member_set others = engine->config->has_store ? members_others(&engine->members) : 0;
+	EACH_MEMBER_OF(&engine->members, others, member)
+		if (address_equal(&member->hop.address, &cancel->source.address))
+			return;
+	EACH_MEMBER_OF(&engine->members, others, member)
+		if (member->is_reachable)
+			engine_send(engine, &member->hop, cancel->text, NO_SPAN);
+}
+
 static void on_watch_due(struct timer *timer);
 
 /* The sender has had a 100 (Trying) and relies on this node, so the request must outlive the owner. */

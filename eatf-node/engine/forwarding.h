@@ -12,6 +12,8 @@ struct detours {
 /* May close the inquiry. */
 void forwarding_start(struct search *search, struct member *owner);
 void forwarding_cancel(struct inquiry *inquiry, const struct sip_message *cancel);
+/* A CANCEL that matches nothing here: another node may have inherited its INVITE from an earlier boot. */
+void forwarding_spread_cancel(struct engine *engine, const struct sip_message *cancel);
 void forwarding_abandon(struct inquiry *inquiry);
 
 /* False if the response is not to a forwarded request. */

@@ -103,8 +103,7 @@ static enum request_kind kind_of(const struct sip_message *message)
 	return role == CONTACT_LAST ? REQUEST_LAST_RESORT : REQUEST_REDIRECTED_TRANSFER;
 }
 
-void inquiry_open(struct engine *engine, const struct sip_message *message, struct span session,
-                  uint64_t delay)
+void inquiry_open(struct engine *engine, const struct sip_message *message, struct span session)
 {
 	struct inquiry *inquiry = add(engine, message->text, session, kind_of(message));
 	if (!inquiry) {
@@ -119,7 +118,7 @@ void inquiry_open(struct engine *engine, const struct sip_message *message, stru
 		inquiry->key = sip_transaction_key(message, message->method);
 		index_add(&engine->inquiries.by_request, &inquiry->by_request, inquiry->key);
 	}
-	inquiry_pause(inquiry, delay);
+	inquiry_pause(inquiry, 0);
 }
 
 void inquiry_open_for_claim(struct engine *engine, struct span session)
@@ -150,8 +149,7 @@ bool inquiries_wait_for(const struct engine *engine, struct span session)
 	if (!engine->inquiries.count)
 		return false;
 	EACH_INQUIRY_ABOUT(engine, session, link) {
-		const struct inquiry *inquiry = CONTAINER_OF(link, struct inquiry, by_session);
-		if (inquiry->state == INQUIRY_PAUSED && inquiry->timer.due <= engine_now(engine))
+		if (CONTAINER_OF(link, struct inquiry, by_session)->state == INQUIRY_PAUSED)
 			return true;
 	}
 	return false;

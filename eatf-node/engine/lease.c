@@ -145,6 +145,7 @@ static void on_listing(struct engine *engine, const struct errand *errand, const
 	if (reply->result != STORE_DONE)
 		return;
 	lease->beats++;
+	lease->listed_by = errand->ticket;
 	lease->is_registered = true;
 	lease->has_predecessor = false;
 	note_absence(engine);

@@ -8,6 +8,7 @@ struct engine;
 struct lease {
 	struct timer heartbeat;
 	uint64_t beats;        /* how many have had their reply */
+	uint64_t listed_by;    /* the ticket of the last of them */
 	bool is_registered;    /* on this connection */
 	uint64_t renewed_at;   /* or when the node started */
 	uint32_t absences;     /* times that it was away for longer than a tombstone lasts */

@@ -16,17 +16,10 @@ static struct span session_of(const struct search *search)
 	return span_of(search->inquiry->session);
 }
 
-static void trace(struct search *search)
-{
-	inquiry_trace(search->inquiry);
-	if (search->engine->ports.traced && search->inquiry->key)
-		work_claim_transaction(search->engine, &search->message, session_of(search));
-}
-
 void outcome_refuse(struct search *search, enum refusal refusal)
 {
 	struct inquiry *inquiry = search->inquiry;
-	trace(search);
+	search_trace(search);
 	if (search_is_transfer(search))
 		log_info(session_of(search), "transfer refused: %s", refusal_kind(refusal)->text);
 	if (inquiry->key)
@@ -50,7 +43,7 @@ static void serve(struct search *search)
 	inquiry_trace(inquiry);
 
 	/* The transaction that is to acknowledge a failure may have come with the session. */
-	if (search->message.status >= 300 && !inquiry->is_local)
+	if (search->message.status >= 300 && inquiry->finding.whereabouts == SESSION_ORPHANED)
 		transactions_receive(search->engine->transactions, &search->message);
 	if (inquiry->text.size &&
 	    !work_receive(entry, &search->message, search_is_transfer(search) ? &search->intent : NULL)) {
@@ -92,7 +85,7 @@ static void redirect(struct search *search, enum route route)
 	} else if (!use_proxy.content.headers.size) {
 		outcome_refuse(search, REFUSAL_NO_SESSION);
 	} else {
-		trace(search);
+		search_trace(search);
 		report_redirect(engine, route == ROUTE_305_TO_OWNER ? session_of(search) : NO_SPAN);
 		reply(engine, &search->message, &use_proxy);
 		inquiry_close(search->inquiry);
@@ -123,7 +116,7 @@ static void forward(struct search *search)
 		inquiry_close(search->inquiry);
 		return;
 	}
-	trace(search);
+	search_trace(search);
 	forwarding_start(search, search->inquiry->canvass.holder);
 }
 

@@ -80,13 +80,13 @@ static void judge_silent(struct engine *engine, member_set silent)
 	}
 }
 
-/* A node that has answered another probe meanwhile is not silent, though this canvass got no word of it. */
+/* A node that has been heard meanwhile, as one is that has just started, is not believed to be silent. */
 static void time_out(struct canvass *canvass)
 {
 	struct engine *engine = canvass->engine;
 	member_set silent = canvass->awaited;
 	EACH_MEMBER_OF(&engine->members, canvass->awaited, member)
-		if (member->is_reachable && member->answered_at > canvass->started_at)
+		if (member->heard_at > canvass->started_at)
 			silent &= ~members_bit(&engine->members, member);
 	canvass->silent |= canvass->awaited;
 	stop_awaiting(canvass, canvass->awaited);

@@ -1,5 +1,6 @@
 #include "engine/report.h"
 
+#include "call/media.h"
 #include "engine/inspect.h"
 #include "engine/state.h"
 
@@ -18,7 +19,8 @@ GAUGE(node_up, .name = "eatf_node_up", .labels = { "node" },
       .help = "1 if that node answered its last probe.");
 COUNTER(calls, .name = "eatf_calls_total", .help = "Calls anchored.");
 COUNTER(untransferable, .name = "eatf_untransferable_calls_total",
-        .help = "Calls anchored without a handset key, which no E-STN-SR transfer can find.");
+        .help = "Calls answered without a handset key or without active speech, so that no transfer finds "
+                "them.");
 COUNTER(transfers, .name = "eatf_transfers_total", .labels = { "kind", "result" },
         .help = "Transfers that reached their session.");
 COUNTER(redirects, .name = "eatf_redirects_total", .help = "Transfers answered with a 305.");
@@ -57,14 +59,22 @@ void report_start(struct engine *engine)
 	metrics_clear(metrics, &store_time);
 }
 
+/* Rule A3. */
+static bool can_be_transferred(const struct session *session)
+{
+	if (session->is_presented || session->state != SESSION_ANSWERED)
+		return true;
+	return (session->keys.instance.size || session->keys.gr.size) &&
+	       media_has_active_speech(session_role(session, LEG_REMOTE));
+}
+
 static void count_event(struct metrics *metrics, const struct session *session,
                         const struct session_event *event)
 {
 	if (event->kind == EVENT_ANCHORED) {
 		metrics_count(metrics, &calls, NULL);
-		if (session && !session->is_presented && !session->keys.instance.size &&
-		    !session->keys.gr.size)
-			metrics_count(metrics, &untransferable, NULL);
+	} else if (event->kind == EVENT_ANSWERED && session && !can_be_transferred(session)) {
+		metrics_count(metrics, &untransferable, NULL);
 	} else if (event->kind == EVENT_TRANSFERRED) {
 		metrics_add(metrics, &transfers, transfer_kind_name(event->transfer), "transferred", 1);
 		metrics_observe(metrics, &transfer_time, event->took / 1000.0);

@@ -6,7 +6,9 @@
 #include <utlist.h>
 
 enum {
-	WRITE_DELAY = 50,
+	WRITE_DELAY = 40,
+	PATIENCE_MOST = 5,
+	PATIENCES_IN_COMMIT_WAIT = 10,
 	SLICE_SIZE = 64,
 	SLICE_INTERVAL = 2,
 	/* A call's write never has more than these before it. */
@@ -91,11 +93,25 @@ static struct span record_of(const struct entry *entry, uint32_t revision)
 	return text_span(&record);
 }
 
-static bool send(struct entry *entry, bool is_in_background, bool renews_keys)
+enum haste {
+	HASTE_URGENT,
+	HASTE_AWAITED,
+	HASTE_BACKGROUND
+};
+
+static uint64_t patience_of(const struct engine *engine)
+{
+	uint64_t share = engine->config->commit_wait / PATIENCES_IN_COMMIT_WAIT;
+	return share < PATIENCE_MOST ? share : PATIENCE_MOST;
+}
+
+static bool send(struct entry *entry, enum haste haste, bool renews_keys)
 {
 	struct engine *engine = entry->engine;
+	bool is_in_background = haste == HASTE_BACKGROUND;
 	struct store_command write = {
 		.verb = STORE_WRITE,
+		.patience = haste == HASTE_URGENT ? 0 : patience_of(engine),
 		.id = entry_id(entry),
 		.owner = engine_boot(engine),
 		.data = entry->phase == STORE_ENDED ? NO_SPAN : record_of(entry, entry->revision + 1),
@@ -125,10 +141,10 @@ static bool send(struct entry *entry, bool is_in_background, bool renews_keys)
 	return true;
 }
 
-bool saving_write(struct entry *entry)
+bool saving_write(struct entry *entry, bool is_urgent)
 {
 	if (entry->engine->errands.is_connected)
-		return send(entry, false, !entry->revision);
+		return send(entry, is_urgent ? HASTE_URGENT : HASTE_AWAITED, !entry->revision);
 	saving_write_soon(entry);
 	return false;
 }
@@ -144,7 +160,7 @@ static void sweep_on(struct engine *engine)
 	if (entry_is_served(entry) && entry->absences != engine->lease.absences)
 		work_doubt(entry);
 	if (entry->phase != STORE_ENDED || saving->sweeps_tombstones)
-		send(entry, true, true);
+		send(entry, HASTE_BACKGROUND, true);
 }
 
 static void pump(struct timer *timer)
@@ -158,7 +174,7 @@ static void pump(struct timer *timer)
 	for (size_t done = 0; done < SLICE_SIZE && saving->unanswered < UNANSWERED_MOST; done++) {
 		if (saving->is_sweeping && (!saving->queue || done % 2))
 			sweep_on(engine);
-		else if (!saving->queue || !send(saving->queue, true, false))
+		else if (!saving->queue || !send(saving->queue, HASTE_BACKGROUND, false))
 			break;
 	}
 	if (saving->queue || saving->is_sweeping)

@@ -13,8 +13,8 @@ struct saving {
 
 void saving_open(struct engine *engine);
 
-/* False if it cannot be sent. The entry is then written later. */
-bool saving_write(struct entry *entry);
+/* False if it cannot be sent. The entry is then written later. Only an urgent write waits for no others. */
+bool saving_write(struct entry *entry, bool is_urgent);
 void saving_write_soon(struct entry *entry);
 void saving_forget(struct entry *entry);
 

@@ -4,6 +4,7 @@
 #include "engine/outcome.h"
 #include "engine/state.h"
 #include "engine/takeover.h"
+#include "engine/work.h"
 
 enum {
 	TRIES_MOST = 8
@@ -40,6 +41,13 @@ void search_again(struct inquiry *inquiry, uint64_t delay)
 	inquiry_pause(inquiry, delay);
 }
 
+void search_trace(struct search *search)
+{
+	inquiry_trace(search->inquiry);
+	if (search->engine->ports.traced && search->inquiry->key)
+		work_claim_transaction(search->engine, &search->message, span_of(search->inquiry->session));
+}
+
 static enum whereabouts whereabouts_by_nodes(const struct search *search)
 {
 	const struct canvass *canvass = &search->inquiry->canvass;
@@ -74,6 +82,8 @@ static void take_finding(struct search *search, enum whereabouts whereabouts, co
 		outcome_follow(search, whereabouts);
 		return;
 	}
+	if (inquiry->session[0])
+		search_trace(search);
 	uint32_t enough = item && !may_redirect ? item->epoch : UINT32_MAX;
 	inquiry_enter(inquiry, INQUIRY_AT_NODES);
 	canvass_start(search->engine, &inquiry->canvass, span_of(inquiry->session), enough, on_nodes_asked);

@@ -21,5 +21,8 @@ bool search_open(struct search *search, struct inquiry *inquiry);
 
 void search_start(struct inquiry *inquiry);
 
+/* Puts the message, and the responses to it, in the trace of the session that has been found. */
+void search_trace(struct search *search);
+
 /* It has come to nothing, and starts again after the delay, but only a few times. */
 void search_again(struct inquiry *inquiry, uint64_t delay);

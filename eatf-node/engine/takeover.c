@@ -1,6 +1,7 @@
 #include "engine/takeover.h"
 
 #include "call/names.h"
+#include "engine/anchoring.h"
 #include "engine/report.h"
 #include "engine/state.h"
 #include "engine/work.h"
@@ -37,10 +38,14 @@ bool takeover_claim(struct engine *engine, const struct store_item *item, const 
 
 	struct step step = work_step(engine, entry_clock(entry));
 	call_resume(&step, succession);
-	if (work_commit(entry, &step, NULL) && entry->revision > item->revision)
-		return true;
-	table_remove(entry);
-	return false;
+	bool lacks_number = call_lacks_number(step.policy, step.session);
+	if (!work_commit(entry, &step, NULL) || entry->revision == item->revision) {
+		table_remove(entry);
+		return false;
+	}
+	if (lacks_number)
+		anchoring_reserve_number(entry);
+	return true;
 }
 
 void takeover_confirm(struct entry *entry)
@@ -74,7 +79,7 @@ static void route_causes(struct entry *entry)
 	struct sip_message cause;
 	for (const struct held *held = entry->held; held; held = held->next)
 		if (held->cause.size && sip_parse_from(&engine->arena, held->cause, &held->source, &cause))
-			inquiry_open(engine, &cause, entry_id(entry), 0);
+			inquiry_open(engine, &cause, entry_id(entry));
 
 	for (const struct held *held = entry->held; held; held = held->next)
 		for (const struct action *action = held->first; action; action = action->next)

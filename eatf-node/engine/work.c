@@ -101,6 +101,12 @@ static bool must_hold(const struct entry *entry, const struct step *step, bool m
 	return must_write && (entry->engine->errands.is_connected || holding_must_ask(entry, step));
 }
 
+/* The caller has no voice meanwhile. */
+static bool is_urgent(const struct entry *entry, const struct step *step)
+{
+	return entry->is_claim || step->session->transfer.state != TRANSFER_NONE;
+}
+
 bool work_commit(struct entry *entry, struct step *step, const struct sip_message *cause)
 {
 	struct engine *engine = entry->engine;
@@ -129,7 +135,7 @@ bool work_commit(struct entry *entry, struct step *step, const struct sip_messag
 	note_state(entry, step->session, is_over);
 	enum held_wait wait = HELD_FOR_ITS_TURN;
 	if (must_write)
-		wait = saving_write(entry) ? HELD_FOR_THE_STORE : HELD_UNWRITTEN;
+		wait = saving_write(entry, is_urgent(entry, step)) ? HELD_FOR_THE_STORE : HELD_UNWRITTEN;
 	else if (is_changed)
 		saving_write_soon(entry);
 

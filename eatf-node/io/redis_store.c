@@ -7,6 +7,7 @@
 
 enum {
 	ATTEMPT_INTERVAL = 100,
+	BATCH_SIZE_MOST = 64 * 1024,
 	SHA_SIZE = 40
 };
 
@@ -33,6 +34,9 @@ struct redis_store {
 	struct timer attempt;
 	uint64_t attempted_at;
 	char shas[STORE_VERB_COUNT][SHA_SIZE];
+
+	struct timer batch; /* runs while commands wait for others */
+	uint64_t flushed_at;
 
 	struct arena command_arena, reply_arena;
 	uint64_t last_complaint; /* its hash: an outage is logged once for each reason in a row */
@@ -64,6 +68,22 @@ static void on_reply(struct redis_link *link, const struct redis_expectation *ex
 	arena_reset(&store->reply_arena);
 }
 
+static void send_batch(struct timer *timer)
+{
+	struct redis_store *store = CONTAINER_OF(timer, struct redis_store, batch);
+	timer_stop(&store->access.reactor->timers, timer);
+	store->flushed_at = store->access.reactor->timers.now;
+	redis_link_flush(&store->link);
+}
+
+static void send_batch_by(struct redis_store *store, uint64_t due)
+{
+	struct timers *timers = &store->access.reactor->timers;
+	due = due > timers->now ? due : timers->now;
+	if (!timer_is_running(&store->batch) || due < store->batch.due)
+		timer_start(timers, &store->batch, due - timers->now, send_batch);
+}
+
 void redis_store_send(struct redis_store *store, const struct store_command *command)
 {
 	if (!store->is_connected)
@@ -76,11 +96,15 @@ void redis_store_send(struct redis_store *store, const struct store_command *com
 	else
 		redis_link_fail(&store->link, "a command could not be encoded");
 	arena_reset(&store->command_arena);
+
+	bool is_full = stream_backlog(store->link.stream) >= BATCH_SIZE_MOST;
+	send_batch_by(store, store->flushed_at + (is_full ? 0 : command->patience));
 }
 
 void redis_store_flush(struct redis_store *store)
 {
-	redis_link_flush(&store->link);
+	if (timer_is_running(&store->batch) && store->batch.due <= store->access.reactor->timers.now)
+		send_batch(&store->batch);
 }
 
 /* An ACL may deny ROLE. A replica then still fails the trial write, unless it was made writable. */
@@ -206,6 +230,7 @@ void redis_store_close(struct redis_store *store)
 	if (!store)
 		return;
 	sentinels_close(store->sentinels);
+	send_batch(&store->batch);
 	redis_link_close(&store->link);
 	timer_stop(&store->access.reactor->timers, &store->attempt);
 	arena_free(&store->command_arena);

@@ -7,6 +7,7 @@ static void call_in_cluster(bool with_store)
 	start_nodes(3);
 	after(SECONDS(2)); /* for the nodes to learn of each other */
 	answered_call();
+	after(COMMIT_WAIT); /* the ACK is written a moment later, and a successor would repeat the 200 */
 }
 
 static const char *contact(const struct node *node, const char *role)
@@ -243,6 +244,8 @@ SCENARIO_EACH(c6_a_call_that_a_silent_node_may_have_gets_500, stores)
 	call_without_a_record(row);
 	node_dies(node_a);
 	check(header_count(info_is_refused("500 INFO", PROBE_TIMEOUT), "Retry-After"));
+	node_restarts(node_a);
+	info_is_refused("481 INFO", 0);
 }
 
 SCENARIO(c6_a_tombstone_gives_481)

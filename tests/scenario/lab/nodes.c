@@ -298,6 +298,21 @@ void node_restarts(struct node *node)
 	store_connect();
 }
 
+void node_freezes(struct node *node)
+{
+	ladder_add(format("%s freezes", node->name), "");
+	is_disturbed = true;
+	node->frozen = node->engine;
+	node->engine = NULL;
+}
+
+void node_thaws(struct node *node)
+{
+	ladder_add(format("%s thaws", node->name), "");
+	node->engine = node->frozen;
+	node->frozen = NULL;
+}
+
 static void configure(struct node *node, const char *peers)
 {
 	for (size_t i = 0; i < COUNT_OF(node->listeners); i++) {
@@ -368,6 +383,7 @@ void nodes_free(void)
 	for (; world.node_count; world.node_count--) {
 		if (nodes[world.node_count - 1].engine)
 			engine_free(nodes[world.node_count - 1].engine);
+		engine_free(nodes[world.node_count - 1].frozen);
 		metrics_free(nodes[world.node_count - 1].metrics);
 	}
 }

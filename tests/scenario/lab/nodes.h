@@ -23,7 +23,8 @@ enum {
 
 struct node {
 	const char *name, *address;
-	struct engine *engine; /* NULL while it is dead */
+	struct engine *engine; /* NULL while it is dead or frozen */
+	struct engine *frozen;
 	struct metrics *metrics;
 	struct engine_config config;
 	struct sip_listener listeners[2];
@@ -47,6 +48,9 @@ struct node *node_at(size_t index);
 
 void node_dies(struct node *node);
 void node_restarts(struct node *node);
+/* What is sent to it meanwhile is lost. */
+void node_freezes(struct node *node);
+void node_thaws(struct node *node);
 
 uint64_t now(void);
 /* Moves the clock to the next timer, but not past `limit`. */

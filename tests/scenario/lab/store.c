@@ -45,17 +45,20 @@ void store_answers_again(void)
 	is_answering = true;
 }
 
+void store_cuts_off(struct node *node)
+{
+	if (node->is_connected) {
+		node->is_connected = false;
+		engine_store_lost(node_enter(node));
+		node_leave(node);
+	}
+}
+
 void store_goes_away(void)
 {
 	is_answering = false;
-	struct node *node;
-	for (size_t i = 0; (node = node_at(i)); i++) {
-		if (node->is_connected) {
-			node->is_connected = false;
-			engine_store_lost(node_enter(node));
-			node_leave(node);
-		}
-	}
+	for (size_t i = 0; node_at(i); i++)
+		store_cuts_off(node_at(i));
 	nodes_settle();
 }
 

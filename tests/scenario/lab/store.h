@@ -14,6 +14,7 @@ void store_hangs(void);
 void store_answers_again(void);
 /* The nodes lose their connections. */
 void store_goes_away(void);
+void store_cuts_off(struct node *node);
 void store_comes_back(void);
 /* As after a failover that the nodes have yet to notice. */
 void store_loses_all(void);

@@ -111,8 +111,19 @@ static void check_nothing_is_open(void)
 			rule_broken("%s is left in its dialog", dialog->party->name);
 }
 
+/* While a node is dead, the others cannot be sure that a call which they do not find is over. */
+static void revive_the_dead(void)
+{
+	for (size_t i = 0; node_at(i); i++)
+		if (!node_at(i)->engine)
+			node_restarts(node_at(i));
+}
+
 static void mend_the_network(void)
 {
+	for (size_t i = 0; node_at(i); i++)
+		if (node_at(i)->frozen)
+			node_thaws(node_at(i));
 	store_comes_back();
 	for (struct party *party = first_party; party; party = party->next) {
 		party->is_silent = false;
@@ -131,6 +142,8 @@ void wind_down(void)
 		oblige_all();
 		if (!leftover())
 			break;
+		if (now() >= deadline - WIND_DOWN_MOST / 2)
+			revive_the_dead();
 		if (now() == deadline)
 			rule_broken("%s is left", leftover());
 	}

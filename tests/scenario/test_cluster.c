@@ -1,0 +1,285 @@
+/* Writing, fencing, leases and draining (rules C3 to C5, C9, C12 and C15). The call is anchored at node a. */
+#include "allocations.h"
+#include "lab/lab.h"
+
+#define LEASE SECONDS(2)
+#define HEARTBEAT 500
+
+static void start_cluster(size_t count)
+{
+	settings.has_store = true;
+	start_nodes(count);
+	after(SECONDS(2));
+}
+
+static void call_in_cluster(size_t count)
+{
+	start_cluster(count);
+	answered_call();
+	after(COMMIT_WAIT);
+}
+
+static double sessions_at(const struct node *node)
+{
+	return metric(node, "eatf_sessions", NULL);
+}
+
+static void all_turn_to(struct node *node)
+{
+	handset->node = psap->node = msc->node = node;
+}
+
+static void is_transferred_at(struct node *node)
+{
+	all_turn_to(node);
+	invites(msc);
+	struct message *update = awaits(psap, "INVITE", PROBE_TIMEOUT);
+	check(update->node == node);
+	update->is_read = false;
+	accepts_transfer(psap, msc);
+}
+
+static void drains(struct node *node)
+{
+	engine_drain(node_enter(node));
+	node_leave(node);
+	nodes_settle();
+}
+
+SCENARIO(c3_a_step_waits_for_a_silent_store_and_no_longer)
+{
+	call_in_cluster(1);
+	store_hangs();
+	sends(handset, "INFO");
+	after(COMMIT_WAIT);
+	receives(psap, "INFO");
+	check(metric(node_a, "eatf_sessions_unsaved", NULL) == 1);
+}
+
+SCENARIO(c3_nothing_waits_for_a_store_that_is_down)
+{
+	call_in_cluster(1);
+	store_goes_away();
+	exchanges(handset, psap, "INVITE");
+	store_comes_back();
+	check(metric(node_a, "eatf_sessions_unsaved", NULL) == 0);
+}
+
+SCENARIO(c3_held_steps_keep_their_order)
+{
+	call_in_cluster(1);
+	store_hangs();
+	sends(handset, "INFO");
+	after(COMMIT_WAIT / 2);
+	sends(handset, "BYE");
+	awaits(psap, NULL, COMMIT_WAIT)->is_read = false;
+	receives(psap, "INFO");
+	awaits(psap, "BYE", COMMIT_WAIT);
+	all_oblige(SECONDS(1));
+}
+
+static const bool with_store[] = { true, false };
+
+/* The handset's BYE on the leg that it has left must not reach the PSAP. */
+SCENARIO_EACH(c4_a_thawed_owner_does_no_harm, with_store)
+{
+	call_in_cluster(2);
+	node_freezes(node_a);
+	is_transferred_at(node_b);
+	node_thaws(node_a);
+	if (!row)
+		store_cuts_off(node_a);
+	handset->node = node_a;
+	sends(handset, "BYE");
+	receives(handset, "200 BYE");
+	quiet_for(SOURCE_RELEASE_DELAY + SECONDS(1));
+	check(sessions_at(node_a) == 0 && sessions_at(node_b) == 1);
+	check(metric(node_a, "eatf_ownership_conflicts_total", NULL) == 1);
+}
+
+SCENARIO(c4_a_thawed_owner_finds_out_by_itself)
+{
+	call_in_cluster(2);
+	node_freezes(node_a);
+	is_transferred_at(node_b);
+	node_thaws(node_a);
+	quiet_for(2 * HEARTBEAT);
+	check(sessions_at(node_a) == 0);
+}
+
+SCENARIO_EACH(c5_an_empty_store_is_filled_again, with_store)
+{
+	call_in_cluster(2);
+	if (!row)
+		store_goes_away();
+	store_loses_all();
+	store_comes_back();
+	quiet_for(2 * HEARTBEAT);
+	node_dies(node_a);
+	is_transferred_at(node_b);
+}
+
+SCENARIO(c5_an_end_is_written_after_a_long_outage)
+{
+	call_in_cluster(2);
+	store_goes_away();
+	hangs_up(handset, psap);
+	quiet_for(MINUTES(3));
+	store_comes_back();
+	quiet_for(COMMIT_WAIT);
+	node_dies(node_a);
+	all_turn_to(node_b);
+	invites(msc);
+	awaits(msc, "480 INVITE", PROBE_TIMEOUT);
+	check(metric(node_b, "eatf_takeovers_total", NULL) == 0);
+}
+
+SCENARIO(c5_a_long_absence_leads_to_an_audit)
+{
+	call_in_cluster(1);
+	store_goes_away();
+	quiet_for(STORE_TOMBSTONE_LIFE);
+	store_comes_back();
+	awaits(psap, "OPTIONS", COMMIT_WAIT);
+	receives(handset, "OPTIONS");
+}
+
+SCENARIO(c5_a_record_is_renewed)
+{
+	settings.call.audit_interval = 0;
+	call_in_cluster(2);
+	allocations_fail(0);
+	quiet_for(STORE_RECORD_LIFE + MINUTES(1));
+	node_dies(node_a);
+	is_transferred_at(node_b);
+}
+
+static void forwarded_transfer(void)
+{
+	call_in_cluster(2);
+	msc->node = node_b;
+	invites(msc, .uri = format("sip:" E_STN_SR "@%s;eatf=peer", node_b->address), .route = "");
+	check(receives(psap, "INVITE")->node == node_a);
+}
+
+SCENARIO(c9_the_answer_goes_past_a_dead_forwarder)
+{
+	forwarded_transfer();
+	node_dies(node_b);
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	check(awaits(msc, "200 INVITE", PROBE_TIMEOUT)->node == node_a);
+}
+
+SCENARIO(c9_a_forwarded_request_outlives_the_owner)
+{
+	call_in_cluster(2);
+	all_turn_to(node_b);
+	sends(handset, "INFO");
+	check(receives(psap, "INFO")->node == node_a);
+	node_dies(node_a);
+	check(awaits(psap, "INFO", 2 * PROBE_TIMEOUT)->node == node_b);
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+}
+
+SCENARIO(c12_a_busy_orphan_is_taken_at_once)
+{
+	call_in_cluster(2);
+	transfers(msc);
+	after(COMMIT_WAIT);
+	node_dies(node_a);
+	all_turn_to(node_b);
+	quiet_for(LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	check(sessions_at(node_b) == 1);
+	check(awaits(handset, "BYE", SOURCE_RELEASE_DELAY)->node == node_b);
+}
+
+SCENARIO(c12_a_quiet_orphan_is_left_until_its_audit)
+{
+	settings.call.audit_interval = SECONDS(40);
+	call_in_cluster(2);
+	after(SECONDS(10));
+	node_dies(node_a);
+	all_turn_to(node_b);
+	quiet_for(SECONDS(40));
+	check(sessions_at(node_b) == 0);
+	check(awaits(psap, "OPTIONS", LEASE + HEARTBEAT)->node == node_b);
+	receives(handset, "OPTIONS");
+}
+
+SCENARIO(c12_a_lapsed_lease_alone_costs_no_session)
+{
+	call_in_cluster(2);
+	transfers(msc);
+	store_cuts_off(node_a);
+	check(awaits(handset, "BYE", SOURCE_RELEASE_DELAY)->node == node_a);
+	check(metric(node_b, "eatf_takeovers_total", NULL) == 0);
+}
+
+SCENARIO(c12_a_restarted_node_takes_its_sessions_back)
+{
+	call_in_cluster(2);
+	node_restarts(node_a);
+	check(sessions_at(node_a) == 1);
+	hangs_up(psap, handset);
+}
+
+SCENARIO(c15_a_draining_node_refuses_calls)
+{
+	start_cluster(1);
+	drains(node_a);
+	invites(handset);
+	check_refusal(handset, "503 INVITE", "draining");
+	starts(handset, "OPTIONS");
+	receives(handset, "503 OPTIONS");
+	engine_resume(node_enter(node_a));
+	node_leave(node_a);
+	answered_call();
+}
+
+SCENARIO(c15_a_ringing_call_is_answered_before_it_is_handed_over)
+{
+	start_cluster(2);
+	placed_call();
+	drains(node_a);
+	quiet_for(SECONDS(3));
+	check(engine_phase(node_a->engine) == ENGINE_DRAINING && sessions_at(node_b) == 0);
+	picks_up(handset);
+	quiet_for(SECONDS(1));
+	check(engine_phase(node_a->engine) == ENGINE_DRAINED && sessions_at(node_b) == 1);
+	check(metric(node_a, "eatf_ownership_conflicts_total", NULL) == 0);
+}
+
+SCENARIO(c15_a_node_that_has_just_started_gets_the_sessions)
+{
+	call_in_cluster(2);
+	node_dies(node_b);
+	quiet_for(2 * LEASE);
+	node_restarts(node_b);
+	drains(node_a);
+	check(engine_phase(node_a->engine) == ENGINE_DRAINING || sessions_at(node_a) == 0);
+	quiet_for(SECONDS(1));
+	check(engine_phase(node_a->engine) == ENGINE_DRAINED && sessions_at(node_b) == 1);
+}
+
+SCENARIO(c15_a_lone_node_leaves_its_records)
+{
+	call_in_cluster(1);
+	drains(node_a);
+	check(engine_phase(node_a->engine) == ENGINE_DRAINED && sessions_at(node_a) == 1);
+	node_restarts(node_a);
+	hangs_up(handset, psap);
+}
+
+SCENARIO(c15_without_a_store_calls_are_served_until_the_timeout)
+{
+	settings.has_store = false;
+	answered_call();
+	drains(node_a);
+	quiet_for(settings.drain_timeout - 1);
+	check(engine_phase(node_a->engine) == ENGINE_DRAINING);
+	quiet_for(1);
+	check(engine_phase(node_a->engine) == ENGINE_DRAINED);
+	hangs_up(handset, psap);
+}
