@@ -13,6 +13,7 @@ from lab.plan import Subnet
 from lab.process import start_all
 from lab.sip.invite import Incoming
 from lab.waiting import poll
+from wire import LARGE
 
 
 class ScriptedNode(Psap):
@@ -71,9 +72,9 @@ def net(runner, tmp_path):
         runner.run(exits.aclose())
 
 
-def transfer_at(net, name):
+def transfer_at(net, name, setup=None):
     route = f"<sip:{net.plan.icscf};lr;first={net.plan.nodes[name]}>"
-    return net.msc.dial(Subscriber.numbered(1), "tel:+12375553333", [route], Setup())
+    return net.msc.dial(Subscriber.numbered(1), "tel:+12375553333", [route], setup or Setup())
 
 
 async def call_from_a_node(net, setup):
@@ -84,7 +85,7 @@ async def call_from_a_node(net, setup):
     return net.handset.dial(Subscriber.numbered(1), "urn:service:sos", [route], setup), await arrived.get()
 
 
-@pytest.mark.parametrize("setup", [Setup(), Setup(headers=[("Subject", "x" * 1500)])], ids=["udp", "tcp"])
+@pytest.mark.parametrize("setup", [Setup(), LARGE], ids=["udp", "tcp"])
 async def test_a_call_goes_to_the_named_node_with_the_way_back(net, setup):
     call = net.dial("b", setup)
     assert (await call.handset.outcome()).status == 200
@@ -131,6 +132,22 @@ async def test_a_silent_contact_is_passed(net):
     assert c.legs
 
 
+@pytest.mark.parametrize("dead", ["a", "ab", "abc"])
+async def test_a_large_call_passes_nodes_that_refuse_its_connection(net, dead):
+    for name in dead:
+        net.nodes[name].transport.close()
+    response = await net.dial("a", LARGE).handset.outcome()
+    assert response.status == 200 if len(dead) < len(net.nodes) else response.status >= 500
+
+
+async def test_a_contact_that_refuses_the_connection_is_passed(net):
+    a, b, c = net.nodes.values()
+    a.refusal = (305, [b.contact(1.0), c.contact(0.5)])
+    b.transport.close()
+    assert (await transfer_at(net, "a", LARGE).outcome()).status == 200
+    assert c.legs
+
+
 async def test_a_305_with_one_contact_is_followed(net):
     a, b, _ = net.nodes.values()
     a.refusal = (305, [b.contact(1.0)])
@@ -154,6 +171,21 @@ async def test_a_request_and_its_ack_fail_over(net, through):
     a.silent, b.legs, c.legs = True, a.legs, a.legs
     assert (await leg.offer()).status == 200
     assert (await far.receives("ACK")).cseq == leg.dialog.cseq
+
+
+async def test_a_stand_in_has_time_to_wait_for_redis(net):
+    a, b, c = net.nodes.values()
+    leg = net.dial("a").handset
+    await leg.outcome()
+    (far,) = a.legs.values()
+    await far.receives("ACK")
+    a.silent, b.legs, c.legs = True, a.legs, a.legs
+    arriving, hanging_up = far.intercept("BYE"), asyncio.create_task(leg.hang_up())
+    bye = await arriving
+    await asyncio.sleep(1.5)  # longer than FAILOVER_MS
+    far.serve(bye)
+    assert (await hanging_up).status == 200
+    assert b.methods() + c.methods() == ["BYE"]
 
 
 @pytest.mark.parametrize(("area", "party"), [(CITY, "psap"), (HILLS, "psap_mgcf")])
