@@ -35,8 +35,8 @@ struct redis_store {
 	uint64_t attempted_at;
 	char shas[STORE_VERB_COUNT][SHA_SIZE];
 
-	struct timer batch; /* runs while commands wait for others */
-	uint64_t flushed_at;
+	uint64_t flushed_at, flush_due; /* NEVER while no command waits */
+	struct timer flush;
 
 	struct arena command_arena, reply_arena;
 	uint64_t last_complaint; /* its hash: an outage is logged once for each reason in a row */
@@ -68,22 +68,6 @@ static void on_reply(struct redis_link *link, const struct redis_expectation *ex
 	arena_reset(&store->reply_arena);
 }
 
-static void send_batch(struct timer *timer)
-{
-	struct redis_store *store = CONTAINER_OF(timer, struct redis_store, batch);
-	timer_stop(&store->access.reactor->timers, timer);
-	store->flushed_at = store->access.reactor->timers.now;
-	redis_link_flush(&store->link);
-}
-
-static void send_batch_by(struct redis_store *store, uint64_t due)
-{
-	struct timers *timers = &store->access.reactor->timers;
-	due = due > timers->now ? due : timers->now;
-	if (!timer_is_running(&store->batch) || due < store->batch.due)
-		timer_start(timers, &store->batch, due - timers->now, send_batch);
-}
-
 void redis_store_send(struct redis_store *store, const struct store_command *command)
 {
 	if (!store->is_connected)
@@ -98,13 +82,27 @@ void redis_store_send(struct redis_store *store, const struct store_command *com
 	arena_reset(&store->command_arena);
 
 	bool is_full = stream_backlog(store->link.stream) >= BATCH_SIZE_MOST;
-	send_batch_by(store, store->flushed_at + (is_full ? 0 : command->patience));
+	uint64_t due = store->flushed_at + (is_full ? 0 : command->patience);
+	if (due < store->flush_due)
+		store->flush_due = due;
+}
+
+static void on_flush_due(struct timer *timer)
+{
+	redis_store_flush(CONTAINER_OF(timer, struct redis_store, flush));
 }
 
 void redis_store_flush(struct redis_store *store)
 {
-	if (timer_is_running(&store->batch) && store->batch.due <= store->access.reactor->timers.now)
-		send_batch(&store->batch);
+	struct timers *timers = &store->access.reactor->timers;
+	if (store->flush_due <= timers->now) {
+		timer_stop(timers, &store->flush);
+		store->flushed_at = timers->now;
+		store->flush_due = NEVER;
+		redis_link_flush(&store->link);
+	} else if (store->flush_due != NEVER) {
+		timer_start(timers, &store->flush, store->flush_due - timers->now, on_flush_due);
+	}
 }
 
 /* An ACL may deny ROLE. A replica then still fails the trial write, unless it was made writable. */
@@ -206,6 +204,7 @@ struct redis_store *redis_store_open(const struct redis_access *access, struct s
 		return NULL;
 	store->access = *access;
 	store->cluster = cluster;
+	store->flush_due = NEVER;
 	store->events = *events;
 	store->link = (struct redis_link){ .access = &store->access,
 		                           .login = &location->login,
@@ -230,7 +229,8 @@ void redis_store_close(struct redis_store *store)
 	if (!store)
 		return;
 	sentinels_close(store->sentinels);
-	send_batch(&store->batch);
+	timer_stop(&store->access.reactor->timers, &store->flush);
+	redis_link_flush(&store->link);
 	redis_link_close(&store->link);
 	timer_stop(&store->access.reactor->timers, &store->attempt);
 	arena_free(&store->command_arena);

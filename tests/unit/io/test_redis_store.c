@@ -134,6 +134,13 @@ static void write_record(uint64_t ticket)
 	                                                 .data = SPAN("the record") });
 }
 
+static void assert_nothing_was_sent(void)
+{
+	char sent[64 * 1024];
+	ssize_t size = read(redis[0].fd, sent, sizeof sent);
+	assert_false(span_contains((struct span){ sent, size > 0 ? size : 0 }, SPAN("EVALSHA")));
+}
+
 static void commands_wait_for_the_flush_and_are_answered_in_order(void **state)
 {
 	(void)state;
@@ -148,12 +155,45 @@ static void commands_wait_for_the_flush_and_are_answered_in_order(void **state)
 	UNTIL(seen.replies == 2);
 	assert_true(seen.reply.ticket == 2 && seen.reply.result == STORE_REFUSED);
 
-	char sent[64 * 1024];
-	ssize_t size = read(redis[0].fd, sent, sizeof sent);
-	assert_false(span_contains((struct span){ sent, size > 0 ? size : 0 }, SPAN("EVALSHA")));
+	assert_nothing_was_sent();
 	flush();
 	peer_reads(redis[0].fd, "the record");
 	peer_reads(redis[0].fd, "the record");
+}
+
+static void write_patiently(struct span data)
+{
+	redis_store_send(store, &(struct store_command){ .verb = STORE_WRITE,
+	                                                 .patience = 5,
+	                                                 .id = SPAN("id"),
+	                                                 .owner = SPAN("boot"),
+	                                                 .data = data });
+	flush();
+}
+
+static void a_patient_write_waits_only_just_after_others(void **state)
+{
+	(void)state;
+	static const char large[64 * 1024] = "fourth";
+	connect_store();
+	rig_advance(SECONDS(1));
+	write_patiently(SPAN("first"));
+	peer_reads(redis[0].fd, "first");
+
+	write_patiently(SPAN("second"));
+	rig_advance(4);
+	assert_nothing_was_sent();
+	rig_advance(1);
+	peer_reads(redis[0].fd, "second");
+
+	write_patiently(SPAN("third"));
+	assert_nothing_was_sent();
+	write_record(1);
+	peer_reads(redis[0].fd, "third");
+	peer_reads(redis[0].fd, "the record");
+
+	write_patiently((struct span){ large, sizeof large });
+	peer_reads(redis[0].fd, "fourth");
 }
 
 static void a_refused_connection_is_tried_again(void **state)
@@ -400,6 +440,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(commands_wait_for_the_flush_and_are_answered_in_order),
+		TEST(a_patient_write_waits_only_just_after_others),
 		TEST(a_refused_connection_is_tried_again),
 		TEST(writing_to_a_reset_connection_loses_it_once),
 		TEST(a_second_of_silence_loses_it_but_idleness_and_slowness_do_not),
