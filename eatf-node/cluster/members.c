@@ -69,7 +69,8 @@ struct member *members_learn(struct members *members, struct span address, uint6
 
 static void add_peer(struct members *members, const struct sip_destination *to, uint64_t now)
 {
-	enum sip_transport transport = to->transport == SIP_ANY_TRANSPORT ? SIP_UDP : to->transport;
+	enum sip_transport usual = members->self.transport == SIP_TCP ? SIP_TCP : SIP_UDP;
+	enum sip_transport transport = to->transport == SIP_ANY_TRANSPORT ? usual : to->transport;
 	bool is_ipv6 = span_index(to->host, ':') < to->host.size;
 	char address[HOST_PORT_ROOM];
 	snprintf(address, sizeof(address), is_ipv6 ? "[%.*s]:%u" : "%.*s:%u", SPAN_ARGS(to->host),

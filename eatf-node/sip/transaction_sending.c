@@ -126,9 +126,24 @@ static void send_by(struct client *client, enum sip_transport transport)
 		client_fail(client, 503);
 }
 
+static bool listens_on(const struct transactions *set, enum sip_transport transport, enum family family)
+{
+	const struct sip_listener *listener = sip_listener_for(set->listeners, transport, family);
+	return listener->transport == transport && listener->address.family == family;
+}
+
+/* Every SIP element has TCP too (RFC 3261, 18), so a node without UDP still reaches it. */
+static struct sip_hop usable_hop(const struct transactions *set, struct sip_hop hop)
+{
+	enum family family = hop.address.family;
+	if (hop.transport == SIP_UDP && !listens_on(set, SIP_UDP, family) && listens_on(set, SIP_TCP, family))
+		hop.transport = SIP_TCP;
+	return hop;
+}
+
 static void aim_at(struct client *client, const struct target *target)
 {
-	client->base.hop = target->hop;
+	client->base.hop = usable_hop(client_set(client), target->hop);
 	if (!client_readdress(client, client->adds_route ? target->uri : NO_SPAN)) {
 		client_fail(client, 503);
 	} else if (client->is_inherited) {
