@@ -4,9 +4,12 @@ import asyncio
 
 import pytest
 
+from lab import Setup
 from lab.waiting import poll
+from wire import LARGE
 
 NODES = ["node-a", "node-b", "node-c"]
+SMALL = Setup()
 
 
 async def stored_sessions(redis):
@@ -15,18 +18,24 @@ async def stored_sessions(redis):
     return {key: value for key, value in records.items() if value and b" ended" not in value.split(b"\n")[0]}
 
 
-async def stores(redis, count):
+async def stores(redis, calls):
+    """Waits until that Redis has a record of each of these calls, and of no other."""
+    call_ids = [call.handset.dialog.call_id.encode() for call in calls]
+
     async def has_them():
-        return len(await stored_sessions(redis)) == count
+        records = (await stored_sessions(redis)).values()
+        return len(records) == len(calls) and all(any(id_ in each for each in records) for id_ in call_ids)
 
-    await poll(f"{redis.name} has {count} sessions", has_them)
+    await poll(f"{redis.name} has those {len(calls)} sessions", has_them)
 
 
-async def held_calls(lab, nodes=NODES):
+async def held_calls(lab, nodes=NODES, setup=SMALL):
     """A call at each of these nodes, known to every Redis."""
-    calls = [await lab.call(name) for name in nodes]
+    calls = [await lab.call(name, setup) for name in nodes]
     for redis in lab.store.servers:
-        await stores(redis, len(calls))
+        await stores(redis, calls)
+    for node in lab.nodes.values():
+        await node.admin.reaches("eatf_sessions_unsaved", 0)  # the ACKs too
     await lab.store.replicated()
     return calls
 
@@ -65,10 +74,10 @@ async def test_the_primary_is_killed(sites):
     await move_and_hang_up(sites, calls.pop(1))
 
     new = await sites.store.replaced(old)
-    await stores(new, len(calls))
+    await stores(new, calls)
     sites.nodes["node-a"].kill()
     await carry_on(sites, calls, "node-b")
-    await stores(new, 0)
+    await stores(new, [])
 
 
 async def test_the_primary_is_frozen_and_woken(sites):
@@ -80,10 +89,10 @@ async def test_the_primary_is_frozen_and_woken(sites):
     new = await sites.store.replaced(old)
     old.wake()  # it still takes itself for the primary
     calls.append(await sites.call("node-a"))
-    await stores(new, len(calls))
+    await stores(new, calls)
     sites.nodes["node-a"].kill()
     await carry_on(sites, calls, "node-b")
-    await stores(new, 0)
+    await stores(new, [])
 
 
 async def test_the_primary_and_the_owner_are_killed_together(start_lab):
@@ -109,7 +118,7 @@ async def test_a_redis_that_restarts_empty_is_filled_again(start_lab):
     redis.kill()
     calls.append(await lab.call("node-a"))
     await redis.start()
-    await stores(redis, len(calls))
+    await stores(redis, calls)
     lab.nodes["node-a"].kill()
     await carry_on(lab, calls, "node-b")
 
@@ -162,14 +171,25 @@ async def test_a_rolling_restart_of_all_nodes(sites):
         for call in calls:
             await call.connected()
     await carry_on(sites, calls, "node-a")
-    await stores(await sites.store.primary(), 0)
+    await stores(await sites.store.primary(), [])
 
 
+@pytest.mark.parametrize("fault", ["kill", "freeze"])
+async def test_a_large_call_and_its_transfer_pass_a_lost_node(lab, fault):
+    """Its connections are open when it is lost."""
+    await (await lab.call("node-a", LARGE)).hang_up()
+    getattr(lab.nodes["node-a"], fault)()
+    call = await lab.call("node-a", LARGE)
+    await lab.move(call, "node-a", LARGE)
+    await call.hang_up()
+
+
+@pytest.mark.parametrize("setup", [SMALL, LARGE], ids=["udp", "tcp"])
 @pytest.mark.parametrize("by", ["handset", "psap"])
-async def test_in_dialog_requests_and_their_acks_reach_a_survivor(lab, by):
-    (call,) = await held_calls(lab, ["node-a"])
+async def test_in_dialog_requests_and_their_acks_reach_a_survivor(lab, by, setup):
+    (call,) = await held_calls(lab, ["node-a"], setup)
     lab.nodes["node-a"].kill()
-    assert (await getattr(call, by).offer(direction="sendonly")).status == 200
+    assert (await getattr(call, by).offer(setup.headers, "sendonly")).status == 200
     await call.connected()
     await call.hang_up(by=getattr(call, by))
     await lab.emptied()
@@ -201,7 +221,7 @@ async def test_the_owner_dies_between_its_200_and_the_ack(lab):
 
 async def test_a_ringing_call_goes_on_when_its_node_is_back(lab):
     call = await lab.ringing_call("node-a")
-    await stores(lab.store.servers[0], 1)
+    await stores(lab.store.servers[0], [call])
     await lab.nodes["node-a"].restart()
     call.psap.answer()
     assert (await call.handset.outcome()).status == 200
@@ -212,7 +232,7 @@ async def test_a_ringing_call_goes_on_when_its_node_is_back(lab):
 async def test_a_ringing_call_is_placed_again_when_its_node_stays_dead(lab):
     call = await lab.ringing_call("node-a")
     first = call.psap
-    await stores(lab.store.servers[0], 1)
+    await stores(lab.store.servers[0], [call])
     lab.nodes["node-a"].kill()
     call.answers = True
     await lab.move(call, "node-b")
@@ -240,7 +260,7 @@ async def test_a_record_that_cannot_be_read_costs_no_other_call(sites, spoil):
     (spoilt,), redis = await held_calls(sites, ["node-a"]), await sites.store.primary()
     ((key, record),) = (await stored_sessions(redis)).items()
     sound = await sites.call("node-a")
-    await stores(redis, 2)
+    await stores(redis, [spoilt, sound])
     sites.nodes["node-a"].kill()
     await redis.ask("SET", key, spoil(record))
 

@@ -1,15 +1,21 @@
 """SIP as bare bytes, for tests of what lies below the lab's parties."""
 
 import asyncio
+import itertools
 import re
 import socket
+from collections import defaultdict
 
 import pytest
 
 from lab.network import SOS
 from lab.parties import Setup, Subscriber
+from lab.plan import Subnet
 from lab.sip.message import Address, Message, token
 from lab.waiting import PATIENCE, poll
+
+LARGE = Setup(headers=[("Subject", "x" * 1300)])
+"""Too large for UDP (A9)."""
 
 
 def request(method, sent_by, transport="TCP", routes=(), body=b""):
@@ -62,6 +68,19 @@ def free_ipv6_address():
             return Address("::1", probe.getsockname()[1])
     except OSError:
         pytest.skip("this host has no IPv6")
+
+
+class Ipv6Loopback(Subnet):
+    """IPv6 has one loopback address, so here a lab's hosts differ by their ports."""
+
+    def __init__(self):
+        free_ipv6_address()
+        super().__init__()
+        ports = itertools.count(20_000 + 40 * int(self.prefix.rpartition(".")[2]))
+        self._ports = defaultdict(lambda: next(ports))
+
+    def address(self, host, port):
+        return Address("::1", self._ports[host, port])
 
 
 async def restart_with(node, settings):

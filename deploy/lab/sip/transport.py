@@ -33,7 +33,8 @@ class Datagrams:
             self._socket.sendto(data, to)
 
     def close(self) -> None:
-        asyncio.get_running_loop().remove_reader(self._socket)
+        if self._socket.fileno() >= 0:
+            asyncio.get_running_loop().remove_reader(self._socket)
         self._socket.close()
 
     def _read(self) -> None:
