@@ -5,6 +5,7 @@ import tempfile
 from abc import ABC, abstractmethod
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from string import ascii_lowercase
 from typing import Literal, Self
@@ -19,6 +20,7 @@ from .waiting import PATIENCE, LabError, expect, poll
 
 # Not the usual ports, which a server on this machine may hold on every address.
 _SIP_PORT, _ADMIN_PORT, _CAPTURE_PORT = 15060, 19060, 19061
+_FIRST_NODE = 101
 
 
 @dataclass(frozen=True)
@@ -142,19 +144,19 @@ class Lab(Stage):
 
     def _make_plan(self) -> Plan:
         options = self.options
-        sip = [self.subnet.address(host, _SIP_PORT) for host in range(256)]
+        sip = partial(self.subnet.address, port=_SIP_PORT)
         sites = ascii_lowercase[: options.nodes]
         return Plan(
-            nodes={f"node-{site}": sip[101 + number] for number, site in enumerate(sites)},
-            handset=sip[2],
-            msc=sip[3],
-            psap=sip[4],
-            ecscf=sip[11] if options.cscfs else None,
-            icscf=sip[12] if options.cscfs else None,
+            nodes={f"node-{site}": sip(_FIRST_NODE + number) for number, site in enumerate(sites)},
+            handset=sip(2),
+            msc=sip(3),
+            psap=sip(4),
+            ecscf=sip(11) if options.cscfs else None,
+            icscf=sip(12) if options.cscfs else None,
             capture=self.subnet.address(1, _CAPTURE_PORT) if options.capture else None,
-            lrf=sip[5] if options.numbers else None,
-            mgcf=sip[6] if options.numbers else None,
-            psap_mgcf=sip[7] if options.numbers else None,
+            lrf=sip(5) if options.numbers else None,
+            mgcf=sip(6) if options.numbers else None,
+            psap_mgcf=sip(7) if options.numbers else None,
         )
 
     async def _start_all(self) -> None:
@@ -172,8 +174,8 @@ class Lab(Stage):
             )
             self.adopt(*self.store.servers, *self.store.sentinels)
             await self.store.start()
-        for name, address in plan.nodes.items():
-            admin, settings = address._replace(port=_ADMIN_PORT), self._node_settings(name)
+        for host, (name, address) in enumerate(plan.nodes.items(), _FIRST_NODE):
+            admin, settings = self.subnet.address(host, _ADMIN_PORT), self._node_settings(name)
             self.nodes[name] = Node(name, self.folder, address, admin, settings)
         for name, cscf in {"ecscf": plan.ecscf, "icscf": plan.icscf}.items():
             if cscf:

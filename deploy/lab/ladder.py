@@ -13,7 +13,7 @@ _MARGIN = 11
 def label(message: Message) -> str:
     if message.status:
         short = message.method == "INVITE"
-        return str(message.status) if short else f"{message.status} {message.method[:4]}"
+        return str(message.status) if short else f"{message.status} {message.method}"
     return "reINVITE" if message.method == "INVITE" and message.tag("to") else message.method
 
 
@@ -25,6 +25,8 @@ def remark(arrow: Arrow, names: Mapping[Address, str], speakers: dict[tuple[str,
     if 300 <= message.status < 400:
         contacts = [Address.of(contact) for contact in message.values("contact")]
         remarks.append("try " + ", ".join(names.get(hop, str(hop)) for hop in contacts))
+    if key := parameter(message["contact"] if message.status else message.uri, "esqk"):
+        remarks.append(f"ESQK {key}")
     if message.status >= 400:
         remarks.append(message["warning"].partition('"')[2].rstrip('"') or message.start[12:])
     elif speech := Speech.of(message):

@@ -2,9 +2,11 @@
 
 import struct
 import time
-from collections import deque
-from collections.abc import Collection, Iterator
+from collections import defaultdict, deque
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
+from operator import attrgetter
 from socket import AF_INET, AF_INET6, inet_ntop
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from .sip.message import Address, Message
 _KEPT = 400_000
 _FIRST_HEP_ID = 101
 _A_CSCF = "CSCF"
+_WHEN = attrgetter("when")
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,6 @@ class Trace:
         self._agents = {number: name for name, number in self.hep_ids.items()}
         self._hosts = {address.host: name for address, name in self.names.items()}
         self._packets: deque[_Packet] = deque(maxlen=_KEPT)
-        self._parties = set(self.names.values()) - {*plan.nodes, "I-CSCF", "E-CSCF"}
 
     def note(self, text: str) -> None:
         """Something that happened and is no SIP message, such as a node's death."""
@@ -73,7 +75,7 @@ class Trace:
     def arrows(self, call_ids: Collection[str] = (), since: float = 0) -> list[Arrow]:
         """The messages of those Call-IDs, or of all calls, by time. The CSCFs' pings are left out."""
         wanted = [call_id.encode() for call_id in call_ids]
-        found = []
+        sightings: dict[tuple[str, ...], dict[str, list[Arrow]]] = defaultdict(lambda: defaultdict(list))
         for packet in self._packets:
             if packet.when < since or (wanted and not any(call_id in packet.data for call_id in wanted)):
                 continue
@@ -81,16 +83,12 @@ class Trace:
                 arrow = self._arrow(packet)
             except ValueError:
                 continue
-            if packet.witness == self._witness_of(arrow) and "sip:ping@" not in arrow.message["from"]:
-                found.append(arrow)
-        return sorted(found, key=lambda arrow: arrow.when)
-
-    def _witness_of(self, arrow: Arrow) -> str:
-        """Both ends may report a message. A party's word counts, else a CSCF's, else the sender's."""
-        for end in (arrow.source, arrow.target):
-            if end in self._parties:
-                return end
-        return arrow.source if {arrow.source, arrow.target} <= self.hep_ids.keys() else _A_CSCF
+            message = arrow.message
+            if "sip:ping@" not in message["from"]:
+                same = arrow.source, arrow.target, message.start, message.via.branch, message["cseq"]
+                sightings[same][packet.witness].append(arrow)
+        found = [arrow for by_witness in sightings.values() for arrow in _earliest(by_witness.values())]
+        return sorted(found, key=_WHEN)
 
     def _arrow(self, packet: _Packet) -> Arrow:
         # The client's end of a TCP connection has no well-known address, but its Via does.
@@ -101,6 +99,12 @@ class Trace:
 
     def _name(self, address: Address) -> str:
         return self.names.get(address) or self._hosts.get(address.host) or str(address)
+
+
+def _earliest(reports: Iterable[list[Arrow]]) -> Iterator[Arrow]:
+    """Both ends may report a message and its repeats. By the earlier time, a cause precedes its effect."""
+    for same in zip_longest(*reports):
+        yield min(filter(None, same), key=_WHEN)
 
 
 def _hep_chunks(packet: bytes) -> Iterator[tuple[int, bytes]]:

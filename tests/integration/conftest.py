@@ -31,10 +31,10 @@ def start_lab(runner, request):
     exits = AsyncExitStack()
     labs = request.node.labs = []
 
-    async def start(**options):
+    async def start(subnet=None, **options):
         options = PATIENT_OPTIONS | options
         options["settings"] = PATIENT_SETTINGS | options.get("settings", {})
-        labs.append(await exits.enter_async_context(Lab(Options(**options))))
+        labs.append(await exits.enter_async_context(Lab(Options(**options), subnet)))
         return labs[-1]
 
     yield start

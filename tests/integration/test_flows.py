@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import signal
 from pathlib import Path
@@ -60,13 +61,22 @@ async def test_the_owner_dies_between_transfer_and_hand_back(start_lab, area):
     await lab.emptied()
 
 
-def demo(*arguments):
-    environment = os.environ | {"EATF_NODE": str(node_binary())}
-    command = [ROOT / "deploy/demo", *arguments]
-    return Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True)
+@pytest.fixture
+def demo(tmp_path):
+    """Starts the command, with nodes that do not take a busy machine for a dead node."""
+    node = tmp_path / "patient-node"
+    waits = "--commit-wait 500ms --lookup-timeout 500ms --probe-timeout 500ms"
+    node.write_text(f'#!/bin/sh\nexec {shlex.quote(str(node_binary()))} {waits} "$@"\n')
+    node.chmod(0o755)
+
+    def start(*arguments):
+        command, environment = [ROOT / "deploy/demo", *arguments], os.environ | {"EATF_NODE": str(node)}
+        return Popen(command, env=environment, stdin=PIPE, stdout=PIPE, stderr=STDOUT, text=True)
+
+    return start
 
 
-def test_the_demo_shows_a_305_and_a_takeover():
+def test_the_demo_shows_a_305_and_a_takeover(demo):
     with demo() as process:
         output = process.stdout.read()
     assert process.returncode == 0, output
@@ -75,7 +85,7 @@ def test_the_demo_shows_a_305_and_a_takeover():
     assert len(re.findall(r"The transfer took \d", output)) == 2
 
 
-def test_the_demo_lists_its_flows_and_refuses_others():
+def test_the_demo_lists_its_flows_and_refuses_others(demo):
     with demo("--list") as process:
         assert [line.split()[0] for line in process.stdout] == list(FLOWS)
     with demo("activ") as process:
@@ -105,7 +115,7 @@ def is_running(pid):
         return False
 
 
-def test_a_kept_cluster_takes_commands():
+def test_a_kept_cluster_takes_commands(demo):
     with demo("--keep", "bearer-lost") as process:
         try:
             read_until(process, "The cluster is up")
@@ -134,7 +144,7 @@ def test_a_kept_cluster_takes_commands():
     ],
     ids=["kept", "in mid-flow", "killed"],
 )
-async def test_the_cluster_ends_with_the_demo(flags, moment, ending, code):
+async def test_the_cluster_ends_with_the_demo(demo, flags, moment, ending, code):
     with demo("bearer-lost", *flags) as process:
         try:
             read_until(process, moment)

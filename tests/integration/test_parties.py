@@ -12,7 +12,7 @@ WARNING = f'305 {EATF} "Incompatible media format"'
 
 
 def refusal(formats, warning=WARNING, status=488):
-    headers, body = pack(Speech("192.0.2.1", 9, formats).sdp(1, 1)) if formats else ([], b"")
+    headers, body = pack(Speech("192.0.2.1", 0, formats).sdp(1, 1)) if formats else ([], b"")
     return Message(f"SIP/2.0 {status} No", [*headers, *([("Warning", warning)] if warning else [])], body)
 
 

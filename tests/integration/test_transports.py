@@ -1,4 +1,4 @@
-"""SIP over UDP and TCP. tests/unit/io has the time limits, on a clock of its own."""
+"""SIP over UDP and TCP, IPv4 and IPv6. tests/unit/io has the time limits, on a clock of its own."""
 
 import asyncio
 import resource
@@ -6,13 +6,10 @@ import socket
 
 import pytest
 
-from lab.parties import Setup
 from lab.sip.message import Address, Message
 from lab.sip.transport import Datagrams
 from lab.waiting import PATIENCE, poll
-from wire import Stream, dial_through, free_ipv6_address, request, restart_with
-
-LARGE = Setup(headers=[("Subject", "x" * 1300)])
+from wire import LARGE, Ipv6Loopback, Stream, dial_through, free_ipv6_address, request, restart_with
 
 
 @pytest.fixture
@@ -73,6 +70,36 @@ async def test_a_call_comes_over_ipv6_and_leaves_over_ipv4(lab):
     assert Address.of(answer["record-route"]) == ipv6
     caller.close()
     hop.socket.close()
+
+
+async def redirect_and_take_over(lab):
+    redirected, orphaned = await lab.call("node-a"), await lab.call("node-a", LARGE)
+    await lab.move(redirected, "node-b")
+    await redirected.hang_up(by=redirected.psap)
+    assert await lab.total("eatf_redirects_total") == 1
+
+    await lab.nodes["node-a"].admin.reaches("eatf_sessions_unsaved", 0)
+    lab.nodes["node-a"].kill()
+    await lab.move(orphaned, "node-b")
+    await orphaned.handset.released()
+    await orphaned.hang_up()
+    await lab.emptied()
+
+
+@pytest.mark.parametrize("cscfs", [True, False], ids=["through Kamailio", "direct"])
+async def test_a_whole_cluster_runs_on_ipv6(start_lab, cscfs):
+    await redirect_and_take_over(await start_lab(Ipv6Loopback(), cscfs=cscfs, capture=False))
+
+
+async def test_a_whole_cluster_runs_on_tcp_alone(start_lab, monkeypatch):
+    monkeypatch.setattr(Address, "route", property(lambda address: f"<sip:{address};transport=tcp;lr>"))
+    lab = await start_lab(cscfs=False)
+    for node in lab.nodes.values():
+        node.kill()
+        node.settings["listen"] = f"tcp:{node.address}"
+    await lab.revive_nodes()
+    await redirect_and_take_over(lab)
+    assert all(arrow.message.via.tcp for arrow in lab.trace.arrows())
 
 
 async def test_a_message_past_the_limit_gets_513_and_its_connection_is_closed(lab):

@@ -61,9 +61,10 @@ class Speech:
 
     @classmethod
     def of(cls, message: Message) -> Self | None:
-        """The first audio stream in use, if the message has one."""
+        """The first audio stream in use. A refusal only lists formats, at port 0 (RFC 3264, 9)."""
         session, *media = re.split(r"(?m)^m=", content(message, SDP).decode(errors="replace"))
-        audio = next((lines for lines in media if re.match(r"audio [1-9]", lines)), None)
+        wanted = "audio " if message.status >= 300 else "audio [1-9]"
+        audio = next((lines for lines in media if re.match(wanted, lines)), None)
         if audio is None:
             return None
         _, port, _, *numbers = audio.splitlines()[0].split()
