@@ -28,19 +28,15 @@ include(cmake/layers.cmake)
 
 # From the bottom up: a layer may use only those before it.
 foreach(folder common proto eatf-node/sip eatf-node/call eatf-node/record eatf-node/cluster eatf-node/engine
-               eatf-node/io eatf-node/admin eatf-node/ctl eatf-node/app)
-  if(EXISTS ${PROJECT_SOURCE_DIR}/${folder}/CMakeLists.txt)
-    add_subdirectory(${folder})
-  endif()
+               eatf-node/io eatf-node/admin eatf-node/app eatf-node/ctl)
+  add_subdirectory(${folder})
 endforeach()
 
 if(EATF_TESTS)
   enable_testing()
   include(cmake/tests.cmake)
   foreach(folder support unit scenario sim fuzz)
-    if(EXISTS ${PROJECT_SOURCE_DIR}/tests/${folder}/CMakeLists.txt)
-      add_subdirectory(tests/${folder})
-    endif()
+    add_subdirectory(tests/${folder})
   endforeach()
 endif()
 
@@ -48,4 +44,4 @@ if(EATF_TESTS OR EATF_BENCH)
   add_subdirectory(tests/bench)
 endif()
 
-include(cmake/package.cmake OPTIONAL)
+include(cmake/package.cmake)

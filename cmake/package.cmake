@@ -1,7 +1,4 @@
 # What `cmake --install` and the Debian package hold.
-if(NOT TARGET eatf-node)
-  return()
-endif()
 include(GNUInstallDirs)
 set(package ${PROJECT_SOURCE_DIR}/deploy/package)
 set(described ${PROJECT_BINARY_DIR}/described)

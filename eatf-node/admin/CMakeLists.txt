@@ -1,6 +1,3 @@
-if(NOT TARGET io OR NOT TARGET engine)
-  return()
-endif()
 eatf_layer(admin USES io PACKAGES libmicrohttpd jansson libcrypto)
 # admin/json.h hands out jansson's values.
 target_link_libraries(admin PUBLIC PkgConfig::jansson)

@@ -1,6 +1,3 @@
-if(NOT TARGET io OR NOT TARGET engine)
-  return()
-endif()
 find_package(Threads REQUIRED)
 eatf_layer(app USES admin Threads::Threads)
 

@@ -1,6 +1,3 @@
-if(NOT TARGET io OR NOT TARGET engine)
-  return()
-endif()
 # It uses app only to read the node's address and token from the node's own settings.
 eatf_layer(ctl USES app PACKAGES libcurl)
 target_compile_definitions(ctl PRIVATE EATF_CONFIG_FILE="/etc/eatf/eatf.conf")

@@ -1,9 +1,4 @@
-if(TARGET engine)
-  eatf_layer(io USES engine PACKAGES libuv hiredis libcares openssl)
-else()
-  eatf_layer(io USES sip PACKAGES libuv hiredis libcares openssl)
-  target_include_directories(io PUBLIC ..)
-endif()
+eatf_layer(io USES engine PACKAGES libuv hiredis libcares openssl)
 
 # Those who wire this layer in run its loop.
 target_link_libraries(io PUBLIC PkgConfig::libuv)

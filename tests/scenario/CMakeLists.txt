@@ -1,6 +1,3 @@
-if(NOT TARGET engine)
-  return()
-endif()
 file(GLOB sources CONFIGURE_DEPENDS lab/*.c)
 add_library(scenario-lab STATIC ${sources} ../sim/store_model.c)
 target_include_directories(scenario-lab PRIVATE ../sim)

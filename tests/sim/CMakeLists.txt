@@ -1,10 +1,6 @@
 eatf_tests(sim io PkgConfig::hiredis)
 target_sources(sim-contract PRIVATE store_model.c chance.c)
 
-if(NOT TARGET engine)
-  return()
-endif()
-
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "/test_[a-z_]*\\.c$")
 add_executable(eatf-sim ${sources})
