@@ -5,6 +5,13 @@ add_library(fuzzing STATIC fuzz.c entry.c $<$<NOT:$<BOOL:${EATF_FUZZ}>>:replay.c
 target_link_libraries(fuzzing PUBLIC common)
 add_custom_target(fuzzers)
 
+# These layers compare few values of the input, and tracing their comparisons would halve the speed.
+if(EATF_FUZZ)
+  foreach(layer call record cluster engine)
+    target_compile_options(${layer} PRIVATE -fno-sanitize-coverage=trace-cmp)
+  endforeach()
+endif()
+
 # eatf_fuzzer(NAME library...)
 function(eatf_fuzzer name)
   add_executable(fuzz-${name} fuzz_${name}.c)
@@ -21,9 +28,7 @@ foreach(name framing message sdp multipart identity)
   eatf_fuzzer(${name} sip)
 endforeach()
 
-if(NOT TARGET app)
-  return()
-endif()
+eatf_fuzzer(record record)
 eatf_fuzzer(settings app)
 target_link_options(fuzz-settings PRIVATE LINKER:--wrap=fopen)
 

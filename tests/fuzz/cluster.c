@@ -82,6 +82,8 @@ static void on_log(void *context, enum log_level level, struct span session, str
 	(void)context, (void)session;
 	if (cluster.options.is_traced)
 		fprintf(stderr, "=== %s: %.*s\n", log_level_name(level), SPAN_ARGS(line));
+	if (level == LOG_LEVEL_ERROR && cluster.options.erred)
+		cluster.options.erred(line);
 }
 
 static void queue(struct errand **list, struct node *node, struct errand errand)
@@ -105,8 +107,7 @@ static void on_send(void *context, const struct sip_packet *packet)
 	}
 	struct sip_hop source = { .transport = packet->hop.transport,
 		                  .address = sender->listeners[0].address };
-	EACH_NODE(node)
-	{
+	EACH_NODE(node) {
 		if (address_equal(&node->listeners[0].address, &packet->hop.address)) {
 			if (!cluster.is_split)
 				queue(&cluster.errands, node,
@@ -129,6 +130,8 @@ static void on_store(void *context, const struct store_command *command)
 {
 	struct node *node = context;
 	CHECK(node->is_connected);
+	if (command->verb == STORE_WRITE && command->data.size && cluster.options.wrote)
+		cluster.options.wrote(command->data);
 	queue(&cluster.commands, node,
 	      (struct errand){ APPLY, .command = store_command_copy(cluster.arena, command) });
 }
@@ -190,8 +193,7 @@ static uint64_t come_to_rest(void)
 		if (run_first(&cluster.errands) || (!cluster.store_holds && run_first(&cluster.commands)))
 			continue;
 		uint64_t due = NEVER;
-		EACH_NODE(node)
-		{
+		EACH_NODE(node) {
 			uint64_t own = node->engine ? engine_turn(node->engine) : NEVER;
 			due = own < due ? own : due;
 		}
@@ -213,8 +215,8 @@ void cluster_wait(uint64_t duration)
 			 next = due > soonest ? due : soonest;
 		cluster.now = next < end ? next : end;
 		EACH_NODE(node)
-		if (node->engine)
-			engine_set_time(node->engine, cluster.now);
+			if (node->engine)
+				engine_set_time(node->engine, cluster.now);
 	}
 }
 
@@ -240,7 +242,7 @@ void cluster_strike_store(enum store_fault fault)
 	if (fault == STORE_FORGETS)
 		cluster.store = (struct store_model){ .arena = cluster.arena };
 	EACH_NODE(node)
-	connect_store(node, fault == STORE_HEALS || fault == STORE_HOLDS);
+		connect_store(node, fault == STORE_HEALS || fault == STORE_HOLDS);
 	come_to_rest();
 }
 
@@ -351,8 +353,7 @@ void cluster_serve_hops(bool is_served)
 
 bool cluster_is_empty(void)
 {
-	EACH_NODE(node)
-	{
+	EACH_NODE(node) {
 		struct engine_status status =
 			node->engine ? engine_status(node->engine) : (struct engine_status){ 0 };
 		if (status.sessions || status.entries || status.transactions || status.inquiries)

@@ -18,6 +18,9 @@ struct cluster_options {
 	bool is_traced; /* to standard error */
 	/* Gets each message that a node sends to another host than a node. It lasts as long as the arena. */
 	void (*heard)(struct span bytes);
+	/* These may be NULL. They get each record that a node writes, and each error that it logs. */
+	void (*wrote)(struct span record);
+	void (*erred)(struct span line);
 };
 
 void cluster_open(struct arena *arena, const struct cluster_options *options);

@@ -1,5 +1,6 @@
 /*
- * Whatever the parties do and whatever fails, the nodes send sound messages, and in the end hold nothing.
+ * Whatever the parties do and whatever fails, the nodes send sound messages, write records that can be read,
+ * log no error, and in the end hold nothing.
  *
  * The input is a script. Its first line has a character for each option of the cluster. Each further line is
  * a letter of `moves`, and then a character for each choice that the move makes: 0 to 9, then a to z. Choices
@@ -8,6 +9,7 @@
 #include "cluster.h"
 #include "fuzz.h"
 #include "parties.h"
+#include "record/record.h"
 #include "sip/lines.h"
 
 #include <stdlib.h>
@@ -55,7 +57,7 @@ static struct {
 		size_t at, size;
 		struct span bytes;
 	} splice;
-	bool is_mangled, is_struck;
+	bool is_mangled, is_struck, is_corrupted;
 } script;
 
 static size_t choose(size_t count)
@@ -185,7 +187,7 @@ static void mangle(size_t node)
 static void corrupt(size_t node)
 {
 	size_t offset = choose_offset();
-	script.is_mangled = script.is_struck = true;
+	script.is_mangled = script.is_struck = script.is_corrupted = true;
 	cluster_corrupt_record(offset, cut_byte(&script.choices));
 	if (choose(2))
 		cluster_kill(node);
@@ -256,9 +258,25 @@ static void hear(struct span bytes)
 	CHECK(parties_hear(bytes) || script.is_mangled);
 }
 
+/* A record that a successor refused would cost the call. */
+static void read_back(struct span record)
+{
+	static struct session session;
+	struct envelope envelope;
+	CHECK(record_read(script.arena, record, &envelope, &session) == RECORD_READ || script.is_corrupted);
+}
+
+static void forbid_error(struct span line)
+{
+	(void)line;
+	CHECK(script.is_corrupted);
+}
+
 static void open_cluster(struct span line)
 {
-	struct cluster_options options = { .is_traced = getenv("FUZZ_TRACE"), .heard = hear };
+	struct cluster_options options = {
+		.is_traced = getenv("FUZZ_TRACE"), .heard = hear, .wrote = read_back, .erred = forbid_error
+	};
 	script.choices = line;
 	options.has_store = !choose(2);
 	options.redirects = !choose(2);

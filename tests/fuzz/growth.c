@@ -7,6 +7,7 @@
 #include "fuzz.h"
 #include "parties.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -110,6 +111,9 @@ static double cost_of_a_call(struct arena *arena, const struct padding *padding,
 int main(void)
 {
 	static const size_t times[] = { 1, 10, 30 };
+	/* Else the heap is given back after each large round, and the page faults would look like growth. */
+	mallopt(M_TRIM_THRESHOLD, 1 << 30);
+	mallopt(M_MMAP_THRESHOLD, 1 << 25);
 	struct arena arena = { 0 };
 	bool is_linear = true;
 	printf("%-28s %10s %10s %10s\n", "CPU time, padded with", "usual, us", "10 times", "30 times");
