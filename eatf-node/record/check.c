@@ -92,11 +92,21 @@ static bool was_drawn(const struct session *session, uint32_t number)
 	return number && number <= session->serial;
 }
 
+/* The legs of a party share its role, and no other party has it. */
+static bool has_its_partys_role(const struct session *session, const struct leg *leg)
+{
+	EACH_LEG(session, other)
+		if (other->role != LEG_NO_ROLE && (other->role == leg->role) != (other->party == leg->party))
+			return false;
+	return true;
+}
+
 static bool leg_is_sound(const struct session *session, const struct leg *leg)
 {
 	const struct repeat *repeat = &leg->repeat;
 	bool repeats = repeat->incoming || repeat->due || repeat->give_up_at;
 	return was_drawn(session, leg->number) && session_leg(session, leg->number) == leg &&
+	       (leg->role == LEG_NO_ROLE || has_its_partys_role(session, leg)) &&
 	       (!repeats || session_incoming(session, repeat->incoming));
 }
 

@@ -36,10 +36,12 @@ static inline struct session *sound_session(void)
 	written.leg_count = 2;
 	written.incoming_count = written.outgoing_count = written.event_count = 1;
 	written.legs[0] = (struct leg){ .number = 1,
+		                        .party = 1,
 		                        .role = LEG_SERVING,
 		                        .call_id = SPAN("first"),
 		                        .repeat = { .incoming = 2, .response.status = 200, .due = 500 } };
-	written.legs[1] = (struct leg){ .number = 3, .role = LEG_REMOTE, .call_id = SPAN("second") };
+	written.legs[1] =
+		(struct leg){ .number = 3, .party = 3, .role = LEG_REMOTE, .call_id = SPAN("second") };
 	written.incoming[0] = (struct incoming){ .number = 2, .leg = 1, .state = INCOMING_ACCEPTED };
 	written.outgoing[0] = (struct outgoing){ .number = 4, .leg = 3, .state = OUTGOING_ACCEPTED };
 	written.events[0] = (struct session_event){ .at = 1, .detail = SPAN("node-a") };
