@@ -80,12 +80,12 @@ struct engine *engine_new(const struct engine_config *config, const struct engin
 	engine->config = config;
 	engine->ports = *ports;
 	engine->metrics = metrics;
-	engine->timers.now = engine->lease.renewed_at = now;
+	engine->timers.now = engine->lease.started_at = engine->lease.renewed_at = now;
 	describe_self(engine);
 
 	struct transaction_ports inner = { engine, on_send, on_resolve, on_failed };
-	engine->transactions =
-		transactions_new(&inner, config->call.listeners, config->call.t1, &engine->timers, metrics);
+	engine->transactions = transactions_new(&inner, config->call.listeners, config->call.t1,
+	                                        config->max_sessions, &engine->timers, metrics);
 	if (!engine->transactions || !prepare(&engine->arena) || !prepare(&engine->step_arena) ||
 	    !prepare(&engine->scratch) || !table_open(engine) || !inquiries_open(engine) ||
 	    !probes_open(engine)) {

@@ -3,7 +3,7 @@
 
 #include "cluster/members.h"
 #include "cluster/probe.h"
-#include "engine/index.h"
+#include "common/index.h"
 
 struct engine;
 

@@ -4,7 +4,7 @@
 #include "call/match.h"
 #include "cluster/probe.h"
 #include "cluster/store.h"
-#include "engine/index.h"
+#include "common/index.h"
 
 struct engine;
 
@@ -24,7 +24,7 @@ struct entry {
 	struct timer timer;
 
 	enum store_phase phase;
-	bool is_busy, has_open_requests;
+	bool is_busy, has_open_requests, is_set_up;
 	bool is_claim; /* the store has yet to confirm the takeover: no step may run */
 	uint8_t tallied;
 	uint32_t absences; /* the node's count when the session was last beyond doubt (rule C5) */

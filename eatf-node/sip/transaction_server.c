@@ -122,17 +122,19 @@ static void note_response(struct transactions *set, struct server *server, int s
 	bool is_invite = server->base.method == SIP_INVITE;
 	bool is_accepted = is_invite && status / 100 == 2;
 	bool may_repeat = server->base.hop.transport == SIP_UDP && !is_accepted;
-	uint64_t timeout = after_t1s(set, TIMEOUT_IN_T1);
 	transaction_keep(&server->base, &server->base.bytes, may_repeat ? bytes : NO_SPAN);
 
 	if (status < 200) {
 		uint64_t deadline = is_invite ? answer_deadline(set, SIP_INVITE) : server->base.deadline;
 		enter(server, SERVER_PROCEEDING, deadline, NEVER);
 	} else if (is_accepted) {
-		enter(server, SERVER_ACCEPTED, timeout, NEVER);
-	} else if (is_invite || may_repeat) {
+		enter(server, SERVER_ACCEPTED, soon_after_t1s(set, TIMEOUT_IN_T1), NEVER);
+	} else if (is_invite) {
 		server->interval = (uint32_t)set->t1;
-		enter(server, SERVER_COMPLETED, timeout, is_invite && may_repeat ? after_t1s(set, 1) : NEVER);
+		enter(server, SERVER_COMPLETED, after_t1s(set, TIMEOUT_IN_T1),
+		      may_repeat ? after_t1s(set, 1) : NEVER);
+	} else if (may_repeat) {
+		enter(server, SERVER_COMPLETED, soon_after_t1s(set, TIMEOUT_IN_T1), NEVER);
 	} else {
 		transaction_remove(&server->base);
 	}

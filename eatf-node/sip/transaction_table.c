@@ -1,7 +1,3 @@
-/* Only transaction_add() makes uthash allocate. */
-#define uthash_malloc(size) transactions_alloc(table->set, size)
-#define HASH_FUNCTION(key, size, hash) ((hash) = (unsigned)(scatter(*(const uint64_t *)(key)) >> 24))
-
 #include "sip/transaction_table.h"
 
 enum {
@@ -36,17 +32,6 @@ void *transactions_alloc(struct transactions *set, size_t size)
 	return memory;
 }
 
-/* Fibonacci hashing, as the keys of one request's attempts are neighbours. */
-static uint64_t scatter(uint64_t key)
-{
-	return key * 0x9e3779b97f4a7c15;
-}
-
-static size_t shard_of(uint64_t key)
-{
-	return (scatter(key) >> 56) % TABLE_SHARDS;
-}
-
 static void *take_memory(struct transaction_table *table, size_t size)
 {
 	return table->bytes + size <= TABLE_BYTES_MOST ? transactions_alloc(table->set, size) : NULL;
@@ -64,11 +49,7 @@ struct transaction *transaction_add(struct transaction_table *table, size_t size
 	transaction->table = table;
 	transaction->size = (uint16_t)size;
 	transaction->method = method;
-	HASH_ADD(hh, table->shards[shard_of(key)], key, sizeof(key), transaction);
-	if (!transaction->hh.tbl) {
-		free(transaction);
-		return NULL;
-	}
+	index_add(&table->index, &transaction->link, key);
 	table->count++;
 	table->bytes += size;
 	return transaction;
@@ -76,17 +57,15 @@ struct transaction *transaction_add(struct transaction_table *table, size_t size
 
 struct transaction *transaction_find(const struct transaction_table *table, uint64_t key)
 {
-	struct transaction *transaction;
-	HASH_FIND(hh, table->shards[shard_of(key)], &key, sizeof(key), transaction);
-	return transaction;
+	return (struct transaction *)index_find(&table->index, key);
 }
 
-struct transaction *transaction_any(const struct transaction_table *table)
+struct transaction *transaction_any(const struct transaction_table *table, uint64_t *cursor)
 {
-	for (size_t i = 0; i < TABLE_SHARDS; i++)
-		if (table->shards[i])
-			return table->shards[i];
-	return NULL;
+	struct index_link *link = NULL;
+	while (table->count && !link)
+		link = index_walk(&table->index, cursor);
+	return (struct transaction *)link;
 }
 
 void transaction_remove(struct transaction *transaction)
@@ -94,7 +73,7 @@ void transaction_remove(struct transaction *transaction)
 	struct transaction_table *table = transaction->table;
 	timer_stop(table->set->timers, &transaction->timer);
 	transaction_keep(transaction, &transaction->bytes, NO_SPAN);
-	HASH_DELETE(hh, table->shards[shard_of(transaction->key)], transaction);
+	index_remove(&table->index, &transaction->link);
 	table->count--;
 	table->bytes -= transaction->size;
 	free(transaction);

@@ -1,11 +1,11 @@
 /* What server and client transactions share: their tables, their memory and their timer values. */
 #pragma once
 
+#include "common/index.h"
 #include "sip/next_hops.h"
 #include "sip/transactions.h"
 
-#define HASH_NONFATAL_OOM 1
-#include <uthash.h>
+#include <stdlib.h>
 
 /* RFC 3261, 17.1.1.1 and table 4, as multiples of T1. */
 enum {
@@ -18,7 +18,6 @@ enum {
 #define RINGING_MOST MINUTES(15)
 
 enum {
-	TABLE_SHARDS = 32,
 	TRIAL_SLOTS = 256
 };
 
@@ -28,16 +27,15 @@ struct kept {
 	size_t size;
 };
 
-/* In shards, since uthash grows a table in one go, and that must not hold up the loop. */
 struct transaction_table {
 	struct transactions *set;
-	struct transaction *shards[TABLE_SHARDS];
+	struct index index;
 	size_t count, bytes;
 };
 
 /* The first member of a server or client transaction. */
 struct transaction {
-	UT_hash_handle hh;
+	struct index_link link;
 	uint64_t key;
 	struct transaction_table *table;
 	struct timer timer;
@@ -75,8 +73,8 @@ void *transactions_alloc(struct transactions *set, size_t size);
 struct transaction *transaction_add(struct transaction_table *table, size_t size, uint64_t key,
                                     enum sip_method method);
 struct transaction *transaction_find(const struct transaction_table *table, uint64_t key);
-/* NULL if the table is empty. */
-struct transaction *transaction_any(const struct transaction_table *table);
+/* NULL if the table is empty. Each search goes on from `cursor`, which starts at 0. */
+struct transaction *transaction_any(const struct transaction_table *table, uint64_t *cursor);
 void transaction_remove(struct transaction *transaction);
 
 /* Replaces what is kept by a copy. False, with nothing kept, if there is no room. */
@@ -101,6 +99,13 @@ static inline struct span transaction_owner(const struct transaction *transactio
 static inline uint64_t after_t1s(const struct transactions *set, unsigned count)
 {
 	return set->timers->now + count * set->t1;
+}
+
+/* For the end of one that only lingers: rounded up, so that many go at one waking of the node. */
+static inline uint64_t soon_after_t1s(const struct transactions *set, unsigned count)
+{
+	uint64_t grain = set->t1 / 4 + 1;
+	return (after_t1s(set, count) + grain - 1) / grain * grain;
 }
 
 static inline uint64_t time_min(uint64_t a, uint64_t b)

@@ -1,6 +1,11 @@
 #include "sip/transaction_client.h"
 #include "sip/transaction_server.h"
 
+/* A server transaction lingers, and a client mostly lasts for one round trip. */
+enum {
+	CALLS_A_CLIENT = 16
+};
+
 static void show_counters(struct metrics *metrics)
 {
 	metrics_add(metrics, &sip_retransmissions_metric, "sent", NULL, 0);
@@ -12,7 +17,8 @@ static void show_counters(struct metrics *metrics)
 }
 
 struct transactions *transactions_new(const struct transaction_ports *ports, struct sip_listeners listeners,
-                                      uint64_t t1, struct timers *timers, struct metrics *metrics)
+                                      uint64_t t1, size_t calls, struct timers *timers,
+                                      struct metrics *metrics)
 {
 	struct transactions *set = calloc(1, sizeof(*set));
 	if (!set)
@@ -25,8 +31,9 @@ struct transactions *transactions_new(const struct transaction_ports *ports, str
 	set->servers.set = set->clients.set = set;
 
 	/* The arena keeps this block, so that an ordinary message cannot make it fail. */
-	if (!arena_alloc(&set->scratch, 1)) {
-		free(set);
+	if (!arena_alloc(&set->scratch, 1) || !index_open(&set->servers.index, calls) ||
+	    !index_open(&set->clients.index, calls / CALLS_A_CLIENT)) {
+		transactions_free(set);
 		return NULL;
 	}
 	arena_reset(&set->scratch);
@@ -38,10 +45,14 @@ void transactions_free(struct transactions *transactions)
 {
 	if (!transactions)
 		return;
-	for (struct transaction *server; (server = transaction_any(&transactions->servers));)
+	uint64_t cursor = 0;
+	for (struct transaction *server; (server = transaction_any(&transactions->servers, &cursor));)
 		transaction_remove(server);
-	for (struct transaction *client; (client = transaction_any(&transactions->clients));)
+	cursor = 0;
+	for (struct transaction *client; (client = transaction_any(&transactions->clients, &cursor));)
 		client_remove((struct client *)client);
+	index_close(&transactions->servers.index);
+	index_close(&transactions->clients.index);
 	arena_free(&transactions->scratch);
 	free(transactions->reserve);
 	free(transactions);

@@ -37,9 +37,10 @@ struct transaction_ports {
 
 struct transactions;
 
-/* All the arguments but `ports` must outlive it. */
+/* All the arguments but `ports` must outlive it. Its tables are sized for so many `calls` at once. */
 struct transactions *transactions_new(const struct transaction_ports *ports, struct sip_listeners listeners,
-                                      uint64_t t1, struct timers *timers, struct metrics *metrics);
+                                      uint64_t t1, size_t calls, struct timers *timers,
+                                      struct metrics *metrics);
 void transactions_free(struct transactions *transactions);
 size_t transactions_count(const struct transactions *transactions);
 

@@ -47,7 +47,7 @@ int rig_open(void **state)
 	live_at_start = allocations_live();
 	read_count = 0;
 	rig = (struct rig){ .metrics = metrics_new() };
-	rig.set = transactions_new(&ports, (struct sip_listeners){ listeners, COUNT_OF(listeners) }, T1,
+	rig.set = transactions_new(&ports, (struct sip_listeners){ listeners, COUNT_OF(listeners) }, T1, 1,
 	                           &rig.timers, rig.metrics);
 	return !rig.set || !arena_alloc(&rig.arena, 1);
 }

@@ -116,6 +116,19 @@ static void a_request_gets_one_final_response(void **state)
 	assert_sent("487@0 200@0");
 }
 
+static void lingering_transactions_end_together(void **state)
+{
+	(void)state;
+	run_until(10);
+	comes("INVITE");
+	answer(200);
+	run_until(11);
+	comes("BYE");
+	answer(200);
+	run_until(timers_next(&rig.timers));
+	assert_int_equal(transactions_count(rig.set), 0);
+}
+
 static void a_repeated_request_gets_its_answer_until_timer_j(void **state)
 {
 	(void)state;
@@ -125,7 +138,7 @@ static void a_repeated_request_gets_its_answer_until_timer_j(void **state)
 	answer(200);
 	run_until(500 + 64 * T1 - 1);
 	assert_false(comes("BYE"));
-	run_until(500 + 64 * T1);
+	run_until(500 + 64 * T1 + T1 / 4);
 	assert_true(comes("BYE"));
 	assert_sent("200@500 200@32499");
 }
@@ -188,6 +201,7 @@ int main(void)
 		TEST(a_request_gets_one_final_response),
 		TEST(a_repeated_request_gets_its_answer_until_timer_j),
 		TEST(a_cancel_and_another_branch_are_transactions_of_their_own),
+		TEST(lingering_transactions_end_together),
 		TEST(a_forgotten_request_counts_as_new),
 		TEST(another_nodes_request_can_be_claimed),
 		TEST(a_request_without_a_transaction_is_still_answered),

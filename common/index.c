@@ -1,4 +1,4 @@
-#include "engine/index.h"
+#include "common/index.h"
 
 #include <stdlib.h>
 #include <utlist.h>
