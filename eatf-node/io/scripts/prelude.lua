@@ -20,10 +20,12 @@ end
 
 -- Writes to a key, whatever it held.
 local function force(command, key, ...)
-	if not try(command, key, ...) then
+	local reply = try(command, key, ...)
+	if not reply then
 		redis.call('DEL', key)
-		redis.call(command, key, ...)
+		reply = redis.call(command, key, ...)
 	end
+	return reply
 end
 
 -- {id, value, time to live}, or nil if there is no such session.

@@ -30,8 +30,9 @@ if state == 'ended' then
 	try('ZREM', prefix .. 'owner:' .. owner, id)
 elseif renews or state ~= old_state then
 	local index = prefix .. 'owner:' .. owner
-	force('ZADD', index, state:sub(-4) == 'busy' and '0' or '1', id)
-	redis.call('PEXPIRE', index, RECORD_LIFE)
+	if force('ZADD', index, state:sub(-4) == 'busy' and '0' or '1', id) == 1 or renews then
+		redis.call('PEXPIRE', index, RECORD_LIFE)
+	end
 end
 
 -- Only the line of a live session has keys.
