@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from lab import Lab, Options
 from lab.node import Node
-from lab.waiting import poll
+from lab.waiting import expect, poll
 
 from .figures import Figure, say, spread
 from .load import Order
@@ -20,7 +20,20 @@ _SILENCE_BELIEVED = 1.2  # rule C8
 _ORPHANS, _ORPHAN_RATE, _OTHER_RATE = 10_000, 1000, 200
 
 
+def _redirected(what: str, milliseconds: list[float]) -> Figure:
+    found = spread(milliseconds)
+    return Figure(what, f"p50 {found.p50:.2f} ms, p99 {found.p99:.2f} ms", "p99 under 5 ms", found.p99 < 5)
+
+
 async def _through_a_305() -> Figure:
+    async with System(NODE_REDIS, nodes=3) as system, system.load() as load:
+        await load.run(Order(calls=_REDIRECTS, rate=_REDIRECTS, at=1))
+        tally = await load.run(Order(moves=_REDIRECTS, rate=_OTHER_RATE, via=2))
+    expect(tally.redirected == _REDIRECTS, "each transfer gets a 305")
+    return _redirected("Transfer through a 305, all alive", tally.transfer_ms)
+
+
+async def _through_the_cscfs() -> Figure:
     times = []
     async with Lab(Options(redis="sentinel", capture=False, settings=_QUIET)) as lab:
         for _ in range(_REDIRECTS):
@@ -28,9 +41,7 @@ async def _through_a_305() -> Figure:
             times.append((await lab.move(call, _ASKED)).seconds * 1000)
             await call.hang_up()
         await lab.nodes[_ASKED].admin.reaches("eatf_redirects_total", _REDIRECTS)
-    found = spread(times)
-    measured = f"p50 {found.p50:.1f} ms, p99 {found.p99:.1f} ms"
-    return Figure("Transfer through a 305, all alive", measured, "p99 under 5 ms", found.p99 < 5)
+    return _redirected("The same through both CSCFs", times)
 
 
 async def _after(how: str, strike: Callable[[Node], None]) -> Figure:
@@ -108,6 +119,7 @@ async def latency() -> list[Figure]:
         say("latency: through a 305, and after the owner's death")
         figures = [
             await _through_a_305(),
+            await _through_the_cscfs(),
             await _after("killed", Node.kill),
             await _after("frozen", Node.freeze),
         ]

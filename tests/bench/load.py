@@ -72,16 +72,15 @@ class Load:
 
 
 @contextlib.asynccontextmanager
-async def running(command: Sequence[str], log: Path) -> AsyncIterator[Load]:
-    with log.open("ab") as errors:
-        child = await asyncio.create_subprocess_exec(
-            *("setpriv", "--pdeathsig", "KILL", *command),
-            stdin=PIPE,
-            stdout=PIPE,
-            stderr=errors,
-            limit=_LONGEST_ANSWER,
-            start_new_session=True,
-        )
+async def running(command: Sequence[str]) -> AsyncIterator[Load]:
+    """It tells standard error why the first few calls of an order failed."""
+    child = await asyncio.create_subprocess_exec(
+        *("setpriv", "--pdeathsig", "KILL", *command),
+        stdin=PIPE,
+        stdout=PIPE,
+        limit=_LONGEST_ANSWER,
+        start_new_session=True,
+    )
     try:
         yield Load(child)
     finally:

@@ -78,12 +78,7 @@ class System(Lab):
 
     async def __aexit__(self, *error: object) -> None:
         if error[0] is LabError:
-            print(
-                self.logs(5),
-                *(log.read_text() for log in self.folder.glob("load-*.log")),
-                sep="\n",
-                file=sys.stderr,
-            )
+            print(self.logs(5), file=sys.stderr)
         await super().__aexit__()
 
     @property
@@ -104,7 +99,7 @@ class System(Lab):
         self._fleets += 1
         servers = [self.plan.nodes[name].host for name in nodes or self.nodes] or [self._host(_PEER_HOST)]
         command = [str(tool("load")), str(self._fleets), *self._parties(self._fleets), *servers]
-        return running([*self._pin(is_measured=False), *command], self.folder / f"load-{self._fleets}.log")
+        return running([*self._pin(is_measured=False), *command])
 
     async def redis_bytes(self) -> int:
         info = await self.store.servers[0].ask("INFO", "memory")

@@ -54,15 +54,16 @@ static void send_request(struct call *call, const struct text *request)
 	timer_start(&load.timers, &call->next_step, RELEASE_WAIT, on_silence);
 }
 
-/* A request's first lines. `branch` tells a leg's transactions apart. */
-static struct text begin(const struct call *call, const char *method, struct span uri, const char *branch)
+/* A request's first lines. `branch` and `attempt` tell a leg's transactions apart. */
+static struct text begin(const struct call *call, const char *method, struct span uri, const char *branch,
+                         uint64_t attempt)
 {
 	const char *host = port_of(call->is_at_msc)->host;
 	uint64_t index = call_index(call);
 	struct text text = wire_text();
 
 	PUT(&text, method, " ", uri, " SIP/2.0\r\nVia: SIP/2.0/UDP ", host, ":", WIRE_PORT);
-	PUT(&text, ";branch=z9hG4bK", branch, index, "\r\nMax-Forwards: 68\r\n");
+	PUT(&text, ";branch=z9hG4bK", branch, attempt, "-", index, "\r\nMax-Forwards: 68\r\n");
 	PUT(&text, "From: <sip:+1237", load.fleet * CALLS_MOST + index, "@ims.example.net>;tag=caller",
 	    index);
 	PUT(&text, "\r\nCall-ID: call", index, "@", host, "\r\n");
@@ -72,11 +73,6 @@ static struct text begin(const struct call *call, const char *method, struct spa
 static struct span invite_uri(const struct call *call)
 {
 	return call->is_at_msc ? SPAN("tel:+12375553333") : SPAN("urn:service:sos");
-}
-
-static const char *invite_branch(const struct call *call)
-{
-	return call->is_redirected ? "again" : "invite";
 }
 
 static void add_identity(struct text *invite, const struct call *call)
@@ -110,7 +106,7 @@ static void add_handset_headers(struct text *invite, uint64_t index)
 
 static void invite(struct call *call, struct span route)
 {
-	struct text text = begin(call, "INVITE", invite_uri(call), invite_branch(call));
+	struct text text = begin(call, "INVITE", invite_uri(call), "invite", call->attempt);
 
 	if (!call->is_at_msc)
 		add_handset_headers(&text, call_index(call));
@@ -155,7 +151,7 @@ static struct text in_dialog(const struct call *call, const char *method, uint64
 	struct text target = wire_text();
 
 	PUT(&target, "sip:desk@", load.psap.host, ":", WIRE_PORT);
-	struct text text = begin(call, method, text_span(&target), method);
+	struct text text = begin(call, method, text_span(&target), method, 0);
 	PUT(&text, call->dialog, "CSeq: ", cseq, " ", method, "\r\n");
 	wire_finish(&text, NULL, 0, 0);
 	return text;
@@ -200,6 +196,7 @@ static void on_accepted(struct call *call, const struct message *ok)
 
 	PUT(&dialog, text_span(&ok->routes), "To: ", ok->to, "\r\n");
 	wire_keep(&call->dialog, text_span(&dialog));
+	wire_keep(&call->contacts, NO_SPAN);
 	call->request.to = ok->source;
 
 	struct text ack = in_dialog(call, "ACK", 1);
@@ -208,31 +205,40 @@ static void on_accepted(struct call *call, const struct message *ok)
 		on_answered(call);
 }
 
-static void follow(struct call *call, const struct message *redirect)
+/* As an I-CSCF does with those of a 305 (rule C7). */
+static void try_next_contact(struct call *call)
 {
-	struct span contact = span_head(redirect->contact, span_index(redirect->contact, '>') + 1);
-	struct span host = span_skip(contact, span_index(contact, '@') + 1);
+	struct span rest = call->contacts;
+	struct text contact = wire_text();
 
-	call->is_redirected = true;
-	load.tally.redirected++;
+	rest = span_skip(rest, span_index(rest, '<'));
+	PUT(&contact, span_cut(&rest, '>'), ">");
+	wire_keep(&call->contacts, span_skip(rest, span_index(rest, '<')));
+	call->attempt++;
+
+	struct span host = text_span(&contact);
+	span_cut(&host, '@');
 	if (wire_address(span_cut(&host, ':'), &call->request.to))
-		invite(call, contact);
+		invite(call, text_span(&contact));
 	else
-		fail(call, "the contact is not on loopback", redirect->status);
+		fail(call, "the contact is not on loopback", 305);
 }
 
 static void on_refused(struct call *call, const struct message *response)
 {
-	bool is_first = response->status == 305 || !call->is_redirected;
-	struct text ack = begin(call, "ACK", invite_uri(call), is_first ? "invite" : "again");
+	struct text ack = begin(call, "ACK", invite_uri(call), "invite", response->attempt);
 
 	PUT(&ack, "To: ", response->to, "\r\nCSeq: 1 ACK\r\n");
 	wire_finish(&ack, NULL, 0, 0);
 	port_send(port_of(call->is_at_msc), &response->source, text_span(&ack));
-	if (call->state != CALL_INVITING || (is_first && call->is_redirected))
+	if (call->state != CALL_INVITING || response->attempt != call->attempt)
 		return;
-	if (response->status == 305)
-		follow(call, response);
+	if (response->status == 305 && !call->attempt) {
+		load.tally.redirected++;
+		wire_keep(&call->contacts, text_span(&response->contacts));
+	}
+	if (call->contacts.size)
+		try_next_contact(call);
 	else if (response->status == 503 && !call->is_at_msc)
 		count(call, &load.tally.shed);
 	else if (response->status == REFUSED && is_each(call, load.order.refuse_every))
@@ -258,7 +264,7 @@ void caller_note_release(struct call *call)
 static void on_response(struct call *call, const struct message *response)
 {
 	if (span_equal(response->method, SPAN("INVITE"))) {
-		if (call->state == CALL_INVITING)
+		if (call->state == CALL_INVITING && response->attempt == call->attempt)
 			timer_stop(&load.timers, &call->request.timer);
 		if (response->status >= 300)
 			on_refused(call, response);

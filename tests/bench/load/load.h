@@ -46,7 +46,9 @@ struct call {
 		CALL_ENDING,
 		CALL_HUNG_UP
 	} state;
-	bool is_at_msc, is_redirected;
+	bool is_at_msc;
+	unsigned attempt;
+	struct span contacts;              /* of a 305, not yet tried */
 	bool is_heard_at_msc, is_released; /* as the PSAP sees it */
 	double invited_at;
 	struct span dialog; /* the Route and To headers of the serving leg */

@@ -58,8 +58,10 @@ static void take_header(struct message *message, struct span line)
 	value = span_trim(value);
 	if (span_equal(name, SPAN("To"))) {
 		message->to = value;
-	} else if (span_equal(name, SPAN("Contact")) && !message->contact.at) {
-		message->contact = value;
+	} else if (span_equal(name, SPAN("Via")) && message->attempt == UINT64_MAX) {
+		message->attempt = wire_number_after(value, SPAN("z9hG4bKinvite"));
+	} else if (span_equal(name, SPAN("Contact")) && message->status == 305) {
+		PUT(&message->contacts, value);
 	} else if (span_equal(name, SPAN("P-Charging-Vector"))) {
 		message->charging = value;
 	} else if (span_equal(name, SPAN("Call-ID"))) {
@@ -79,7 +81,11 @@ static void take_header(struct message *message, struct span line)
 
 static void deliver(const struct port *port, struct span rest, const struct sockaddr_in *source)
 {
-	struct message message = { .source = *source, .routes = wire_text(), .echo = wire_text() };
+	struct message message = { .source = *source,
+		                   .attempt = UINT64_MAX,
+		                   .contacts = wire_text(),
+		                   .routes = wire_text(),
+		                   .echo = wire_text() };
 	struct span line = span_cut_line(&rest);
 
 	if (span_starts(line, SPAN("SIP/2.0 ")))

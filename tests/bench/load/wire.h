@@ -12,8 +12,9 @@ enum {
 struct message {
 	struct sockaddr_in source;
 	unsigned status; /* 0 for a request */
-	uint64_t cseq;
-	struct span method, call_id, to, contact, charging, body;
+	uint64_t cseq, attempt;
+	struct span method, call_id, to, charging, body;
+	struct text contacts;
 	struct text routes; /* the Record-Route headers as a caller's Route headers */
 	struct text echo;   /* the headers that a response repeats, but for To */
 };
