@@ -150,7 +150,7 @@ async def _play(drills: list[Drill], arguments: argparse.Namespace) -> None:
         drills=[],
     )
     if arguments.compose:
-        build_images("lab", "node")
+        build_images("node", "lab")
     try:
         for drill in drills:
             print(f"{drill.name}: {drill.summary}. Seed {seed}.", flush=True)

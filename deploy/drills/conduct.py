@@ -3,11 +3,12 @@
 import asyncio
 import random
 import time
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
 from lab import Call, ladder
-from lab.waiting import LabError, expect
+from lab.waiting import LabError
 
 from .faults import Drill, Scene
 from .results import Attempt, Event, Ladder, Loss, Result, Rung
@@ -16,7 +17,7 @@ from .traffic import Handover, Traffic
 
 _CALM = 1.0
 _CLEARING_LIMIT = 15.0
-_LADDERS_KEPT = 10
+_SHOWN_MOST = 10
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,14 @@ async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
     async with Traffic(sites, random.Random(conditions.seed)) as traffic:
         await traffic.fill(conditions.calls)
         held, began = len(traffic.held), time.time()
-        expect(held == conditions.calls, f"all {conditions.calls} calls are answered, not {held}")
+        if reasons := Counter([*traffic.unanswered.values(), *traffic.lost.values()]):
+            await _keep_evidence(sites, traffic, [], conditions.folder / drill.name)
+            reason, count = reasons.most_common(1)[0]
+            raise LabError(f"{count} of {conditions.calls} calls failed before any fault: {reason}")
         _say(f"{held} calls are held")
         churn = traffic.spawn(traffic.churn(conditions.rate))
         teller = traffic.spawn(_tell_faults(sites))
-        await asyncio.sleep(_CALM)
+        await asyncio.sleep(_CALM + random.uniform(0, 1 / conditions.rate))  # anywhere between two transfers
         chance = random.Random(conditions.seed)
         await drill.play(Scene(sites, traffic, chance, conditions.duration, conditions.possible))
         churn.cancel()
@@ -50,15 +54,17 @@ async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
         summary=drill.summary,
         held=held,
         answered=len(traffic.answered),
-        ringing_lost=len(traffic.unanswered),
+        ringing_lost=_losses(traffic.unanswered),
         left_over=len(left_over),
-        lost=[Loss(call.handset.dialog.call_id, reason) for call, reason in traffic.lost.items()],
-        crashed=await sites.crashed(),
+        lost=_losses(traffic.lost),
+        troubles=[*(f"{name} crashed" for name in await sites.crashed()), *sites.faults],
         faults=[Event(round(note.when - began, 3), note.text) for note in sites.trace.notes],
         transfers=[_attempt(handover, began) for handover in traffic.handovers],
         slowest_transfer=_slowest(sites, traffic.handovers),
     )
     if not result.passed:
+        for trouble in result.troubles[:_SHOWN_MOST]:
+            _say(trouble)
         await _keep_evidence(sites, traffic, left_over, conditions.folder / drill.name)
     return result
 
@@ -107,6 +113,10 @@ def _is_up(call: Call) -> bool:
     return not all(leg.ended for leg in (*call.access_legs, *call.psap_legs))
 
 
+def _losses(reasons: dict[Call, str]) -> list[Loss]:
+    return [Loss(call.handset.dialog.call_id, reason) for call, reason in reasons.items()]
+
+
 def _milliseconds(seconds: float | None) -> float | None:
     return None if seconds is None else round(seconds * 1000, 1)
 
@@ -151,10 +161,10 @@ async def _keep_evidence(sites: Sites, traffic: Traffic, left_over: list[Call | 
     folder.mkdir(parents=True, exist_ok=True)
     for name in [*sites.admins, *sites.servers, *sites.sentinels]:
         (folder / f"{name}.log").write_text(await sites.log_of(name))
-    reasons = {call: "left over" for call in left_over if call} | traffic.lost
+    reasons = {call: "left over" for call in left_over if call} | traffic.lost | traffic.unanswered
     ladders = [
         f"{call.handset.dialog.call_id}: {reasons[call]}\n\n{sites.ladder(call)}\n\n"
-        for call in list(reasons)[:_LADDERS_KEPT]
+        for call in list(reasons)[:_SHOWN_MOST]
     ]
     (folder / "ladders.txt").write_text("".join(ladders))
     _say(f"the logs, and ladders of the failed calls, are in {folder}")

@@ -220,6 +220,6 @@ class Containers(Sites):
 
 def demo_stage(options: Options) -> Containers:
     stage = Containers(options, watched=True)
-    build_images("lab", "prometheus", "node")
+    build_images("node", "lab", "prometheus")
     print("Starting three sites, an E-CSCF, an I-CSCF and Prometheus as containers.", flush=True)
     return stage

@@ -11,7 +11,7 @@ _GAP_LIMIT_MS = 300
 _WIDTH, _LEFT, _RIGHT, _TOP, _PLOT = 1000, 64, 16, 44, 190
 _DECADES = ["1 ms", "10 ms", "100 ms", "1 s", "10 s"]
 _COLUMN, _RUNG, _MARGIN = 96, 22, 110
-_LOSSES_SHOWN = 20
+_TROUBLES_SHOWN = 20
 
 
 def render(report: Report) -> str:
@@ -50,9 +50,9 @@ def _summary(report: Report) -> str:
 
 def _section(result: Result) -> str:
     name = escape(result.drill)
-    troubles = [f"{each} crashed" for each in result.crashed]
-    troubles += [f"Call {loss.call_id}: {loss.reason}" for loss in result.lost[:_LOSSES_SHOWN]]
-    troubles += ["and more: see report.json"] if len(result.lost) > _LOSSES_SHOWN else []
+    troubles = [*result.troubles, *(f"Call {loss.call_id}: {loss.reason}" for loss in result.lost)]
+    if len(troubles) > _TROUBLES_SHOWN:
+        troubles[_TROUBLES_SHOWN:] = ["and more: see report.json"]
     html = f'<h2 id="{name}">{name} {_verdict(result.passed)}</h2><p>{escape(result.summary)}.</p>\n'
     html += f'<div class="wide">{_timeline(result)}</div>\n'
     if troubles:

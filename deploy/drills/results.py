@@ -68,10 +68,11 @@ class Result:
     summary: str
     held: int
     answered: int
-    ringing_lost: int
+    ringing_lost: list[Loss]
     left_over: int
     lost: list[Loss]
-    crashed: list[str]
+    troubles: list[str]
+    """Programs that crashed, and messages that a party found against the RFCs."""
     faults: list[Event]
     transfers: list[Attempt]
     slowest_transfer: Ladder | None
@@ -81,7 +82,7 @@ class Result:
     speech_gap_ms: Spread | None = field(init=False)
 
     def __post_init__(self) -> None:
-        self.passed = not (self.lost or self.left_over or self.crashed)
+        self.passed = not (self.lost or self.left_over or self.troubles)
         self.outcomes = dict(sorted(Counter(each.outcome for each in self.transfers).items()))
         self.transfer_ms = Spread.of(each.transfer_ms for each in self.transfers)
         self.speech_gap_ms = Spread.of(each.speech_gap_ms for each in self.transfers)
@@ -104,7 +105,7 @@ HEADINGS += ["Transfer ms: p50 / p99 / max", "Speech gap ms: p50 / p99 / max", "
 
 def cells(result: Result) -> list[str]:
     """A row under `HEADINGS`."""
-    counts = (result.held, result.answered, len(result.lost), result.left_over, result.ringing_lost)
+    counts = (result.held, result.answered, len(result.lost), result.left_over, len(result.ringing_lost))
     outcomes = ", ".join(f"{count} got {outcome}" for outcome, count in result.outcomes.items())
     spreads = [
         " / ".join(f"{value:.0f}" for value in (each.p50, each.p99, each.max)) if each else "-"

@@ -40,10 +40,10 @@ class Traffic:
         self._network, self._chance = network, chance
         self.held: list[Call] = []
         self.answered: list[Call] = []
-        self.unanswered: list[Call] = []
         self.handovers: list[Handover] = []
+        self.unanswered: dict[Call, str] = {}
         self.lost: dict[Call, str] = {}
-        """With the reason."""
+        """Both with the reason."""
         self._tasks: set[asyncio.Task[None]] = set()
         self._errors: list[BaseException] = []
         self._streams = 0
@@ -105,8 +105,9 @@ class Traffic:
         call.psap_port = self._media.psap.number
         with contextlib.suppress(LabError):
             await call.handset.outcome(_ANSWER_LIMIT)
-        if not (call.handset.final and call.handset.final.accepted):
-            self.unanswered.append(call)
+        final = call.handset.final
+        if not (final and final.accepted):
+            self.unanswered[call] = f"{final.start} {final['warning']}".strip() if final else "no answer"
             call.handset.cancel()
             await self._clear(call)
             return None
