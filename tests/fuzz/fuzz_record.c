@@ -191,7 +191,7 @@ static void carry_on(struct arena *arena, uint64_t now)
 		pick_event();
 	if (!arena->failed)
 		call_release(&step);
-	for (size_t rounds = 0; !arena->failed && run_next_timers(); rounds++)
+	for (size_t rounds = 0; !arena->failed && !call_is_over(&session) && run_next_timers(); rounds++)
 		CHECK(rounds < ROUNDS_TO_END_MOST);
 	/* A step that finds a list full fails by way of the arena, and a node throws it away. */
 	arena->failed = false;
