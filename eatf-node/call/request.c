@@ -85,12 +85,15 @@ static void pass_on(struct step *step, struct leg *leg, struct leg *to, struct i
 static void take_return(struct step *step, struct leg *leg, struct incoming *request,
                         const struct sip_message *message)
 {
-	/* An offer that was sent while the handset was away must not stand in its way back. */
-	EACH_OUTGOING(step->session, own)
-		if (own->leg == leg->number && own->state == OUTGOING_CANCELLED)
-			outgoing_drop(step, own);
-	if (!clashes(step, leg, request))
-		admission_take_return(step, leg, request, message);
+	if (begins_exchange(message)) {
+		/* A request that was sent while the handset was away must not stand in its way back. */
+		EACH_OUTGOING(step->session, own)
+			if (own->leg == leg->number && own->state == OUTGOING_CANCELLED)
+				outgoing_drop(step, own);
+		if (clashes(step, leg, request))
+			return;
+	}
+	admission_take_return(step, leg, request, message);
 }
 
 /* A serving leg also waits while the node gives the PSAP its media back. */

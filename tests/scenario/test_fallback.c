@@ -52,6 +52,22 @@ SCENARIO(t10_a_return_that_waited_for_a_failed_transfer_passes)
 	picks_up(handset);
 }
 
+SCENARIO(t10_a_return_without_an_offer_leaves_an_open_invite_its_answer)
+{
+	answered_call();
+	sends(psap, "INVITE", .body = "");
+	receives(handset, "INVITE");
+	invites(msc);
+	receives(psap, "491 INVITE");
+	receives(handset, "CANCEL");
+	accepts_transfer(psap, msc);
+
+	sends(handset, "UPDATE", .body = "", .headers = HANDOVER_CANCELLED);
+	check_speech_at(receives(psap, "INVITE"), handset);
+	answers(handset, "INVITE", 200);
+	check(*receives(handset, "ACK")->sdp);
+}
+
 SCENARIO(t10_a_refused_return_leaves_the_call_with_the_msc)
 {
 	answered_call();
