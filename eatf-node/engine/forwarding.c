@@ -45,13 +45,17 @@ void forwarding_cancel(struct inquiry *inquiry, const struct sip_message *cancel
 
 void forwarding_spread_cancel(struct engine *engine, const struct sip_message *cancel)
 {
-	member_set others = engine->config->has_store ? members_others(&engine->members) : 0;
-	EACH_MEMBER_OF(&engine->members, others, member)
-		if (address_equal(&member->hop.address, &cancel->source.address))
-			return;
-	EACH_MEMBER_OF(&engine->members, others, member)
-		if (member->is_reachable)
-			engine_send(engine, &member->hop, cancel->text, NO_SPAN);
+	/* The copies name this node, so that none is spread again. */
+	if (!engine->config->has_store || sip_has(cancel, SIP_EATF_NODE))
+		return;
+	struct span rest = cancel->text, start_line = span_cut_line(&rest);
+	struct text copy = { .arena = &engine->arena };
+	PUT(&copy, start_line, "\r\nEATF-Node: ");
+	description_put(&copy, engine_describe(engine));
+	PUT(&copy, "\r\n", rest);
+	EACH_MEMBER_OF(&engine->members, members_others(&engine->members), member)
+		if (member->is_reachable && !engine->arena.failed)
+			engine_send(engine, &member->hop, text_span(&copy), NO_SPAN);
 }
 
 static void on_watch_due(struct timer *timer);
@@ -65,7 +69,7 @@ static void on_owner_probed(struct canvass *canvass)
 		timer_start(&engine->timers, &inquiry->timer, engine->config->call.t1, on_watch_due);
 	} else {
 		inquiry->waits_until = engine_now(engine) + engine->config->store_wait;
-		search_again(inquiry, 0);
+		search_again(inquiry);
 	}
 }
 
@@ -128,7 +132,7 @@ void forwarding_start(struct search *search, struct member *owner)
 	else if (via_count_forwardings(message) >= FORWARDINGS_MOST)
 		outcome_refuse(search, REFUSAL_FORWARDED_TOO_OFTEN);
 	else if (!send_request(search, owner))
-		search_again(search->inquiry, RETRY_DELAY);
+		search_again(search->inquiry);
 	else if (message->method == SIP_ACK)
 		inquiry_close(search->inquiry);
 	else
@@ -150,7 +154,7 @@ static void on_failed(struct inquiry *inquiry, const struct sip_message *failure
 {
 	struct search search;
 	if (failure->status == 503)
-		search_again(inquiry, RETRY_DELAY);
+		search_again(inquiry);
 	else if (search_open(&search, inquiry))
 		outcome_refuse(&search, inquiry->cancel.size ? REFUSAL_CANCELLED : REFUSAL_SESSION_UNKNOWN);
 }
@@ -175,7 +179,7 @@ bool forwarding_take_response(struct engine *engine, const struct sip_message *r
 	} else if (is_awaited || response->status / 100 == 2) {
 		struct span bytes = sip_compose_returned(&engine->arena, response);
 		if (engine->arena.failed && inquiry && response->status >= 200)
-			search_again(inquiry, RETRY_DELAY);
+			search_again(inquiry);
 		if (engine->arena.failed)
 			return true;
 		forwarding_respond(engine, key, &hop, response->status, bytes);
@@ -194,6 +198,7 @@ struct detour {
 static void remove_detour(struct engine *engine, struct detour *detour)
 {
 	canvass_stop(&detour->canvass);
+	/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the list has at least this one. */
 	DL_DELETE(engine->detours.all, detour);
 	engine->detours.count--;
 	free(detour);

@@ -10,8 +10,13 @@ enum {
 	INQUIRIES_MOST = 16384,
 	INQUIRY_BYTES_MOST = 64 * 1024 * 1024,
 	/* What is kept for transfers, whatever else is waiting. */
-	TRANSFER_SHARE = 4
+	TRANSFER_SHARE = 4,
+	CLAIM_INTERVAL = SECONDS(1)
 };
+
+#define EACH_INQUIRY_ABOUT(engine, session, link)                                                          \
+	for (struct index_link *link = index_find(&(engine)->inquiries.by_session, span_hash(session, 0)); \
+	     link; link = index_find_next(link))
 
 bool inquiries_open(struct engine *engine)
 {
@@ -123,9 +128,12 @@ void inquiry_open(struct engine *engine, const struct sip_message *message, stru
 
 void inquiry_open_for_claim(struct engine *engine, struct span session)
 {
+	EACH_INQUIRY_ABOUT(engine, session, link)
+		if (!CONTAINER_OF(link, struct inquiry, by_session)->text.size)
+			return;
 	struct inquiry *inquiry = add(engine, NO_SPAN, session, REQUEST_IN_DIALOG);
 	if (inquiry)
-		inquiry_pause(inquiry, SECONDS(1));
+		inquiry_pause(inquiry, CLAIM_INTERVAL);
 }
 
 struct inquiry *inquiry_of_serial(const struct engine *engine, uint64_t serial)
@@ -140,16 +148,13 @@ struct inquiry *inquiry_of_request(const struct engine *engine, uint64_t key)
 	return link ? CONTAINER_OF(link, struct inquiry, by_request) : NULL;
 }
 
-#define EACH_INQUIRY_ABOUT(engine, session, link)                                                          \
-	for (struct index_link *link = index_find(&(engine)->inquiries.by_session, span_hash(session, 0)); \
-	     link; link = index_find_next(link))
-
 bool inquiries_wait_for(const struct engine *engine, struct span session)
 {
 	if (!engine->inquiries.count)
 		return false;
 	EACH_INQUIRY_ABOUT(engine, session, link) {
-		if (CONTAINER_OF(link, struct inquiry, by_session)->state == INQUIRY_PAUSED)
+		const struct inquiry *inquiry = CONTAINER_OF(link, struct inquiry, by_session);
+		if (inquiry->state == INQUIRY_PAUSED && inquiry->text.size)
 			return true;
 	}
 	return false;
@@ -162,7 +167,7 @@ void inquiries_wake(struct engine *engine, struct span session)
 	EACH_INQUIRY_ABOUT(engine, session, link) {
 		struct inquiry *inquiry = CONTAINER_OF(link, struct inquiry, by_session);
 		if (inquiry->state != INQUIRY_FORWARDED)
-			inquiry_pause(inquiry, 0);
+			inquiry_pause(inquiry, inquiry->text.size ? 0 : CLAIM_INTERVAL);
 	}
 }
 

@@ -5,7 +5,7 @@ enum {
 	BEAT_INTERVAL_MOST = 500,
 	DRAINING_BEAT_INTERVAL = 100,
 	ORPHANS_AT_ONCE = 32,
-	UNREADABLE_PAUSE = SECONDS(2),
+	UNREADABLE_PAUSE = SECONDS(10),
 	/* For how long a lost node's quiet sessions are left, if there are no audits. */
 	QUIET_ORPHAN_WAIT = MINUTES(5)
 };
@@ -56,12 +56,15 @@ static void on_orphans(struct engine *engine, const struct errand *errand, const
 {
 	enum share share = (enum share)(errand->number % SHARE_COUNT);
 	size_t claimed = 0, unreadable = 0;
-	if (reply->result != STORE_DONE || engine->drain.phase != ENGINE_SERVING)
+	if (reply->result != STORE_DONE || engine->drain.phase != ENGINE_SERVING ||
+	    engine->lease.has_failed_claim)
 		return;
 	for (size_t i = 0; i < reply->item_count && i < ORPHANS_AT_ONCE; i++)
 		claimed += adopt(engine, &reply->items[i], share, &unreadable);
-	if (unreadable && unreadable == reply->item_count)
-		engine->lease.pauses_until = engine_now(engine) + UNREADABLE_PAUSE;
+	if (unreadable && unreadable == reply->item_count && (!errand->busy || share == SHARE_BUSY)) {
+		engine->lease.shunned = span_hash(span_of(errand->subject), 0);
+		engine->lease.shunned_until = engine_now(engine) + UNREADABLE_PAUSE;
+	}
 
 	bool goes_on_to_quiet = errand->busy && share != SHARE_BUSY;
 	if (errand->number / SHARE_COUNT == engine->lease.beats && (claimed || goes_on_to_quiet))
@@ -87,18 +90,33 @@ static bool is_gone(struct engine *engine, struct member *member, struct span bo
 	return false;
 }
 
-static enum share share_of(struct engine *engine, const struct store_item *node)
+/* One that has renewed its lease since this node started is no earlier boot, but a live node. */
+static enum share share_of_namesake(struct engine *engine, const struct store_item *node, uint64_t asked_at)
+{
+	if (node->has_lease && node->age < asked_at - engine->lease.started_at) {
+		engine_complain(engine, NO_SPAN,
+		                "another node also calls itself %s: give each its own advertise",
+		                engine->members.self.address);
+		return SHARE_NONE;
+	}
+	engine->lease.has_predecessor = true;
+	return SHARE_ALL;
+}
+
+static enum share share_of(struct engine *engine, const struct store_item *node, uint64_t asked_at)
 {
 	const struct engine_config *config = engine->config;
 	struct description said;
-	bool is_described = description_read(node->data, &said);
+	description_read(node->data, &said);
+	enum share share = strcmp(said.address, engine->members.self.address)
+	                           ? SHARE_NONE
+	                           : share_of_namesake(engine, node, asked_at);
 	if (said.state == NODE_DRAINED)
 		return SHARE_HANDED_ALL;
-	if (!strcmp(said.address, engine->members.self.address))
-		return SHARE_ALL;
+	if (share != SHARE_NONE)
+		return share;
 	if (node->has_lease ||
-	    !is_gone(engine, is_described ? members_find(&engine->members, span_of(said.address)) : NULL,
-	             node->id))
+	    !is_gone(engine, members_find(&engine->members, span_of(said.address)), node->id))
 		return said.state == NODE_DRAINING ? SHARE_HANDED_QUIET : SHARE_NONE;
 
 	uint64_t wait = config->call.audit_interval ? config->call.audit_interval : QUIET_ORPHAN_WAIT;
@@ -126,15 +144,14 @@ static void note_absence(struct engine *engine)
 	lease->renewed_at = engine_now(engine);
 }
 
-static void take_listed(struct engine *engine, const struct store_item *node)
+static void take_listed(struct engine *engine, const struct store_item *node, uint64_t asked_at)
 {
-	struct description said;
-	if (!node->owned || node->id.size >= BOOT_ROOM || engine->drain.phase != ENGINE_SERVING)
+	const struct lease *lease = &engine->lease;
+	bool is_shunned =
+		engine_now(engine) < lease->shunned_until && span_hash(node->id, 0) == lease->shunned;
+	if (!node->owned || node->id.size >= BOOT_ROOM || is_shunned || engine->drain.phase != ENGINE_SERVING)
 		return;
-	if (description_read(node->data, &said) && !strcmp(said.address, engine->members.self.address))
-		engine->lease.has_predecessor = true;
-	enum share share =
-		engine_now(engine) < engine->lease.pauses_until ? SHARE_NONE : share_of(engine, node);
+	enum share share = share_of(engine, node, asked_at);
 	if (share != SHARE_NONE)
 		ask_for_orphans(engine, node->id, share, node->busy && share != SHARE_HANDED_QUIET);
 }
@@ -147,7 +164,7 @@ static void on_listing(struct engine *engine, const struct errand *errand, const
 	lease->beats++;
 	lease->listed_by = errand->ticket;
 	lease->is_registered = true;
-	lease->has_predecessor = false;
+	lease->has_predecessor = lease->has_failed_claim = false;
 	note_absence(engine);
 	members_take_listing(&engine->members, reply->items, reply->item_count, engine_now(engine));
 	if (!engine->probes.roll_call.awaited)
@@ -157,7 +174,7 @@ static void on_listing(struct engine *engine, const struct errand *errand, const
 		if (span_equal(node->id, engine_boot(engine)))
 			check_own_count(engine, node->owned, errand->number);
 		else
-			take_listed(engine, node);
+			take_listed(engine, node, errand->sent_at);
 	}
 }
 
@@ -199,6 +216,6 @@ bool lease_may_inherit(const struct engine *engine)
 {
 	const struct lease *lease = &engine->lease;
 	bool is_starting =
-		!lease->beats && engine_now(engine) < lease->renewed_at + engine->config->store_wait;
+		!lease->beats && engine_now(engine) < lease->started_at + engine->config->store_wait;
 	return engine->config->has_store && (is_starting || lease->has_predecessor);
 }

@@ -7,14 +7,16 @@ struct engine;
 
 struct lease {
 	struct timer heartbeat;
-	uint64_t beats;        /* how many have had their reply */
-	uint64_t listed_by;    /* the ticket of the last of them */
-	bool is_registered;    /* on this connection */
-	uint64_t renewed_at;   /* or when the node started */
+	uint64_t beats;     /* how many have had their reply */
+	uint64_t listed_by; /* the ticket of the last of them */
+	bool is_registered; /* on this connection */
+	uint64_t started_at, renewed_at;
 	uint32_t absences;     /* times that it was away for longer than a tombstone lasts */
 	uint32_t owned;        /* by the store's last count */
 	bool has_predecessor;  /* an earlier boot at this address still owns sessions */
-	uint64_t pauses_until; /* after orphans that could not be read */
+	bool has_failed_claim; /* since the last heartbeat */
+	/* The hash of an owner whose orphans could not be read, and until when it is left alone. */
+	uint64_t shunned, shunned_until;
 };
 
 /* Renews the lease now, and from then on. */

@@ -47,7 +47,7 @@ static void serve(struct search *search)
 		transactions_receive(search->engine->transactions, &search->message);
 	if (inquiry->text.size &&
 	    !work_receive(entry, &search->message, search_is_transfer(search) ? &search->intent : NULL)) {
-		search_again(inquiry, RETRY_DELAY);
+		search_again(inquiry);
 		return;
 	}
 	if (inquiry->cancel.size && entry_is_served(entry) &&
@@ -69,7 +69,7 @@ static void take_over(struct search *search)
 		inquiry->tries++;
 		inquiry_enter(inquiry, INQUIRY_PAUSED);
 	} else {
-		search_again(inquiry, engine->errands.is_connected ? RETRY_DELAY : 0);
+		search_again(inquiry);
 	}
 }
 
@@ -81,7 +81,7 @@ static void redirect(struct search *search, enum route route)
 	struct response use_proxy = { .status = 305 };
 	use_proxy.content.headers = redirect_contacts(&engine->arena, &engine->members, &redirection);
 	if (engine->arena.failed) {
-		search_again(search->inquiry, RETRY_DELAY);
+		search_again(search->inquiry);
 	} else if (!use_proxy.content.headers.size) {
 		outcome_refuse(search, REFUSAL_NO_SESSION);
 	} else {

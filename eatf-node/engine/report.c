@@ -19,7 +19,7 @@ GAUGE(node_up, .name = "eatf_node_up", .labels = { "node" },
       .help = "1 if that node answered its last probe.");
 COUNTER(calls, .name = "eatf_calls_total", .help = "Calls anchored.");
 COUNTER(untransferable, .name = "eatf_untransferable_calls_total",
-        .help = "Calls answered without a handset key or without active speech, so that no transfer finds "
+        .help = "Calls set up without a handset key or without active speech, so that no transfer finds "
                 "them.");
 COUNTER(transfers, .name = "eatf_transfers_total", .labels = { "kind", "result" },
         .help = "Transfers that reached their session.");
@@ -59,22 +59,18 @@ void report_start(struct engine *engine)
 	metrics_clear(metrics, &store_time);
 }
 
-/* Rule A3. */
-static bool can_be_transferred(const struct session *session)
+void report_set_up(struct engine *engine, const struct session *session)
 {
-	if (session->is_presented || session->state != SESSION_ANSWERED)
-		return true;
-	return (session->keys.instance.size || session->keys.gr.size) &&
-	       media_has_active_speech(session_role(session, LEG_REMOTE));
+	bool has_key = session->keys.instance.size || session->keys.gr.size;
+	if (!session->is_presented &&
+	    !(has_key && media_has_active_speech(session_role(session, LEG_REMOTE))))
+		metrics_count(engine->metrics, &untransferable, NULL);
 }
 
-static void count_event(struct metrics *metrics, const struct session *session,
-                        const struct session_event *event)
+static void count_event(struct metrics *metrics, const struct session_event *event)
 {
 	if (event->kind == EVENT_ANCHORED) {
 		metrics_count(metrics, &calls, NULL);
-	} else if (event->kind == EVENT_ANSWERED && session && !can_be_transferred(session)) {
-		metrics_count(metrics, &untransferable, NULL);
 	} else if (event->kind == EVENT_TRANSFERRED) {
 		metrics_add(metrics, &transfers, transfer_kind_name(event->transfer), "transferred", 1);
 		metrics_observe(metrics, &transfer_time, event->took / 1000.0);
@@ -119,7 +115,7 @@ static void log_event(struct span id, const struct session *session, const struc
 void report_event(struct engine *engine, struct span id, const struct session *session,
                   const struct session_event *event)
 {
-	count_event(engine->metrics, session, event);
+	count_event(engine->metrics, event);
 	log_event(id, session, event);
 	if (session && engine->ports.noted)
 		engine->ports.noted(engine->ports.context, session, event);

@@ -26,8 +26,8 @@ bool search_open(struct search *search, struct inquiry *inquiry)
 {
 	if (parse(search, inquiry))
 		return true;
-	if (++inquiry->tries <= 2 * TRIES_MOST) {
-		inquiry_pause(inquiry, RETRY_DELAY);
+	if (inquiry->tries < 2 * TRIES_MOST) {
+		search_again(inquiry);
 	} else {
 		transactions_forget(inquiry->engine->transactions, inquiry->key);
 		inquiry_close(inquiry);
@@ -35,10 +35,9 @@ bool search_open(struct search *search, struct inquiry *inquiry)
 	return false;
 }
 
-void search_again(struct inquiry *inquiry, uint64_t delay)
+void search_again(struct inquiry *inquiry)
 {
-	inquiry->tries++;
-	inquiry_pause(inquiry, delay);
+	inquiry_pause(inquiry, inquiry->tries++ ? RETRY_DELAY : 0);
 }
 
 void search_trace(struct search *search)
@@ -74,7 +73,7 @@ static void take_finding(struct search *search, enum whereabouts whereabouts, co
 {
 	struct inquiry *inquiry = search->inquiry;
 	if (!inquiry_set_finding(inquiry, whereabouts, item)) {
-		search_again(inquiry, RETRY_DELAY);
+		search_again(inquiry);
 		return;
 	}
 	bool may_redirect = inquiry->kind == REQUEST_FRESH_TRANSFER && search->engine->config->redirects;
@@ -106,7 +105,7 @@ static void take_candidates(struct search *search, const struct store_reply *rep
 	struct choice choice = candidates_choose(search, reply->items, reply->item_count);
 	inquiry_set_session(search->inquiry, choice.id);
 	if (choice.has_failed)
-		search_again(search->inquiry, RETRY_DELAY);
+		search_again(search->inquiry);
 	else if (choice.count > 1)
 		outcome_refuse(search, REFUSAL_SEVERAL_SESSIONS);
 	else if (!choice.count)
@@ -121,7 +120,7 @@ static void take_record(struct search *search, const struct store_item *item)
 	struct envelope envelope;
 	enum record_result result = takeover_read(engine, item, &envelope);
 	if (result == RECORD_NO_MEMORY) {
-		search_again(search->inquiry, RETRY_DELAY);
+		search_again(search->inquiry);
 	} else if (result == RECORD_READ) {
 		members_learn(&engine->members, envelope.owner_address, engine_now(engine));
 		take_finding(search, SESSION_ORPHANED, item);

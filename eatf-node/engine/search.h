@@ -24,5 +24,5 @@ void search_start(struct inquiry *inquiry);
 /* Puts the message, and the responses to it, in the trace of the session that has been found. */
 void search_trace(struct search *search);
 
-/* It has come to nothing, and starts again after the delay, but only a few times. */
-void search_again(struct inquiry *inquiry, uint64_t delay);
+/* It has come to nothing, and starts again: at once the first time, and only a few times. */
+void search_again(struct inquiry *inquiry);

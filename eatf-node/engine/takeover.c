@@ -33,6 +33,7 @@ bool takeover_claim(struct engine *engine, const struct store_item *item, const 
 	if (!entry)
 		return false;
 	entry->is_claim = true;
+	entry->is_set_up = !session_is_ringing(&engine->session);
 	entry->epoch = item->epoch + 1;
 	entry->revision = entry->confirmed = item->revision;
 
@@ -63,6 +64,7 @@ void takeover_fail(struct entry *entry)
 	 */
 	inquiry_open_for_claim(entry->engine, entry_id(entry));
 	inquiries_wake(entry->engine, entry_id(entry));
+	entry->engine->lease.has_failed_claim = true;
 	table_remove(entry);
 }
 

@@ -1,6 +1,7 @@
 #include "engine/work.h"
 
 #include "engine/actions.h"
+#include "engine/report.h"
 #include "engine/state.h"
 #include "record/record.h"
 
@@ -90,6 +91,10 @@ static void note_state(struct entry *entry, const struct session *session, bool 
 	entry->phase = is_over ? STORE_ENDED : session->state == SESSION_ENDING ? STORE_ENDING : STORE_LIVE;
 	entry->is_busy = !is_over && call_is_busy(session);
 	entry->has_open_requests = call_has_open_requests(session);
+	if (!entry->is_set_up && session->state == SESSION_ANSWERED && !session->incoming_count) {
+		entry->is_set_up = true;
+		report_set_up(entry->engine, session);
+	}
 	entry_recount(entry);
 	set_timer(entry, entry_is_served(entry) ? call_next_due(session) : NEVER);
 }

@@ -65,6 +65,18 @@ SCENARIO(c3_nothing_waits_for_a_store_that_is_down)
 	check(metric(node_a, "eatf_sessions_unsaved", NULL) == 0);
 }
 
+SCENARIO(c3_a_failed_write_holds_up_nothing_and_is_made_again)
+{
+	call_in_cluster(1);
+	store_fails_writes();
+	exchanges(handset, psap, "INVITE");
+	quiet_for(SECONDS(5));
+	check(store_failed_writes() < 20 && metric(node_a, "eatf_sessions_unsaved", NULL) == 1);
+	store_comes_back();
+	quiet_for(SECONDS(1));
+	check(metric(node_a, "eatf_sessions_unsaved", NULL) == 0);
+}
+
 SCENARIO(c3_held_steps_keep_their_order)
 {
 	call_in_cluster(1);
@@ -183,6 +195,18 @@ SCENARIO(c9_a_forwarded_request_outlives_the_owner)
 	receives(handset, "200 INFO");
 }
 
+SCENARIO(c10_a_claim_that_fails_is_made_again_but_not_in_a_loop)
+{
+	call_in_cluster(1);
+	store_fails_writes();
+	node_restarts(node_a);
+	quiet_for(SECONDS(5));
+	check(store_failed_writes() < 30 && sessions_at(node_a) == 0);
+	store_comes_back();
+	quiet_for(HEARTBEAT);
+	check(sessions_at(node_a) == 1);
+}
+
 SCENARIO(c12_a_busy_orphan_is_taken_at_once)
 {
 	call_in_cluster(2);
@@ -223,6 +247,18 @@ SCENARIO(c12_a_restarted_node_takes_its_sessions_back)
 	node_restarts(node_a);
 	check(sessions_at(node_a) == 1);
 	hangs_up(psap, handset);
+}
+
+SCENARIO(c12_two_nodes_with_one_address_do_not_fight)
+{
+	call_in_cluster(2);
+	node_b->listeners[0].sent_by = node_a->listeners[0].sent_by;
+	node_restarts(node_b);
+	quiet_for(SECONDS(10));
+	check(metric(node_a, "eatf_takeovers_total", NULL) + metric(node_b, "eatf_takeovers_total", NULL) <=
+	      1);
+	node_b->listeners[0].sent_by = span_of(node_b->address);
+	node_restarts(node_b);
 }
 
 SCENARIO(c15_a_draining_node_refuses_calls)

@@ -4,12 +4,15 @@
 #include "verdict.h"
 
 static struct store_model model;
-static bool is_answering;
+static bool is_answering, fails_writes;
+static size_t failed_writes;
 
 void store_reset(void)
 {
 	model = (struct store_model){ .arena = &run_memory };
 	is_answering = true;
+	fails_writes = false;
+	failed_writes = 0;
 }
 
 void store_connect(void)
@@ -29,7 +32,11 @@ void store_takes(struct node *node, const struct store_command *command)
 {
 	if (!is_answering || !node->is_connected)
 		return;
-	struct store_reply reply = store_model_apply(&model, command, now());
+	struct store_reply reply = { .ticket = command->ticket, .result = STORE_FAILED };
+	if (fails_writes && command->verb == STORE_WRITE)
+		failed_writes++;
+	else
+		reply = store_model_apply(&model, command, now());
 	engine_store_replied(node_enter(node), &reply);
 	node_leave(node);
 }
@@ -38,6 +45,16 @@ void store_hangs(void)
 {
 	ladder_add("the store hangs", "");
 	is_answering = false;
+}
+
+void store_fails_writes(void)
+{
+	fails_writes = true;
+}
+
+size_t store_failed_writes(void)
+{
+	return failed_writes;
 }
 
 void store_answers_again(void)
@@ -67,6 +84,7 @@ void store_comes_back(void)
 	if (!is_answering)
 		store_goes_away();
 	is_answering = true;
+	fails_writes = false;
 	store_connect();
 }
 

@@ -10,6 +10,9 @@ void store_takes(struct node *node, const struct store_command *command);
 
 /* It stops answering, and the nodes do not know yet. */
 void store_hangs(void);
+/* It answers each write with an error, as when its memory is full. Until it comes back. */
+void store_fails_writes(void);
+size_t store_failed_writes(void);
 /* It answers again, but connects no node. */
 void store_answers_again(void);
 /* The nodes lose their connections. */

@@ -1,0 +1,1 @@
+eatf_tests(unit-cluster cluster)
