@@ -9,6 +9,8 @@
 #include "call/transfer.h"
 #include "sip/sdp.h"
 
+#define MARK ";eatf-invite="
+
 static const struct leg *leg_made_by(const struct session *session, const struct sip_message *invite)
 {
 	const struct leg *found = NULL;
@@ -25,9 +27,26 @@ static bool has_failed_before(const struct session *session, const struct sip_me
 	       transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq);
 }
 
+struct span admission_mark(struct step *step, const struct sip_message *invite)
+{
+	struct text to = { .arena = step->arena };
+	PUT(&to, invite->to.address, MARK);
+	text_add_hex(&to, transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
+	return text_span(&to);
+}
+
+static bool was_presented_before(const struct session *session, const struct sip_message *invite)
+{
+	EACH_LEG(session, leg)
+		if (span_equal(leg->local, invite->to.address) && span_contains(leg->local, SPAN(MARK)))
+			return true;
+	return false;
+}
+
 bool admission_has_seen(const struct session *session, const struct sip_message *invite)
 {
-	return has_failed_before(session, invite) || leg_made_by(session, invite);
+	return has_failed_before(session, invite) || leg_made_by(session, invite) ||
+	       was_presented_before(session, invite);
 }
 
 static struct incoming *stored_twin(const struct session *session, const struct sip_message *invite)

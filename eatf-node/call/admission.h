@@ -7,6 +7,12 @@
 /* Whether this very INVITE has come before, on whatever branch. */
 bool admission_has_seen(const struct session *session, const struct sip_message *invite);
 
+/*
+ * The To that the E-RUA presents an INVITE with (rule D4). After a failover two nodes may present it, under
+ * two Call-IDs, and the second must not replace the first.
+ */
+struct span admission_mark(struct step *step, const struct sip_message *invite);
+
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 
 /* Rules T10 and E4: the handover is cancelled. */

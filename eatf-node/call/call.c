@@ -1,5 +1,6 @@
 #include "call/call.h"
 
+#include "call/acks.h"
 #include "call/admission.h"
 #include "call/answer.h"
 #include "call/audit.h"
@@ -152,7 +153,10 @@ bool call_has_open_requests(const struct session *session)
 	EACH_INCOMING(session, request)
 		if (request->state != INCOMING_REFUSED)
 			return true;
-	return session->outgoing_count;
+	EACH_OUTGOING(session, request)
+		if (request->state != OUTGOING_ACKNOWLEDGED)
+			return true;
+	return false;
 }
 
 bool call_is_over(const struct session *session)

@@ -1,5 +1,6 @@
 #include "call/deadlines.h"
 
+#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
 #include "call/incoming.h"
@@ -71,6 +72,8 @@ static void run_outgoing(struct step *step, struct outgoing *request)
 		return;
 	if (request->state == OUTGOING_PAUSED) {
 		outgoing_send(step, request);
+	} else if (request->state == OUTGOING_ACKNOWLEDGED) {
+		acks_run_timer(step, request);
 	} else {
 		struct sip_message timeout = outgoing_give_up(step, request);
 		request->deadline = 0;

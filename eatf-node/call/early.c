@@ -81,7 +81,12 @@ void early_advance(struct step *step)
 
 void early_take_response(struct step *step, struct outgoing *info, const struct sip_message *response)
 {
+	struct leg *leg = session_leg(step->session, info->leg);
+	/* Without a reliable response, the INFO may have come before the dialog. */
+	bool may_be_early = response->status == 481 && !leg->local_rseq;
+	if (may_be_early && outgoing_pause(step, info))
+		return;
 	outgoing_conclude(step, info, response);
-	if (response->status == 481 && session_is_ringing(step->session))
-		ending_lose_leg(step, session_leg(step->session, info->leg), LOSS_DENIED, "no_dialog");
+	if (response->status == 481 && !may_be_early && session_is_ringing(step->session))
+		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
 }

@@ -83,6 +83,12 @@ void media_give_own_answer(struct step *step, struct leg *leg, struct sip_conten
 	media_give_answer(step, leg, content, sdp_inactive_answer(step->arena, leg->media.offer));
 }
 
+void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *content)
+{
+	step->session->rewrites_sdp = true;
+	describe(step, leg, content, leg->media.sent, SDP_OFFER);
+}
+
 void media_withdraw(struct step *step, uint32_t exchange)
 {
 	struct session *session = step->session;

@@ -24,6 +24,9 @@ void media_give_answer(struct step *step, struct leg *leg, struct sip_content *c
 /* Answers for a party that cannot: without media, until the next offer. */
 void media_give_own_answer(struct step *step, struct leg *leg, struct sip_content *content);
 
+/* For an offer that only an earlier owner may have seen: what the leg has agreed to so far. */
+void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *content);
+
 /* The request has failed: each leg goes back to what was agreed. */
 void media_withdraw(struct step *step, uint32_t exchange);
 

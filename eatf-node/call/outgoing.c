@@ -1,5 +1,6 @@
 #include "call/outgoing.h"
 
+#include "call/acks.h"
 #include "call/headers.h"
 #include "call/leg.h"
 #include "call/media.h"
@@ -134,11 +135,8 @@ void outgoing_send(struct step *step, struct outgoing *request)
 	request->branch = ++step->session->serial;
 	request->cseq = ++leg->local_cseq;
 	request->deadline = step->now + patience(step, request);
-	if (request->method == SIP_INVITE) {
+	if (request->method == SIP_INVITE)
 		leg->remote_rseq = leg->owed_prack = 0;
-		if (leg->stale_cseq)
-			outgoing_ack_again(step, leg, leg->stale_cseq);
-	}
 
 	if (request->purpose == PURPOSE_SETUP) {
 		outgoing_adopt(step, request, SIP_START_SENDING);
@@ -179,11 +177,7 @@ bool outgoing_pause(struct step *step, struct outgoing *request)
 	MOVE(step->session, outgoing_states, request->state, OUTGOING_PAUSED);
 	request->deadline =
 		step->now + PAUSE_LEAST + span_hash(step->session->id, request->branch) % PAUSE_SPREAD;
-
-	/* The peer may be waiting for an ACK that an earlier owner sent only once. */
-	struct leg *leg = session_leg(step->session, request->leg);
-	if (step->session->takeovers && !leg->stale_cseq)
-		leg->stale_cseq = leg->acked_cseq;
+	acks_repeat_inherited(step, session_leg(step->session, request->leg));
 	return true;
 }
 
@@ -196,10 +190,8 @@ void outgoing_finish(struct step *step, struct outgoing *request)
 void outgoing_conclude(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
-	if (request->method == SIP_INVITE && leg->stale_cseq) {
-		outgoing_ack_again(step, leg, leg->stale_cseq);
-		leg->stale_cseq = 0;
-	}
+	if (request->method == SIP_INVITE)
+		acks_repeat_inherited(step, leg);
 	request->content = (struct sip_content){ 0 };
 	request->deadline = 0;
 	if (response->status >= 300) {
@@ -253,35 +245,11 @@ struct sip_message outgoing_give_up(struct step *step, const struct outgoing *re
 	return (struct sip_message){ .status = 408, .method = request->method, .is_local = true };
 }
 
-static void send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
-                     const struct sip_content *content)
+void outgoing_send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
+                       const struct sip_content *content)
 {
 	struct sip_request ack = request_on(step, leg, SPAN("ACK"), cseq);
 	ack.branch = name_of_ack_branch(step->arena, step->session->id, leg->number, cseq);
 	ack.content = *content;
 	step_add(step, dispatch_of(step, leg, &ack));
-}
-
-void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed)
-{
-	struct leg *leg = session_leg(step->session, invite->leg);
-	struct sip_content content = passed ? *passed : (struct sip_content){ 0 };
-	leg->acked_cseq = invite->cseq;
-	leg->ack_had_answer = media_owes_answer(leg, invite->number);
-	if (leg->ack_had_answer && passed)
-		media_give_answer(step, leg, &content, sip_content_sdp(passed));
-	else if (leg->ack_had_answer)
-		media_give_own_answer(step, leg, &content);
-	else if (step->session->rewrites_sdp)
-		sip_content_set_sdp(step->arena, &content, NO_SPAN);
-	send_ack(step, leg, invite->cseq, &content);
-	outgoing_finish(step, invite);
-}
-
-void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq)
-{
-	struct sip_content content = { 0 };
-	if (cseq == leg->acked_cseq && leg->ack_had_answer)
-		sip_content_set_sdp(step->arena, &content, leg->media.sent);
-	send_ack(step, leg, cseq, &content);
 }

@@ -3,6 +3,11 @@
 
 #include "call/step.h"
 
+/* With pauses of 100 to 300 ms, for a peer that is busy with a request from or to an earlier owner. */
+enum {
+	INHERITED_TRIES = 60
+};
+
 /* It is not sent yet, so that its offer can refer to its number. */
 struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum purpose purpose,
                               struct span method, struct sip_content content);
@@ -44,8 +49,6 @@ void outgoing_drop(struct step *step, struct outgoing *request);
 /* Its deadline has passed. Gives the timeout that stands for its response. */
 struct sip_message outgoing_give_up(struct step *step, const struct outgoing *request);
 
-/* Acknowledges its 2xx with what the other leg's ACK brought, or with NULL on the node's own behalf. */
-void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed);
-
-/* The ACK of a 2xx that has had one, or that may have gone to an earlier owner. */
-void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq);
+/* For acks.h. */
+void outgoing_send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
+                       const struct sip_content *content);

@@ -1,5 +1,6 @@
 #include "call/refresh.h"
 
+#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
 #include "call/headers.h"

@@ -1,5 +1,6 @@
 #include "call/relay.h"
 
+#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
 #include "call/headers.h"
@@ -10,6 +11,10 @@
 #include "call/refresh.h"
 #include "call/release.h"
 #include "call/transfer.h"
+
+enum {
+	ACK_MARGIN_IN_T1 = 24
+};
 
 struct leg *relay_partner(const struct session *session, const struct leg *leg)
 {
@@ -120,7 +125,7 @@ void relay_take_ack(struct step *step, struct incoming *invite, const struct sip
 	}
 	if (ack && relay && relay->state == OUTGOING_ACCEPTED) {
 		struct sip_content content = headers_passing(step, ack);
-		outgoing_ack(step, relay, &content);
+		acks_send(step, relay, &content);
 	}
 	incoming_finish(step, invite);
 	if (leg->state == LEG_LEAVING)
@@ -144,13 +149,21 @@ static void answer_if_stuck(struct step *step, struct incoming *request)
 	}
 }
 
-static bool ack_will_pass(const struct session *session, const struct outgoing *invite)
+/* The peer that waits for it began to count first, and would end the call (RFC 3261, 13.3.1.4). */
+static bool ack_is_overdue(const struct step *step, const struct leg *leg)
 {
+	return leg->repeat.give_up_at <= step->now + ACK_MARGIN_IN_T1 * step->policy->t1;
+}
+
+static bool ack_will_pass(const struct step *step, const struct outgoing *invite)
+{
+	const struct session *session = step->session;
 	const struct incoming *asker = session_incoming(session, invite->answers);
 	if (!asker || asker->state != INCOMING_ACCEPTED)
 		return false;
-	enum leg_role role = session_leg(session, asker->leg)->role;
-	return role == LEG_REMOTE || (role == LEG_SERVING && !transfer_is_pending(session));
+	const struct leg *leg = session_leg(session, asker->leg);
+	return !ack_is_overdue(step, leg) &&
+	       (leg->role == LEG_REMOTE || (leg->role == LEG_SERVING && !transfer_is_pending(session)));
 }
 
 void relay_advance(struct step *step)
@@ -161,6 +174,6 @@ void relay_advance(struct step *step)
 		    request != transfer_request(session))
 			answer_if_stuck(step, request);
 	EACH_OUTGOING(session, invite)
-		if (invite->state == OUTGOING_ACCEPTED && !ack_will_pass(session, invite))
-			outgoing_ack(step, invite, NULL);
+		if (invite->state == OUTGOING_ACCEPTED && !ack_will_pass(step, invite))
+			acks_send(step, invite, NULL);
 }

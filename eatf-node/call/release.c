@@ -1,5 +1,6 @@
 #include "call/release.h"
 
+#include "call/acks.h"
 #include "call/incoming.h"
 #include "call/outgoing.h"
 #include "call/states.h"
@@ -33,7 +34,9 @@ static void close_outgoing(struct step *step, const struct leg *leg)
 		if (request->leg != leg->number)
 			continue;
 		if (request->state == OUTGOING_ACCEPTED)
-			outgoing_ack(step, request, NULL);
+			acks_send(step, request, NULL);
+		else if (request->state == OUTGOING_ACKNOWLEDGED)
+			outgoing_finish(step, request);
 		else if (request->purpose != PURPOSE_SETUP && request->purpose != PURPOSE_NOTICE)
 			outgoing_let_go(step, request);
 	}

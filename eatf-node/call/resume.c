@@ -1,15 +1,11 @@
 #include "call/resume.h"
 
+#include "call/acks.h"
 #include "call/incoming.h"
 #include "call/leg.h"
 #include "call/media.h"
 #include "call/outgoing.h"
 #include "call/setup.h"
-
-/* With pauses of 100 to 300 ms, for a peer that is still busy with the earlier owner's request. */
-enum {
-	INHERITED_TRIES = 60
-};
 
 static void claim(struct step *step, const struct incoming *request, struct sip_return *path)
 {
@@ -29,19 +25,9 @@ static void resume_incoming(struct step *step, struct incoming *request)
 		incoming_repeat_failure(step, request);
 }
 
-/* Its 2xx may have gone to the earlier owner, and the peer takes no new INVITE before the ACK. */
-static void acknowledge_blindly(struct step *step, struct leg *leg, uint32_t cseq)
-{
-	if (leg->stale_cseq)
-		outgoing_ack_again(step, leg, leg->stale_cseq);
-	leg->stale_cseq = cseq;
-}
-
 static void resume_unwanted(struct step *step, struct leg *leg, struct outgoing *request)
 {
 	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
-	if (request->method == SIP_INVITE)
-		outgoing_ack_again(step, leg, request->cseq);
 	/* The offer may have been accepted. */
 	if (is_exchange)
 		media_set_source(step->session, leg, 0);
@@ -54,18 +40,16 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 	if (request->state == OUTGOING_ACCEPTED) {
 		/* Only the other leg's ACK has the answer to an offer. */
 		if (!media_owes_answer(leg, request->number))
-			outgoing_ack(step, request, NULL);
+			acks_send(step, request, NULL);
 		return;
 	}
 	if (request->purpose == PURPOSE_SETUP) {
 		setup_resume(step, request);
 		return;
 	}
-	if (request->method == SIP_INVITE && request->state != OUTGOING_PAUSED)
-		acknowledge_blindly(step, leg, request->cseq);
 	if (request->state == OUTGOING_CANCELLED) {
 		resume_unwanted(step, leg, request);
-	} else {
+	} else if (outgoing_is_wanted(request)) {
 		request->tries_left = INHERITED_TRIES;
 		outgoing_send(step, request);
 	}
@@ -89,6 +73,7 @@ void resume_session(struct step *step)
 	EACH_LEG(session, leg)
 		if (leg->repeat.incoming)
 			incoming_repeat_afresh(step, leg);
+	acks_resume(step);
 	EACH_OUTGOING(session, request)
 		resume_outgoing(step, request);
 }

@@ -100,7 +100,6 @@ struct leg {
 	struct repeat repeat;
 	uint32_t acked_cseq;
 	bool ack_had_answer;
-	uint32_t stale_cseq; /* of an INVITE whose 2xx may have gone to an earlier owner */
 
 	struct media media;
 	struct session_timer timer;
@@ -140,7 +139,8 @@ enum outgoing_state {
 	OUTGOING_PAUSED,
 	OUTGOING_CANCELLED,
 	OUTGOING_ACCEPTED,
-	OUTGOING_DONE
+	OUTGOING_DONE,
+	OUTGOING_ACKNOWLEDGED /* it has become its ACK, which is kept for a while */
 };
 
 enum purpose {

@@ -1,5 +1,6 @@
 #include "call/setup.h"
 
+#include "call/admission.h"
 #include "call/answer.h"
 #include "call/ending.h"
 #include "call/forks.h"
@@ -63,8 +64,8 @@ void setup_anchor(struct step *step, const struct sip_message *invite, const str
 	struct incoming *request = incoming_add(step, access, invite);
 	media_take_offer(step, access, request->offer, request->number);
 
-	struct leg *remote = leg_add_remote(step, invite->from.address, invite->to.address,
-	                                    sip_header(invite, SIP_CONTACT));
+	struct span to = session->is_presented ? admission_mark(step, invite) : invite->to.address;
+	struct leg *remote = leg_add_remote(step, invite->from.address, to, sip_header(invite, SIP_CONTACT));
 	place(step, remote, request, headers_passing(step, invite), invite->max_forwards - 1);
 	step_note(step, (struct session_event){
 				.kind = EVENT_ANCHORED, .actor = access->peer, .detail = step->node_id });

@@ -76,7 +76,8 @@ static const struct transition incoming_moves[] = {
 };
 const struct state_table incoming_states = STATE_TABLE("incoming request", incoming_names, incoming_moves);
 
-static const char *const outgoing_names[] = { "sent", "paused", "cancelled", "accepted", "done" };
+static const char *const outgoing_names[] = { "sent",     "paused", "cancelled",
+	                                      "accepted", "done",   "acknowledged" };
 static const struct transition outgoing_moves[] = {
 	{ OUTGOING_SENT, OUTGOING_PAUSED, "the peer is busy" },
 	{ OUTGOING_SENT, OUTGOING_CANCELLED, "no longer wanted" },
@@ -86,6 +87,8 @@ static const struct transition outgoing_moves[] = {
 	{ OUTGOING_PAUSED, OUTGOING_DONE, "no longer wanted" },
 	{ OUTGOING_CANCELLED, OUTGOING_ACCEPTED, "2xx to INVITE" },
 	{ OUTGOING_CANCELLED, OUTGOING_DONE, "any other final response" },
-	{ OUTGOING_ACCEPTED, OUTGOING_DONE, "ACK" },
+	{ OUTGOING_ACCEPTED, OUTGOING_ACKNOWLEDGED, "ACK" },
+	{ OUTGOING_SENT, OUTGOING_ACKNOWLEDGED, "an ACK on its own" },
+	{ OUTGOING_ACKNOWLEDGED, OUTGOING_DONE, "surely arrived" },
 };
 const struct state_table outgoing_states = STATE_TABLE("outgoing request", outgoing_names, outgoing_moves);

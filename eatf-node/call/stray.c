@@ -1,5 +1,6 @@
 #include "call/stray.h"
 
+#include "call/acks.h"
 #include "call/leg.h"
 #include "call/names.h"
 #include "call/outgoing.h"
@@ -22,7 +23,7 @@ static void turn_away(struct step *step, const struct sip_message *ok)
 	leg->ack_had_answer = step->session->setup.lacked_offer && sip_sdp(ok).size;
 	if (leg->ack_had_answer)
 		leg->media.sent = sdp_inactive_answer(step->arena, sip_sdp(ok));
-	outgoing_ack_again(step, leg, ok->cseq);
+	acks_send_again(step, leg, ok->cseq);
 	release_leg(step, leg, NULL);
 	step_take_care(step, PRECAUTION_ASK);
 }
@@ -44,5 +45,5 @@ void stray_take(struct step *step, const struct sip_message *ok)
 	if (!leg)
 		turn_away(step, ok);
 	else if (!ack_is_to_come(step->session, leg, ok->cseq))
-		outgoing_ack_again(step, leg, ok->cseq);
+		acks_send_again(step, leg, ok->cseq);
 }

@@ -1,5 +1,6 @@
 #include "call/update.h"
 
+#include "call/acks.h"
 #include "call/answer.h"
 #include "call/conflict.h"
 #include "call/ending.h"
@@ -66,6 +67,8 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 	struct outgoing *update = outgoing_add(step, remote, PURPOSE_UPDATE, method,
 	                                       content_for(step, access, remote, &request));
 	update->party = access->party;
+	if (session->takeovers)
+		update->tries_left = INHERITED_TRIES;
 	session->rewrites_sdp = true;
 	media_give_offer(step, remote, &update->content, offer, update->number);
 	outgoing_send(step, update);
@@ -148,7 +151,7 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
 
 	outgoing_conclude(step, update, response);
 	if (update->state == OUTGOING_ACCEPTED)
-		outgoing_ack(step, update, NULL);
+		acks_send(step, update, NULL);
 	if (remote->role != LEG_REMOTE)
 		return;
 

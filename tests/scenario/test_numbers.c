@@ -186,6 +186,22 @@ SCENARIO(d4_the_e_rua_presents_the_call_to_the_e_cscf)
 	hangs_up(msc, ecscf);
 }
 
+SCENARIO(d4_a_call_that_is_presented_twice_is_transferred_once)
+{
+	struct party *ecscf = msc->callee = new_party(PSAP, "e-cscf");
+	settings.call.e_rua_route = span_of(ecscf->route);
+	numbered_call();
+	invites(msc, .uri = "tel:" STN);
+	const char *to = header(receives(ecscf, "INVITE"), "To");
+	invites(msc, .again = true);
+	check_header(receives(ecscf, "INVITE"), "To", to);
+
+	struct party *first = new_party(MSC, "first presentation"), *second = new_party(MSC, "second one");
+	transfers(first, .uri = STN_URN, .called = to);
+	invites(second, .uri = STN_URN, .called = to);
+	receives(second, "482 INVITE");
+}
+
 SCENARIO(d4_no_transfer_matches_the_presented_call)
 {
 	struct party *ecscf = new_party(PSAP, "e-cscf");

@@ -360,8 +360,37 @@ SCENARIO(a5_a_call_whose_ack_never_comes_is_ended)
 	placed_call();
 	answers(psap, "INVITE", 200);
 	receives(handset, "200 INVITE");
-	after(SIP_TIMEOUT);
+	uint64_t ends_at = now() + SIP_TIMEOUT;
+	awaits(psap, "ACK", SIP_TIMEOUT - T1);
+	after(ends_at - now());
 	is_released(handset);
-	receives(psap, "ACK");
 	is_released(psap);
+}
+
+SCENARIO(a4_a_prack_that_was_overtaken_is_sent_again)
+{
+	placed_call();
+	answers(psap, "INVITE", 183, .is_reliable = true);
+	receives(handset, "183 INVITE");
+	pracks(handset);
+	receives(psap, "PRACK");
+	exchanges(handset, psap, "UPDATE");
+	answers(psap, "PRACK", 500);
+	awaits(psap, "PRACK", 300);
+	answers(psap, "PRACK", 200);
+	receives(handset, "200 PRACK");
+	picks_up(handset);
+}
+
+SCENARIO(a5_a_late_ack_does_not_make_the_psap_hang_up)
+{
+	answered_call();
+	sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(handset, "200 INVITE");
+	after(SIP_TIMEOUT / 2);
+	awaits(psap, "ACK", SIP_TIMEOUT / 4);
+	acks(handset);
+	exchanges(psap, handset, "INVITE");
 }

@@ -61,11 +61,17 @@ struct party *party_at(const char *address)
 	return party;
 }
 
+/* A successor's ACK differs in its Via. */
+static bool is_copy(const struct message *a, const struct message *b)
+{
+	return span_equal(a->text, b->text) || (is_request(a, "ACK") && is_request(b, "ACK") &&
+	                                        same(a->branch, b->branch) && span_equal(a->body, b->body));
+}
+
 static struct message *earlier_copy(const struct party *party, const struct message *message)
 {
 	EACH_MESSAGE(earlier)
-		if (earlier->party == party && earlier->is_from_node &&
-		    span_equal(earlier->text, message->text))
+		if (earlier->party == party && earlier->is_from_node && is_copy(earlier, message))
 			return earlier;
 	return NULL;
 }

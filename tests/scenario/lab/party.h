@@ -61,6 +61,7 @@ struct say {
 	size_t body_size;    /* of one that is no string */
 	const char *type;
 	const char *uri, *route;
+	const char *called; /* the To of an initial request */
 	const char *max_forwards;
 	unsigned cseq;
 	bool is_reliable;

@@ -103,7 +103,7 @@ struct message *party_starts(struct party *party, const char *method, struct say
 		method,
 		new_via(party),
 		format("<sip:caller@example.net>;tag=%s", party->tag),
-		format("<%s>", say.uri),
+		or_else(say.called, format("<%s>", say.uri)),
 		or_else(party->call_id, format("call-%s-%u", party->tag, say.cseq)),
 	};
 	const char *head = format("%s%s%s%sP-Charging-Vector: icid-value=%s\r\nSupported: 100rel\r\n",

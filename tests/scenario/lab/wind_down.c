@@ -103,7 +103,7 @@ static void check_nothing_is_open(void)
 			rule_broken("the %s of %s has no final response", message->method,
 			            message->party->name);
 		if (message->status >= 200 && is_method(message, "INVITE") && !message->receipt &&
-		    message->at < message->request->at + SIP_TIMEOUT)
+		    message->request && message->at < message->request->at + SIP_TIMEOUT)
 			rule_broken("the %s of %s has no ACK", label_of(message), message->party->name);
 	}
 	EACH_DIALOG(dialog)

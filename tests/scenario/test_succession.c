@@ -1,0 +1,118 @@
+/* What a new owner finishes (rules C11 and C13). The call is anchored at node a. */
+#include "lab/lab.h"
+
+static void start_cluster(void)
+{
+	settings.has_store = true;
+	start_nodes(3);
+	after(SECONDS(2)); /* for the nodes to learn of each other */
+}
+
+static void node_b_takes_over(void)
+{
+	node_dies(node_a);
+	handset->node = psap->node = msc->node = node_b;
+	sends(handset, "INFO");
+	awaits(psap, "INFO", SECONDS(1));
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+}
+
+SCENARIO(c11_an_ack_that_may_not_have_arrived_is_sent_again)
+{
+	start_cluster();
+	answered_call();
+	const struct message *ack = psap->invite->response->receipt;
+	after(T1);
+	node_dies(node_a);
+	after(SECONDS(4));
+	unsigned copies = ack->copies;
+	check(copies);
+	after(SIP_TIMEOUT);
+	check(ack->copies > copies);
+	handset->node = psap->node = node_b;
+}
+
+SCENARIO(c11_a_blind_ack_answers_the_offer_that_a_2xx_may_have_made)
+{
+	start_cluster();
+	answered_call();
+	sends(handset, "INVITE", .body = "");
+	receives(psap, "INVITE");
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	handset->node = psap->node = node_b;
+	check_speech_at(awaits(psap, "ACK", SECONDS(4)), handset);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(handset, "200 INVITE");
+	acks(handset);
+	receives(psap, "ACK");
+}
+
+SCENARIO(c11_a_transfer_outlasts_a_request_that_the_psap_sent_to_the_dead_node)
+{
+	start_cluster();
+	answered_call();
+	after(SECONDS(3));
+	node_b_takes_over();
+	invites(msc);
+	for (int i = 0; i < 10; i++) {
+		awaits(psap, "INVITE", 300);
+		answers(psap, "INVITE", 491);
+	}
+	awaits(psap, "INVITE", 300)->is_read = false;
+	accepts_transfer(psap, msc);
+}
+
+SCENARIO(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node)
+{
+	start_cluster();
+	placed_call();
+	progresses(psap, handset, 183);
+	node_b_takes_over();
+	node_restarts(node_a);
+	after(SECONDS(2));
+	handset->node = node_a;
+	cancels(handset);
+	receives(handset, "481 CANCEL");
+	receives(handset, "487 INVITE");
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 487);
+}
+
+SCENARIO(c13_an_info_that_comes_before_its_dialog_is_sent_again)
+{
+	start_cluster();
+	add_tags(handset, PRE_ALERTING_TAG);
+	add_tags(msc, PRE_ALERTING_TAG);
+	placed_call();
+	node_dies(node_a);
+	handset->node = psap->node = msc->node = node_b;
+	invites(msc);
+	awaits(psap, "INVITE", SECONDS(1));
+	receives(handset, "480 INVITE");
+	may_receive(psap, "CANCEL");
+	answers(psap, "INVITE", 180);
+	receives(msc, "180 INVITE");
+	receives(msc, "INFO");
+	answers(msc, "INFO", 481);
+	awaits(msc, "INFO", 300);
+	answers(msc, "INFO", 200);
+	msc->callee = psap;
+	picks_up(msc);
+}
+
+SCENARIO(d1_a_successor_reserves_the_number_that_the_call_lacks)
+{
+	start_cluster();
+	add_tags(handset, ";+g.3gpp.dynamic-e-stn-drvcc");
+	placed_call();
+	node_a->config.call.stn_pool = (struct number_pool){ 12375554000, 1 };
+	answers(psap, "INVITE", 180);
+	receives(handset, "180 INVITE");
+	after(T1);
+	node_restarts(node_a);
+	after(T1);
+	check_holds(picks_up(handset), "<tel:+12375554000>");
+}
