@@ -247,9 +247,7 @@ static void judge_failure(struct call *call)
 {
 	const struct request *attempt = call->attempt;
 	const struct step *step = current(call);
-	unsigned limits = limits_of_try(call, attempt->sent_at) | limits_of_step(call);
-	if (attempt->is_unanswered)
-		limits |= limits_of_silence(attempt->sent_at);
+	unsigned limits = limits_of_failure(attempt) | limits_of_step(call);
 	bool is_put_off =
 		attempt->may_be_retried && attempt->dialog && (limits || ++call->put_off <= PUT_OFF_MOST);
 	if (!is_put_off)

@@ -5,6 +5,7 @@
 #include "ladder.h"
 #include "routing.h"
 #include "sip/compose.h"
+#include "watch.h"
 #include "wire.h"
 
 enum {
@@ -86,6 +87,8 @@ static void pass_back(struct relay *relay, const struct sip_message *response)
 
 static void respond_locally(struct relay *relay, int status)
 {
+	if (status >= 300 && routing_is_transfer(relay->cscf, relay->request))
+		relay->call->watch->abandoned_at = now();
 	if (status >= 300)
 		ladder_note(HOST_COUNT, "call %u: the CSCF answers %.*s %u with its own %d",
 		            relay->call->index, SPAN_ARGS(relay->request->method_name), relay->request->cseq,
@@ -218,11 +221,14 @@ static void lose_patience(void *subject)
 	struct relay *relay = branch->relay;
 	branch->is_given_up = true;
 	repeater_stop(&branch->request);
-	if (branch->to != HOST_PARTY && !branch->has_responded)
+	if (branch->to != HOST_PARTY && !branch->has_responded) {
 		routing_note_silence(relay->cscf, branch->to);
-	else if (branch->to != HOST_PARTY && !relay->final)
+		if (is_invite(relay))
+			relay->call->watch->passed_over_at = now();
+	} else if (branch->to != HOST_PARTY && !relay->final) {
 		breach(relay->call, promise_of(relay), limits_of_remains(relay->call),
 		       "INVITE %u never gets its final response", relay->request->cseq);
+	}
 	cancel_branch(branch);
 	on_branch_failed(relay, NULL);
 }

@@ -3,12 +3,15 @@
 #include "faults.h"
 #include "store_link.h"
 #include "watch.h"
+#include "wire.h"
 
 enum {
 	/* Nodes and CSCFs remember a silence for about this long. */
 	MEMORY = 2000,
 	/* With that much time in all without the store, a transaction can time out before the takeover. */
 	LONG_OUTAGE = 20000,
+	/* A takeover, and then a 2xx that times out. */
+	ACK_WAIT_MOST = TRANSACTION_TIMEOUT + 10000,
 	/* How long ago the cause of a loss may lie. */
 	LOSS_LOOKBACK = 120000
 };
@@ -52,11 +55,11 @@ static unsigned limits_of_takeover(const struct call *call, uint64_t since)
 	return NO_LIMIT;
 }
 
-static unsigned count_sessions(const struct call *call, bool with_ended)
+static unsigned count_sessions(const struct call *call, uint64_t since)
 {
 	unsigned count = 0;
 	EACH(const struct anchor, anchor, call->watch->anchors)
-		count += !anchor->is_presented && (with_ended || !anchor->is_ending);
+		count += !anchor->is_presented && (!anchor->ended_at || anchor->ended_at >= since);
 	return count;
 }
 
@@ -74,7 +77,7 @@ unsigned limits_of_loss(const struct call *call)
 unsigned limits_of_remains(const struct call *call)
 {
 	unsigned limits = limits_of_loss(call) | (call->watch->limits & UNANSWERED);
-	return limits | (count_sessions(call, true) > 1 ? TWO_SESSIONS : NO_LIMIT);
+	return limits | (count_sessions(call, 0) > 1 ? TWO_SESSIONS : NO_LIMIT);
 }
 
 unsigned limits_of_state(const struct call *call)
@@ -82,24 +85,48 @@ unsigned limits_of_state(const struct call *call)
 	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND);
 }
 
-unsigned limits_of_try(const struct call *call, uint64_t since)
+unsigned limits_of_try(const struct call *call, uint64_t sent_at)
 {
-	since = before(since, MEMORY);
+	uint64_t since = before(sent_at, MEMORY);
 	unsigned limits = limits_of_takeover(call, since);
 	if (network_was_troubled(since))
 		limits |= NO_NETWORK;
-	if (count_sessions(call, false) > 1)
+	if (count_sessions(call, sent_at) > 1)
 		limits |= TWO_SESSIONS;
 	return limits;
 }
 
 /* The CSCF tries each node once, so two absences can be enough for it to miss all that would answer. */
-unsigned limits_of_silence(uint64_t since)
+static unsigned limits_of_silence(uint64_t since)
 {
 	unsigned absent = 0;
 	EACH_NODE(node)
 		absent += (node->absent_from && node->absent_until > since) || node->drains_until > since;
 	return absent >= 2 ? NO_NETWORK : NO_LIMIT;
+}
+
+/*
+ * A CSCF cancels the INVITE that it gave a slow node, and that may end the copy that it gave the next. And a
+ * node completes a transfer whose CANCEL has died with its predecessor, and then waits for an ACK.
+ */
+unsigned limits_of_failure(const struct request *request)
+{
+	const struct watch *watch = request->party->call->watch;
+	unsigned limits = limits_of_try(request->party->call, request->sent_at);
+	bool waits_for_ack = watch->abandoned_at && request->sent_at < watch->abandoned_at + ACK_WAIT_MOST;
+	if ((request->status == 487 && watch->passed_over_at >= request->sent_at) ||
+	    (request->status == 491 && waits_for_ack))
+		limits |= GIVEN_UP;
+	return limits | (request->is_unanswered ? limits_of_silence(request->sent_at) : NO_LIMIT);
+}
+
+/* Only the node that placed the call hears of a second 2xx. */
+unsigned limits_of_ack(const struct invitation *invitation)
+{
+	const struct dialog *dialog = invitation->dialog;
+	const struct call *call = dialog->party->call;
+	bool is_spare = wire_is_initial(invitation->request) && call->psap && call->psap != dialog;
+	return limits_of_remains(call) | (is_spare ? call->watch->limits & SPARE_FORK : NO_LIMIT);
 }
 
 unsigned limits_of_number(const struct call *call)

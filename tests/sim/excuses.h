@@ -4,7 +4,9 @@
 #include "verdict.h"
 
 struct anchor;
+struct invitation;
 struct node;
+struct request;
 
 /* The call is lost. */
 unsigned limits_of_loss(const struct call *call);
@@ -13,9 +15,11 @@ unsigned limits_of_remains(const struct call *call);
 /* A description does not follow from the last. */
 unsigned limits_of_state(const struct call *call);
 /* A request fails, though the call goes on. */
-unsigned limits_of_try(const struct call *call, uint64_t since);
-/* No node answers a request. */
-unsigned limits_of_silence(uint64_t since);
+unsigned limits_of_try(const struct call *call, uint64_t sent_at);
+/* The same, with those that depend on how it has failed. */
+unsigned limits_of_failure(const struct request *request);
+/* A 2xx gets no ACK. */
+unsigned limits_of_ack(const struct invitation *invitation);
 /* The handset gets no transfer number of its own. */
 unsigned limits_of_number(const struct call *call);
 /* The node acts on a session that it has lost. */

@@ -115,7 +115,7 @@ static void print_summary(const struct sip_message *message)
 	if (message->method == SIP_INVITE && !message->status && !message->to.tag.size)
 		printf(" %.*s", SPAN_ARGS(message->uri));
 	struct description description;
-	if (description_read(sip_sdp(message), &description))
+	if (negotiation_read(sip_sdp(message), &description))
 		printf(" (sdp v%" PRIu64 ", port %u)", description.version, description.port);
 	if (message->status == 305)
 		printf(" %.*s", SPAN_ARGS(sip_list(&scratch, message, SIP_CONTACT)));

@@ -3,7 +3,7 @@
 #define USUAL_CODEC "a=rtpmap:97 AMR/8000\r\n"
 #define CLASHING_CODEC "a=rtpmap:97 AMR-WB/16000\r\n"
 
-bool description_read(struct span sdp, struct description *description)
+bool negotiation_read(struct span sdp, struct description *description)
 {
 	*description = (struct description){ .clashes = span_contains(sdp, SPAN(CLASHING_CODEC)) };
 	span_cut_line(&sdp);
@@ -66,7 +66,7 @@ struct span negotiation_answer(struct negotiation *negotiation)
 static const char *take(struct negotiation *negotiation, struct span sdp)
 {
 	struct description last = negotiation->received, *next = &negotiation->received;
-	if (!description_read(sdp, next))
+	if (!negotiation_read(sdp, next))
 		return "is missing, or has no speech";
 	if (next->clashes)
 		return "gives a payload type a second meaning";

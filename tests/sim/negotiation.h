@@ -34,7 +34,7 @@ struct negotiation {
 	struct description sent, received;
 };
 
-bool description_read(struct span sdp, struct description *description);
+bool negotiation_read(struct span sdp, struct description *description);
 
 struct span negotiation_offer(struct negotiation *negotiation, bool moves);
 struct span negotiation_answer(struct negotiation *negotiation);

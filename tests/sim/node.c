@@ -2,11 +2,13 @@
 
 #include "call.h"
 #include "common/log.h"
+#include "excuses.h"
 #include "faults.h"
 #include "ladder.h"
 #include "store_link.h"
 #include "verdict.h"
 #include "watch.h"
+#include "wire.h"
 
 #include <stdlib.h>
 
@@ -32,6 +34,17 @@ static void refuse_connection(void *subject)
 		engine_send_failed(node_enter(node), report->ticket);
 }
 
+/* A late 2xx to a re-INVITE has no route set, so once the call is over its ACK and BYE go to the Contact. */
+static void judge_shortcut(const struct node *node, const struct datagram *datagram)
+{
+	const struct sip_message *message = datagram->call ? wire_parse(datagram->bytes) : NULL;
+	bool ends_dialog = message && (message->method == SIP_ACK || message->method == SIP_BYE);
+	const struct party *party = ends_dialog ? call_party(datagram->call, message->call_id) : NULL;
+	if (!ends_dialog || (party && party_is_live(party)))
+		breach(datagram->call, PROTOCOL, ends_dialog ? limits_of_remains(datagram->call) : NO_LIMIT,
+		       "node %s sends past the CSCFs", node->name);
+}
+
 static void on_send(void *context, const struct sip_packet *packet)
 {
 	struct node *node = context;
@@ -44,8 +57,7 @@ static void on_send(void *context, const struct sip_packet *packet)
 		.call = call_named_in(packet->bytes),
 	};
 	if (datagram.to >= HOST_STORE) {
-		breach(NULL, PROTOCOL, NO_LIMIT, "node %s sends to %s, where nothing listens", node->name,
-		       address_format(&packet->hop.address).text);
+		judge_shortcut(node, &datagram);
 		return;
 	}
 	if (datagram.call)
@@ -129,7 +141,7 @@ static void configure(struct node *node)
 			                                     : NO_SPAN,
 			.t1 = T1,
 			.source_release_delay = world.setup.source_release_delay,
-			.transfer_timeout = SECONDS(10),
+			.transfer_timeout = TRANSFER_TIMEOUT,
 			.transfer_wait = TRANSFER_WAIT,
 			.audit_interval = world.setup.audit_interval,
 		},
@@ -224,6 +236,7 @@ void node_turn(struct node *node)
 		node->due = node->absent_until;
 		return;
 	}
+	node->turned_at = now();
 	if (!node->is_killed) {
 		uint64_t due = engine_turn(node_enter(node));
 		node->due =

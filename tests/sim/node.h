@@ -15,7 +15,8 @@ struct node {
 	unsigned boot;         /* counts its starts */
 	uint64_t clock_offset; /* no two hosts have the same clocks */
 	uint64_t due;          /* of its next turn */
-	bool is_killed;        /* in the middle of an event: the engine runs on, but nothing leaves it */
+	uint64_t turned_at;
+	bool is_killed; /* in the middle of an event: the engine runs on, but nothing leaves it */
 	bool exits_when_drained;
 	uint64_t restart_delay; /* after the coming exit; NEVER to stay down */
 
@@ -50,6 +51,11 @@ static inline bool node_is_present(const struct node *node)
 static inline bool node_is_sound(const struct node *node)
 {
 	return node_is_present(node) && node->drains_until <= now();
+}
+
+static inline struct engine_status node_status(const struct node *node)
+{
+	return node_runs(node) ? engine_status(node->engine) : (struct engine_status){ 0 };
 }
 
 /* The engine, with its clock set for one event. A turn follows. */

@@ -167,7 +167,7 @@ void dialog_end(struct dialog *dialog)
 static void judge_sdp(const struct dialog *dialog, const char *kind, const char *flaw)
 {
 	const struct call *call = dialog->party->call;
-	if (flaw)
+	if (flaw && !dialog->party->is_dismissed)
 		breach(call, PROTOCOL, limits_of_state(call), "the %s gets an %s that %s",
 		       party_name(dialog->party), kind, flaw);
 }

@@ -89,6 +89,7 @@ struct party {
 	bool has_timers;
 	bool insists_on_ack; /* refuses an INVITE while its last 2xx has had no ACK */
 	bool is_leaving;     /* ends any dialog that it still gets */
+	bool is_dismissed;   /* a node has sent it a BYE */
 	bool is_gone;        /* out of coverage */
 };
 

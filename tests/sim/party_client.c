@@ -171,8 +171,11 @@ static void settle(struct request *request, const struct sip_message *response)
 {
 	request->status = response->status;
 	request->is_unanswered = span_equal(response->to.tag, CSCF_TAG) || response->status == 408;
+	/* Its own later request may have got there first (RFC 3261, 12.2.2). */
+	bool was_overtaken = request->cseq < request->party->cseq;
 	request->may_be_retried =
-		response->status == 491 || (response->status == 500 && sip_has(response, SIP_RETRY_AFTER));
+		response->status == 491 ||
+		(response->status == 500 && (sip_has(response, SIP_RETRY_AFTER) || was_overtaken));
 }
 
 static void confirm(struct dialog *dialog, const struct sip_message *response)

@@ -60,7 +60,7 @@ static void miss_ack(void *subject)
 	struct dialog *dialog = invitation->dialog;
 	struct call *call = dialog->party->call;
 	if (!dialog->is_leaving)
-		breach(call, PROTOCOL, limits_of_remains(call), "the %s gets no ACK for INVITE %u",
+		breach(call, PROTOCOL, limits_of_ack(invitation), "the %s gets no ACK for INVITE %u",
 		       party_name(dialog->party), invitation->request->cseq);
 	dialog_request(dialog, SIP_BYE, NO_OFFER, NO_SPAN);
 	dialog_end(dialog);
@@ -102,11 +102,19 @@ static void stop_thinking(void *subject)
 	call_review(invitation->dialog->party->call);
 }
 
+/* Only the node that sent the INVITE can cancel it, and that may be dead. */
+static void give_up_thinking(void *subject)
+{
+	struct invitation *invitation = subject;
+	invitation_refuse(invitation, 500);
+	call_review(invitation->dialog->party->call);
+}
+
 static enum reception receive_offer(const struct dialog *dialog, const struct sip_message *request)
 {
 	struct description offer;
 	struct party *author = NULL;
-	if (dialog->party->role == ROLE_PSAP && description_read(sip_sdp(request), &offer))
+	if (dialog->party->role == ROLE_PSAP && negotiation_read(sip_sdp(request), &offer))
 		author = call_party_at(dialog->party->call, offer.port);
 	if (!author)
 		return ACCEPTED;
@@ -148,7 +156,10 @@ static void take_modification(struct dialog *dialog, const struct sip_message *r
 		return;
 	}
 	struct invitation *invitation = invitation_new(dialog, request);
-	if (reception != IGNORED)
+	respond(dialog->party, request, 100, NO_SPAN);
+	if (reception == IGNORED)
+		alarm_set(&invitation->thought, TRANSFER_TIMEOUT + SECONDS(3), give_up_thinking, invitation);
+	else
 		alarm_set(&invitation->thought, draw_between(0, draw_percent(85) ? 40 : 700), stop_thinking,
 		          invitation);
 }

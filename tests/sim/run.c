@@ -13,12 +13,13 @@ enum {
 	RESTART_DELAY = 1000,
 	/* Past the 15 minutes for which a forgotten call may ring, and the audit before them. */
 	AFTERMATH_MOST = 25 * 60 * 1000,
-	EVENTS_PER_MILLISECOND_MOST = 10000
+	EVENTS_PER_MILLISECOND_MOST = 10000,
+	IDLE_TURN_INTERVAL = 20000
 };
 
 static struct {
 	uint64_t calls_ended_at;
-	bool is_over;
+	bool only_waits, is_over;
 } progress;
 
 static void draw_setup(const struct flow *flow)
@@ -63,23 +64,30 @@ static void start_faults(const struct recipe *recipe)
 }
 
 /* P5. Tombstones and resting numbers need not be waited for: it is enough that they will expire. */
-static const char *leftover(void)
+static const char *unfinished_work(void)
 {
 	EACH_CALL(call)
 		if (cscf_is_busy(call) || !call_is_quiet(call))
 			return "a request stays open";
 	EACH_NODE(node) {
-		struct engine_status status =
-			node_runs(node) ? engine_status(node->engine) : (struct engine_status){ 0 };
-		if (node_pause(node) || status.sessions || status.entries)
+		struct engine_status status = node_status(node);
+		if (node_pause(node) || status.sessions || status.unsaved)
 			return "a node keeps a session";
-		if (status.transactions || status.inquiries)
-			return "a node keeps a transaction or an inquiry";
+		if (status.inquiries)
+			return "a node keeps an inquiry";
 	}
 	struct span key = store_model_leftover(store_link_model(), now() + STORE_TOMBSTONE_LIFE);
 	if (key.size)
 		return key.at[0] == '+' ? "the store keeps a transfer number"
 		                        : "the store keeps a record or an index";
+	return NULL;
+}
+
+static const char *lingering_memory(void)
+{
+	EACH_NODE(node)
+		if (node_status(node).entries || node_status(node).transactions)
+			return "a node keeps an ended session or a transaction";
 	return NULL;
 }
 
@@ -99,7 +107,9 @@ static void look_for_end(void *unused)
 		progress.calls_ended_at = now();
 		return;
 	}
-	const char *remains = leftover();
+	const char *remains = unfinished_work();
+	progress.only_waits = !remains && !network_was_troubled(now()) && !store_was_troubled(now());
+	remains = remains ? remains : lingering_memory();
 	if (!remains)
 		check_parties();
 	else if (now() > progress.calls_ended_at + AFTERMATH_MOST)
@@ -107,15 +117,23 @@ static void look_for_end(void *unused)
 	progress.is_over = !remains;
 }
 
+/* While only tombstones and transactions have to expire, heartbeats would be most of a run's work. */
+static uint64_t turn_of(const struct node *node)
+{
+	if (!progress.only_waits || node->due == NEVER)
+		return node->due;
+	return later_of(node->due, node->turned_at + IDLE_TURN_INTERVAL);
+}
+
 static void take_next_event(void)
 {
 	struct node *first = nodes;
 	EACH_NODE(node)
-		if (node->due < first->due)
+		if (turn_of(node) < turn_of(first))
 			first = node;
-	uint64_t due = timers_next(&world.timers);
-	world.timers.now = later_of(now(), sooner_of(due, first->due));
-	if (first->due < due || (first->due == due && world.setup.turns_first))
+	uint64_t due = timers_next(&world.timers), turn = turn_of(first);
+	world.timers.now = later_of(now(), sooner_of(due, turn));
+	if (turn < due || (turn == due && world.setup.turns_first))
 		node_turn(first);
 	else
 		timers_fire_one(&world.timers);

@@ -19,13 +19,13 @@ struct party *step_dial(struct call *call, enum role role, struct span uri, stru
 	                     ";+g.3gpp.srvcc-alerting;+g.3gpp.ps2cs-srvcc-orig-pre-alerting%s",
 	                     party_name(party), call->index,
 	                     is_handset && call->manners & WANTS_STN ? ";+g.3gpp.dynamic-e-stn-drvcc" : "");
-	party->first_media.media_count += is_handset && call->manners & VIDEO;
+	bool offers_late = !call->serving && call->manners & LATE_OFFER;
+	party->first_media.media_count += is_handset && !offers_late && call->manners & VIDEO;
 	party->first_media.clashes = clashes;
 
 	struct text lines = { .arena = &world.arena };
 	PUT(&lines, "P-Asserted-Identity: <tel:+1237555000", call->index, ">\r\nSupported: 100rel\r\n",
 	    headers);
-	bool offers_late = !call->serving && call->manners & LATE_OFFER;
 	party_invite(party, uri, offers_late ? NO_OFFER : NEW_PORT, text_span(&lines));
 	return party;
 }

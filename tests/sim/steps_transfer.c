@@ -1,6 +1,7 @@
 /* Transfers, and all that can cross or undo one (rules T1 to T11, E1 to E5, D1 to D4). */
 #include "steps.h"
 
+#include "watch.h"
 #include "wire.h"
 
 #define HANDOVER_CANCELLED SPAN("Reason: SIP;cause=487\r\n")
@@ -117,8 +118,13 @@ static bool try_ignored(struct call *call)
 	return start_transfer(call, IGNORED, false);
 }
 
+static bool psap_is_free_again(const struct call *call)
+{
+	return stays_as_it_was(call) && !dialog_open_invitation(call->psap);
+}
+
 const struct step transfer_ignored = {
-	"the PSAP leaves a transfer unanswered", FAILING, NULL, try_ignored, stays_as_it_was, 0,
+	"the PSAP leaves a transfer unanswered", FAILING, NULL, try_ignored, psap_is_free_again, 0,
 };
 
 static bool try_clashing(struct call *call)
@@ -141,10 +147,10 @@ static bool try_cancelled(struct call *call)
 	return true;
 }
 
-/* If its CANCEL comes too late, the MSC keeps the call. */
+/* If its CANCEL comes too late, the MSC keeps the call. A BYE would undo that while a leg is retained. */
 static bool has_either_end(const struct call *call)
 {
-	return stays_as_it_was(call) || has_moved_for_good(call);
+	return stays_as_it_was(call) || (has_moved_for_good(call) && !watch_retains_leg(call));
 }
 
 const struct step transfer_cancelled = {

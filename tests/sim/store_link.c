@@ -14,7 +14,8 @@ enum {
 /* One command, from its node to the store and back. */
 struct exchange {
 	struct exchange *next; /* on its connection, while it awaits its reply */
-	struct exchange *next_applied;
+	struct exchange *next_applied, *sent_before;
+	bool has_arrived;
 	struct alarm alarm;
 	struct node *node;
 	unsigned boot, connection, generation;
@@ -172,10 +173,12 @@ static void reach_store(void *subject)
 	struct link *link = &store.links[exchange->node->host];
 	if (exchange->generation != store.generation)
 		return;
-	if (now() < store.away_until) {
-		alarm_set(&exchange->alarm, store.away_until - now(), reach_store, exchange);
+	const struct exchange *before = exchange->sent_before;
+	if (now() < store.away_until || (before && !before->has_arrived)) {
+		alarm_set(&exchange->alarm, later_of(store.away_until, now()) - now(), reach_store, exchange);
 		return;
 	}
+	exchange->has_arrived = true;
 	const struct store_command *command = &exchange->command;
 	if (world.without == WRITE_THEN_SEND && command->verb == STORE_WRITE && !command->replaces) {
 		exchange->reply = (struct store_reply){ .ticket = command->ticket, .result = STORE_DONE };
@@ -202,6 +205,7 @@ void store_link_send(struct node *node, const struct store_command *command)
 		                       .connection = link->connection,
 		                       .generation = link->generation,
 		                       .sent_at = now(),
+		                       .sent_before = link->newest,
 		                       .command = store_command_copy(&world.arena, command) };
 	*(link->oldest ? &link->newest->next : &link->oldest) = exchange;
 	link->newest = exchange;

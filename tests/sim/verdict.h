@@ -25,7 +25,9 @@ enum limit {
 	NO_STORE = 1 << 4,
 	NO_NETWORK = 1 << 5,
 	RECORD_BEHIND = 1 << 6,
-	LIMIT_COUNT = 7
+	GIVEN_UP = 1 << 7,
+	SPARE_FORK = 1 << 8,
+	LIMIT_COUNT = 9
 };
 
 struct verdict {

@@ -47,6 +47,7 @@ static struct anchor *new_anchor(struct node *node, struct span name, struct spa
 		.id = span_head(name, SESSION_ID_SIZE),
 		.is_presented = span_contains(text, SPAN("sos.stn-")),
 		.owner = node,
+		.placer = node,
 		.boot = node->boot,
 	};
 	if (!anchor->call)
@@ -130,6 +131,10 @@ const struct sip_message *watch_sent(struct node *node, const struct datagram *d
 	struct anchor *anchor = find_anchor(is_own_request ? message->from.tag : message->to.tag);
 	if (!anchor && is_own_request && wire_is_initial(message))
 		anchor = new_anchor(node, message->from.tag, datagram->bytes);
+	else if (anchor && is_own_request && wire_is_initial(message))
+		anchor->placer = node;
+	if (is_own_request && message->method == SIP_BYE && call_party(call, message->call_id))
+		call_party(call, message->call_id)->is_dismissed = true;
 	note_message(node, call, message);
 	if (anchor && is_own_request)
 		note_own_request(node, anchor, message);
@@ -146,8 +151,10 @@ void watch_received(struct node *node, const struct datagram *datagram)
 		return;
 	note_message(node, datagram->call, message);
 	struct anchor *anchor = find_anchor(message->from.tag);
-	if (anchor && is_owner(anchor, node) && message->method == SIP_INVITE && is_success(message->status))
-		anchor->has_answer_come = true;
+	if (anchor && is_owner(anchor, node) && message->method == SIP_INVITE) {
+		anchor->has_answer_come |= is_success(message->status);
+		anchor->has_failure_come |= message->status >= 300;
+	}
 }
 
 void watch_issued(struct node *node, const struct store_command *write)
@@ -163,7 +170,9 @@ void watch_issued(struct node *node, const struct store_command *write)
 	if (is_owner(anchor, node)) {
 		anchor->unsaved_at = 0;
 		anchor->is_answered |= anchor->has_answer_come;
-		anchor->is_ending |= write->phase != STORE_LIVE;
+		anchor->has_failure_come = false;
+		if (write->phase != STORE_LIVE && !anchor->ended_at)
+			anchor->ended_at = now();
 	}
 }
 
@@ -191,6 +200,9 @@ static void judge_stored_record(const struct anchor *anchor)
 static void change_hands(struct anchor *anchor, struct node *node, unsigned boot,
                          const struct store_command *write, const struct store_command *before)
 {
+	struct anchor *before_claim = NEW(struct anchor);
+	*before_claim = *anchor;
+	anchor->before_claim = before_claim;
 	if (!anchor->orphaned_at)
 		judge_record(anchor, before);
 	/* The store has forgotten a takeover. */
@@ -239,21 +251,45 @@ void watch_replied(struct node *node, const struct store_command *write, enum st
 		holder->confirmed_at = now();
 }
 
-void watch_store_forgot(void)
+/* A claim that the store has forgotten, and never confirmed, has changed nothing. */
+static void undo_lost_claims(struct anchor *anchor)
 {
-	EACH_CALL(call)
-		EACH(const struct anchor, anchor, call->watch->anchors)
-			if (anchor->orphaned_at)
-				judge_stored_record(anchor);
+	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
+	while (anchor->settled_at == NEVER && (!record || record->epoch < anchor->epoch)) {
+		const struct anchor *before = anchor->before_claim;
+		anchor->owner = before->owner;
+		anchor->boot = before->boot;
+		anchor->epoch = before->epoch;
+		anchor->settled_at = before->settled_at;
+		anchor->before_claim = before->before_claim;
+		anchor->holders[anchor->owner->host].has_lost = false;
+		bool lives = node_runs(anchor->owner) && is_owner(anchor, anchor->owner);
+		anchor->orphaned_at = lives ? 0 : before->orphaned_at ? before->orphaned_at : now();
+	}
 }
 
-static void note_absence(struct anchor *anchor, uint64_t duration)
+void watch_store_forgot(void)
+{
+	EACH_CALL(call) {
+		EACH(struct anchor, anchor, call->watch->anchors) {
+			undo_lost_claims(anchor);
+			if (anchor->orphaned_at)
+				judge_stored_record(anchor);
+		}
+	}
+}
+
+static void note_absence(const struct anchor *anchor, const struct node *node, uint64_t duration)
 {
 	struct watch *watch = anchor->call->watch;
-	if (anchor->is_answered || duration <= RINGING_PATIENCE)
+	if (duration <= RINGING_PATIENCE || (node != anchor->owner && node != anchor->placer))
 		return;
-	watch->limits |= UNANSWERED;
-	watch->is_stranded |= watch->has_responded[anchor->owner->host];
+	if (anchor->is_answered) {
+		watch->limits |= node == anchor->placer ? SPARE_FORK : NO_LIMIT;
+	} else {
+		watch->limits |= UNANSWERED;
+		watch->is_stranded |= watch->has_responded[node->host];
+	}
 }
 
 void watch_killed(struct node *node, uint64_t restart_delay)
@@ -261,8 +297,10 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 	EACH_CALL(call) {
 		EACH(struct anchor, anchor, call->watch->anchors) {
 			anchor->holders[node->host].has_lost = false;
-			if (anchor->owner == node)
-				note_absence(anchor, restart_delay);
+			/* A failure has had its ACK, so it does not come again. */
+			bool loses_failure = is_owner(anchor, node) && anchor->has_failure_come;
+			note_absence(anchor, node,
+			             loses_failure && !anchor->is_answered ? NEVER : restart_delay);
 			if (!is_owner(anchor, node))
 				continue;
 			judge_stored_record(anchor);
@@ -275,8 +313,7 @@ void watch_frozen(struct node *node, uint64_t duration)
 {
 	EACH_CALL(call)
 		EACH(struct anchor, anchor, call->watch->anchors)
-			if (anchor->owner == node)
-				note_absence(anchor, duration);
+			note_absence(anchor, node, duration);
 }
 
 void watch_shares_number(struct call *call, struct call *other)
@@ -306,6 +343,23 @@ void watch_altered(const struct dialog *dialog, const struct sip_message *reques
 		breach(call, P3_FENCING, origin->limits,
 		       "the %s takes %.*s from node %s, which has lost the session",
 		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
+}
+
+static void look_for_retained_leg(void *found, const struct session *session)
+{
+	*(bool *)found |= session_role(session, LEG_RETAINED) != NULL;
+}
+
+bool watch_retains_leg(const struct call *call)
+{
+	bool found = false;
+	EACH(const struct anchor, anchor, call->watch->anchors) {
+		if (anchor->is_answered && !anchor->ended_at &&
+		    !(node_runs(anchor->owner) &&
+		      engine_visit_session(anchor->owner->engine, anchor->id, look_for_retained_leg, &found)))
+			return true;
+	}
+	return found;
 }
 
 enum promise watch_promise(const struct call *call)

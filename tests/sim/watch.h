@@ -19,7 +19,11 @@ struct anchor {
 	struct call *call;
 	struct span id;
 	bool is_presented; /* by the E-RUA */
-	bool has_answer_come, is_answered, is_ending;
+	bool has_answer_come, is_answered;
+	bool has_failure_come; /* and is not written yet */
+	uint64_t ended_at;     /* 0 while it lives */
+	struct node *placer;   /* that sent the first INVITE, and gets its responses */
+	const struct anchor *before_claim;
 
 	struct node *owner;
 	unsigned boot;
@@ -37,8 +41,10 @@ struct watch {
 	struct origin *origins;
 	uint64_t shaped_at; /* when a node last handled a message that begins or ends a leg */
 	bool has_responded[NODES_MOST];
-	unsigned limits;  /* that hold for the rest of the call */
-	bool is_stranded; /* an INVITE waits for a node that is gone */
+	uint64_t passed_over_at; /* when a CSCF last gave a node up for an INVITE */
+	uint64_t abandoned_at;   /* when one last answered a transfer itself */
+	unsigned limits;         /* that hold for the rest of the call */
+	bool is_stranded;        /* an INVITE waits for a node that is gone */
 };
 
 void watch_call(struct call *call);
@@ -61,6 +67,9 @@ void watch_shares_number(struct call *call, struct call *other);
 /* A party takes a request as being in order, and then lets it end or alter the call. */
 void watch_used(struct dialog *dialog, const struct sip_message *request);
 void watch_altered(const struct dialog *dialog, const struct sip_message *request);
+
+/* Whether an owner retains a leg, or cannot be asked. */
+bool watch_retains_leg(const struct call *call);
 
 /* The promise that a failure of the call would break, by the faults that it has met. */
 enum promise watch_promise(const struct call *call);
