@@ -1,6 +1,6 @@
 /*
- * A pairing heap (Fredman, Sedgewick, Sleator and Tarjan, 1986). Most timers are stopped before they fire,
- * and for those it costs a constant. `previous` is the sibling before, else the parent; the root has itself.
+ * A leftist heap (Knuth, volume 3, 5.2.3). Each change takes logarithmic time at worst, so that none holds up
+ * the loop, and one to a timer that is due before nearly all others takes a few steps.
  */
 #include "common/timers.h"
 
@@ -9,65 +9,40 @@ static bool fires_before(const struct timer *a, const struct timer *b)
 	return a->due != b->due ? a->due < b->due : a->serial < b->serial;
 }
 
-/* Joins two trees. The root's own `next` and `previous` are left to the caller. */
-static struct timer *meld(struct timer *a, struct timer *b)
+static unsigned rank_of(const struct timer *timer)
 {
-	if (!a || !b)
-		return a ? a : b;
-
-	struct timer *parent = fires_before(a, b) ? a : b;
-	struct timer *child = parent == a ? b : a;
-	child->previous = parent;
-	child->next = parent->child;
-	if (child->next)
-		child->next->previous = child;
-	parent->child = child;
-	return parent;
+	return timer ? timer->rank : 0;
 }
 
-static struct timer *meld_siblings(struct timer *sibling)
+/* Puts the shorter way down on the right. False if that leaves its rank as it was. */
+static bool lean_left(struct timer *timer)
 {
-	struct timer *pairs = NULL;
-	while (sibling) {
-		struct timer *second = sibling->next;
-		struct timer *rest = second ? second->next : NULL;
-		struct timer *pair = meld(sibling, second);
-		pair->next = pairs;
-		pairs = pair;
-		sibling = rest;
+	if (rank_of(timer->left) < rank_of(timer->right)) {
+		struct timer *left = timer->left;
+		timer->left = timer->right;
+		timer->right = left;
 	}
-
-	struct timer *root = NULL;
-	while (pairs) {
-		struct timer *rest = pairs->next;
-		root = meld(root, pairs);
-		pairs = rest;
-	}
-	return root;
+	unsigned before = timer->rank;
+	timer->rank = rank_of(timer->right) + 1;
+	return timer->rank != before;
 }
 
-static void set_root(struct timers *timers, struct timer *root)
+/* Joins two trees, to hang below `parent`. */
+static struct timer *meld(struct timer *a, struct timer *b, struct timer *parent)
 {
-	timers->first = root;
-	if (root) {
-		root->previous = root;
-		root->next = NULL;
+	struct timer *top = !a || (b && fires_before(b, a)) ? b : a;
+	if (top)
+		top->parent = parent;
+	if (a && b) {
+		top->right = meld(top->right, top == a ? b : a, top);
+		lean_left(top);
 	}
-}
-
-static void cut_from_parent(struct timer *timer)
-{
-	if (timer->previous->child == timer)
-		timer->previous->child = timer->next;
-	else
-		timer->previous->next = timer->next;
-	if (timer->next)
-		timer->next->previous = timer->previous;
+	return top;
 }
 
 bool timer_is_running(const struct timer *timer)
 {
-	return timer->previous != NULL;
+	return timer->rank;
 }
 
 void timer_stop(struct timers *timers, struct timer *timer)
@@ -75,13 +50,14 @@ void timer_stop(struct timers *timers, struct timer *timer)
 	if (!timer_is_running(timer))
 		return;
 
-	struct timer *others = NULL;
-	if (timer != timers->first) {
-		cut_from_parent(timer);
-		others = timers->first;
-	}
-	set_root(timers, meld(others, meld_siblings(timer->child)));
-	timer->child = timer->next = timer->previous = NULL;
+	struct timer *parent = timer->parent;
+	struct timer **place = !parent                 ? &timers->first
+	                       : parent->left == timer ? &parent->left
+	                                               : &parent->right;
+	*place = meld(timer->left, timer->right, parent);
+	while (parent && lean_left(parent))
+		parent = parent->parent;
+	timer->rank = 0;
 	timers->count--;
 }
 
@@ -93,8 +69,9 @@ void timer_start(struct timers *timers, struct timer *timer, uint64_t delay,
 		.fire = fire,
 		.due = delay < NEVER - timers->now ? timers->now + delay : NEVER,
 		.serial = timers->serial++,
+		.rank = 1,
 	};
-	set_root(timers, meld(timers->first, timer));
+	timers->first = meld(timers->first, timer, NULL);
 	timers->count++;
 }
 

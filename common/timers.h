@@ -17,7 +17,8 @@ struct timer {
 	void (*fire)(struct timer *timer);
 	uint64_t due;
 	uint64_t serial; /* timers with the same `due` fire in the order in which they were started */
-	struct timer *child, *next, *previous;
+	struct timer *parent, *left, *right;
+	unsigned rank; /* the length of the way down to the right; 0 if it is stopped */
 };
 
 /* A zeroed set is empty. */

@@ -32,6 +32,19 @@ static struct timer *first_due(const uint64_t *due, const uint64_t *started, uin
 	return due[best] <= now ? &timer[best] : NULL;
 }
 
+/* A change walks down the right side of two trees, so this bounds its time. Gives how many the tree has. */
+static size_t assert_short_on_the_right(const struct timer *top)
+{
+	if (!top)
+		return 0;
+	size_t count = 1 + assert_short_on_the_right(top->left) + assert_short_on_the_right(top->right);
+	unsigned length = 0;
+	for (; top; top = top->right)
+		length++;
+	assert_true((size_t)1 << length <= count + 1);
+	return count;
+}
+
 static void timers_fire_by_time_and_then_by_start(void **state)
 {
 	(void)state;
@@ -47,6 +60,7 @@ static void timers_fire_by_time_and_then_by_start(void **state)
 		else
 			timer_start(&timers, &timer[i], due[i] - timers.now, note);
 		assert_int_equal(timer_is_running(&timer[i]), due[i] != NEVER);
+		assert_int_equal(assert_short_on_the_right(timers.first), timers.count);
 
 		timers.now += !draw(4);
 		for (struct timer *next; (next = first_due(due, started, timers.now));) {
