@@ -118,7 +118,12 @@ static bool incoming_is_sound(const struct session *session, const struct incomi
 
 static bool outgoing_is_sound(const struct session *session, const struct outgoing *request)
 {
-	return was_drawn(session, request->number) && session_leg(session, request->leg);
+	const struct leg *leg = session_leg(session, request->leg);
+	bool places_call = request->purpose == PURPOSE_SETUP &&
+	                   (request->state == OUTGOING_SENT || request->state == OUTGOING_PAUSED);
+	return was_drawn(session, request->number) && leg &&
+	       (!places_call || (session_is_ringing(session) && leg->peer == ACTOR_PSAP &&
+	                         request == session_setup(session)));
 }
 
 static bool roles_suit_the_state(const struct session *session)

@@ -56,6 +56,7 @@ static void roles_that_do_not_suit_the_state_are_refused(void **state)
 	assert_refused((session->state = SESSION_ALERTING, session->legs[1].role = LEG_NO_ROLE));
 	assert_refused((session->state = SESSION_ENDING, session->held_answer.status = 200));
 	assert_refused(session->legs[0].party = 3);
+	assert_refused(session->outgoing[0].state = OUTGOING_SENT);
 	assert_refused(session->legs[0].role = LEG_CANDIDATE);
 	assert_refused(session->transfer.state = TRANSFER_OFFERED);
 }
