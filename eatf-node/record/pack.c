@@ -52,6 +52,12 @@ static struct span shortest_ip(const char *ip)
 	return (struct span){ ip, memcmp(ip, zeros, IPV4_SIZE) ? IPV4_SIZE : 0 };
 }
 
+/* A short cut, since most parts are. One that is empty but for its padding comes to nothing the long way. */
+static bool is_zeroed(const char *part, size_t size)
+{
+	return !*part && !memcmp(part, part + 1, size - 1);
+}
+
 static char *put_fields(char *at, const struct layout *layout, const char *whole, struct texts *texts);
 
 /* Its size stands before it, and nearly always takes one byte. */
@@ -96,7 +102,8 @@ static char *put_fields(char *at, const struct layout *layout, const char *whole
 			at = wire_put_bytes(at, number, shortest_ip(place));
 			break;
 		case FIELD_PART:
-			at = put_part(at, number, field, place, texts);
+			if (!is_zeroed(place, field->part->size))
+				at = put_part(at, number, field, place, texts);
 			break;
 		case FIELD_LIST:
 			for (size_t i = 0; i < field_count_in(field, whole); i++)
