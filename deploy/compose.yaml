@@ -139,6 +139,8 @@ services:
 
 networks:
   ims:
+    # The lab's emergency calls have no way out, and RTP between parties on the host keeps its source.
+    driver_opts: {com.docker.network.bridge.enable_ip_masquerade: "false"}
     ipam:
       config: [{subnet: "${EATF_NET:-172.29.112}.0/24"}]
 
