@@ -57,23 +57,22 @@ json_t *session_summary_json(const struct session *session, const struct engine_
 {
 	const struct leg *serving = session_role(session, LEG_SERVING);
 
-	return OBJECT_OF(MEMBER("id", json_of_span(session->id)),
-	                 MEMBER("node_id", json_of_span(owner->node_id)),
-	                 MEMBER("site", json_of_span(owner->site)),
-	                 MEMBER("state", json_string(session_states.states[session->state])),
-	                 MEMBER("started", json_of_utc(session->started_utc)),
-	                 MEMBER("answered", time_of(session, last_event(session, EVENT_ANSWERED))),
-	                 MEMBER("uri", json_of_span(session->uri)),
-	                 MEMBER("from", json_or_null(caller_of(session))),
-	                 MEMBER("numbers", words_json(session->numbers)),
-	                 MEMBER("imei", json_or_null(imei_of(&session->keys))),
-	                 MEMBER("instance", json_or_null(session->keys.instance)),
-	                 MEMBER("stn", json_or_null(session->stn)),
-	                 MEMBER("charging_id", json_or_null(session_charging_id(session))),
-	                 MEMBER("cell", json_or_null(session->cell)),
-	                 MEMBER("serving", serving ? json_string(actor_name(serving->peer)) : json_null()),
-	                 MEMBER("transfers", json_of_count(count_events(session, EVENT_TRANSFERRED))),
-	                 MEMBER("takeovers", json_of_count(session->takeovers)));
+	return OBJECT_OF(
+		MEMBER("id", json_of_span(session->id)), MEMBER("node_id", json_of_span(owner->node_id)),
+		MEMBER("site", json_of_span(owner->site)),
+		MEMBER("state", json_string(session_states.states[session->state])),
+		MEMBER("started", json_of_utc(session->started_utc)),
+		MEMBER("answered", time_of(session, last_event(session, EVENT_ANSWERED))),
+		MEMBER("uri", json_of_span(session->uri)), MEMBER("from", json_or_null(caller_of(session))),
+		MEMBER("numbers", words_json(session->numbers)),
+		MEMBER("imei", json_or_null(imei_of(&session->keys))),
+		MEMBER("instance", json_or_null(session->keys.instance)),
+		MEMBER("stn", json_or_null(session->stn)),
+		MEMBER("charging_id", json_or_null(session_charging_id(session))),
+		MEMBER("cell", json_or_null(session->cell)),
+		MEMBER("serving", serving ? json_string(actor_name(serving->peer)) : json_null()),
+		MEMBER("transfers", json_of_count(count_events(session, EVENT_TRANSFERRED))),
+		MEMBER("takeovers", json_of_count(session->takeovers)));
 }
 
 static json_t *event_json(const struct session *session, const struct session_event *event)

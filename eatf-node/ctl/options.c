@@ -31,7 +31,7 @@ static const char usage[] =
 	"  --version, --help\n"
 	"\n"
 	"Exit codes: 0 yes; 1 no (unhealthy, not found, not confirmed); 2 bad usage; 3 a node did not "
-        "answer.\n";
+	"answer.\n";
 
 static const struct option options[] = {
 	{ "admin", required_argument, NULL, 'a' },

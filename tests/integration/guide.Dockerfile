@@ -29,4 +29,10 @@ FROM bare AS host
 WORKDIR /root
 COPY --from=clone /srv/eatf_*.deb ./
 COPY --from=clone /srv/later.package later.deb
-RUN apt-get -qq install --download-only ./eatf_*.deb redis-server redis-sentinel
+RUN apt-get -qq install --no-install-recommends systemd-sysv && \
+    apt-get -qq install --download-only --no-install-recommends ./eatf_*.deb redis-server redis-sentinel logrotate
+# Debian's units for Redis ask for a user namespace, which a container may not have.
+RUN for unit in server sentinel; do \
+        printf '[Service]\nPrivateUsers=no\n' | \
+            install -D -m 644 /dev/stdin /etc/systemd/system/redis-$unit.service.d/container.conf; \
+    done

@@ -27,6 +27,11 @@ HOSTILE = (
     "<img src=x onerror=document.title='owned'></td><script>document.title='owned'</script>\\\x1b[2J\u202e"
 )
 
+MONITORING = ROOT / "deploy/monitoring"
+RULES = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"][0]["rules"]
+PANELS = json.loads((MONITORING / "dashboard.json").read_text())["panels"]
+QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
+
 
 @cache
 def openapi():

@@ -27,6 +27,7 @@ NAME = f"eatf-guide-{os.getpid()}"
 GATEWAY = f"{NET}.1"
 SITES = {"a": f"{NET}.11", "b": f"{NET}.12", "c": f"{NET}.13"}
 EXAMPLES = {"192.0.2.11": SITES["a"], "198.51.100.11": SITES["b"], "203.0.113.11": SITES["c"]}
+HAS_BOOTED = "systemctl is-system-running | grep -E 'running|degraded'"
 TEST_LIMIT = 900
 
 
@@ -70,7 +71,11 @@ class Host:
         options = "--cgroupns=private --cap-add=SYS_ADMIN --security-opt=apparmor=unconfined --tmpfs=/run"
         place = [f"--network={NAME}", f"--ip={SITES[self.site]}", f"--name={self.name}"]
         assert (await run("docker", "run", "-d", *options.split(), *place, image)).code == 0
-        await self.comes_to("systemctl is-system-running | grep -E 'running|degraded'")
+        await self.comes_to(HAS_BOOTED)
+
+    async def lose_power(self):
+        assert (await run("docker", "restart", "--time=0", self.name)).code == 0
+        await self.comes_to(HAS_BOOTED)
 
     async def attempt(self, script):
         return await run("docker", "exec", self.name, "bash", "-ec", self.prelude + script)
@@ -105,7 +110,7 @@ async def hosts(image, sites, folder):
         for cscf in cscfs:
             cscf.kill()
         for host in booted:
-            print((await host.attempt("journalctl -n 40 -u eatf-node -u redis-server -u redis-sentinel")).out)
+            print((await host.attempt("journalctl -n 40 -u eatf-node; journalctl -n 20 -u redis-*")).out)
             await run("docker", "rm", "--force", host.name)
 
 
@@ -160,6 +165,16 @@ async def check_the_package(host):
     await host.do("sed -i '$d' /etc/eatf/eatf.conf; journalctl -u eatf-node -g 'lease: cannot use'")
 
 
+async def restart_hosts(cluster):
+    """The first as the guide says, and the second, which may then have the primary, without warning."""
+    planned, failing, other = cluster
+    await planned.do(commands("Restart a host")[0])
+    await planned.comes_to("eatfctl check && eatfctl drain --wait")
+    for host in (planned, failing):
+        await host.lose_power()
+        await other.comes_to("eatfctl check")
+
+
 async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_path):
     async with hosts("eatf-guide-host", "abc", tmp_path) as (cluster, network):
         a, b, c = cluster
@@ -183,7 +198,8 @@ async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_p
             await host.do(f"PACKAGE=$(echo {package})\n{commands('Upgrade')[0]}")
             calls.append(await in_service(network, host.site))
         await c.comes_to("eatfctl check")
-        assert len(json.loads(await c.do("eatfctl sessions --json"))["sessions"]) == len(calls)
+        await restart_hosts(cluster)
+        await c.comes_to(f"test $(eatfctl sessions | grep -c answered) = {len(calls)}")
 
         for call in calls[1:]:
             await network.move(call)

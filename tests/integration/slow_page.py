@@ -4,7 +4,9 @@ import pytest
 
 from browser import Browser
 from lab.process import ROOT
-from operating import ALONE, HOSTILE, IN_CELL, TOKEN, api, hostile_call, logged
+from operating import ALONE, CELL, HOSTILE, IN_CELL, TOKEN, api, hostile_call, logged
+
+LEGIBLE = HOSTILE.replace("\x1b", "\\u001b").replace("\u202e", "\\u202e")
 
 
 @pytest.fixture
@@ -37,6 +39,7 @@ async def test_the_page_follows_a_cluster(start_lab, tmp_path, shots):
         await browser.value("document.querySelector('#transfers a').click()")
         await browser.shows(".ladder", "taken over: node-a")
         await browser.shows(".ladder", "transferred: e_stn_sr")
+        await browser.shows(".ladder .transfer_asked text:last-child", CELL)
         await browser.screenshot(shots / "status-page.png")
 
         await browser.submit("search-for", "+1555")
@@ -56,9 +59,9 @@ async def test_hostile_text_is_shown_as_text(start_lab, tmp_path, shots):
 
     async with Browser(tmp_path / "profile") as browser:
         await browser.open(f"http://{node.admin.address}/")
-        await browser.shows("#sessions", HOSTILE)
+        await browser.shows("#sessions", LEGIBLE)
         await browser.value("document.querySelector('#sessions a').click()")
-        await browser.shows("#call", HOSTILE)
+        await browser.shows("#call", LEGIBLE)
         await browser.shows("#call", "<b>call</b>@lab")
         assert await browser.value("document.querySelectorAll('body img, body script, #call b').length") == 0
         assert await browser.value("document.title") == "EATF node-a: serving"

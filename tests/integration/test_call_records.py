@@ -38,6 +38,35 @@ async def test_a_call_that_is_taken_over_has_one_whole_record(start_lab, tmp_pat
     assert abs(datetime.now(UTC) - times[0]) < timedelta(minutes=10)
 
 
+async def test_a_node_that_dies_amid_the_hang_up_leaves_one_record(start_lab, tmp_path):
+    path = tmp_path / "calls.jsonl"
+    lab = await start_lab(nodes=2, settings={"call-records": str(path)})
+    call = await lab.call("node-a")
+    unanswered = call.psap.intercept("BYE")
+    await call.handset.hang_up()
+    await unanswered
+    lab.nodes["node-a"].kill()
+
+    await records_in(path, 1)
+    assert await lab.nodes["node-b"].stop() == 0
+    [record] = await records_in(path, 1)
+    assert (record["node_id"], record["ended_by"]) == ("node-b", "handset")
+
+
+async def test_a_node_that_wakes_after_the_call_writes_no_second_record(start_lab, tmp_path):
+    path = tmp_path / "calls.jsonl"
+    lab = await start_lab(nodes=2, settings={"call-records": str(path)})
+    call, sleeper = await lab.call("node-a"), lab.nodes["node-a"]
+    sleeper.freeze()
+    await call.hang_up()
+    await records_in(path, 1)
+    sleeper.wake()  # to the BYE that the E-CSCF sent it first
+    await lab.emptied()
+    for node in lab.nodes.values():
+        assert await node.stop() == 0
+    assert [record["node_id"] for record in await records_in(path, 1)] == ["node-b"]
+
+
 async def test_a_refused_call_has_its_status_and_a_moved_file_is_followed(start_lab, tmp_path):
     path = tmp_path / "calls.jsonl"
     lab = await start_lab(**ALONE, settings={"call-records": str(path)})

@@ -1,17 +1,11 @@
 """The alert rules, the dashboard, and the pages that describe them."""
 
-import json
 import re
 
 import yaml
 
 from lab.process import ROOT
-from operating import api, run
-
-MONITORING = ROOT / "deploy/monitoring"
-RULES = yaml.safe_load((MONITORING / "alerts.yml").read_text())["groups"][0]["rules"]
-PANELS = json.loads((MONITORING / "dashboard.json").read_text())["panels"]
-QUERIES = [target["expr"] for panel in PANELS for target in panel["targets"]]
+from operating import MONITORING, QUERIES, RULES, api, run
 
 
 async def test_each_alert_fires_when_it_should_and_not_before():

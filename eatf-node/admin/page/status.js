@@ -4,6 +4,7 @@
 const REFRESH_MS = 2000;
 const PATIENCE_MS = 5000;
 const SESSIONS_SHOWN = 50;
+const LADDER_WIDTH = 1040, LETTER_WIDTH = 7.5;
 const TONES = { serving: "good", up: "good", transferred: "good", draining: "warn", drained: "warn", none: "quiet" };
 const PARTIES = { handset: ["Handset", 150], msc: ["MSC", 330], node: ["EATF", 620], psap: ["PSAP", 960] };
 
@@ -12,9 +13,13 @@ const words = (name) => name.replaceAll("_", " ");
 const clock = (time) => time.slice(11, 23);
 const moment = (time) => time && `${time.slice(0, 10)} ${time.slice(11, 19)}`;
 
+// A control character would be invisible, or turn the rest of a value around.
+const legible = (text) =>
+  text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
+  node.append(...children.map((child) => (typeof child === "string" ? legible(child) : child)));
   return node;
 }
 
@@ -111,18 +116,19 @@ function rung(step, y) {
   const [from, to] = isAnswer ? [node, actor] : [actor, node], barb = to > from ? -8 : 8;
   const isLeftOfNote = isNote && actor > node;
   const place = isNote ? { x: actor + (isLeftOfNote ? -10 : 10), y: y + 4 } : { x: Math.min(from, to) + 12, y: y - 6 };
+  const room = Math.floor((isLeftOfNote ? place.x - node : LADDER_WIDTH - place.x) / LETTER_WIDTH);
   return svg("g", { class: `step ${step.event}` }, svg("title", {}, text),
     svg("text", { class: "time", x: 0, y: y + 4 }, clock(step.time)),
     isNote ? svg("circle", { cx: actor, cy: y, r: 4 })
       : svg("path", { d: `M${from} ${y}H${to}m${barb} -4L${to} ${y}l${barb} 4` }),
-    svg("text", { ...place, "text-anchor": isLeftOfNote ? "end" : "start" }, text.length > 56 ? `${text.slice(0, 55)}…` : text));
+    svg("text", { ...place, "text-anchor": isLeftOfNote ? "end" : "start" }, text.length > room ? `${text.slice(0, room - 1)}…` : text));
 }
 
 function ladder(history) {
   const height = 44 + 32 * history.length;
   const lives = Object.values(PARTIES).flatMap(([name, x]) =>
     [svg("text", { class: "party", x, y: 14 }, name), svg("path", { class: "life", d: `M${x} 22V${height}` })]);
-  return svg("svg", { class: "ladder", viewBox: `0 0 1040 ${height}`, role: "img", "aria-label": history.map(caption).join("; ") },
+  return svg("svg", { class: "ladder", viewBox: `0 0 ${LADDER_WIDTH} ${height}`, role: "img", "aria-label": history.map(caption).join("; ") },
     ...lives, ...history.map((step, index) => rung(step, 52 + 32 * index)));
 }
 
