@@ -1,5 +1,4 @@
 /* Writing, fencing, leases and draining (rules C3 to C5, C9, C12 and C15). The call is anchored at node a. */
-#include "allocations.h"
 #include "lab/lab.h"
 
 #define LEASE SECONDS(2)
@@ -156,11 +155,12 @@ SCENARIO(c5_a_long_absence_leads_to_an_audit)
 	receives(handset, "OPTIONS");
 }
 
-SCENARIO(c5_a_record_is_renewed)
+/* Too long to repeat for each allocation. */
+SCENARIO_SEEDED(c5_a_record_is_renewed, 1)
 {
+	(void)seed;
 	settings.call.audit_interval = 0;
 	call_in_cluster(2);
-	allocations_fail(0);
 	quiet_for(STORE_RECORD_LIFE + MINUTES(1));
 	node_dies(node_a);
 	is_transferred_at(node_b);
