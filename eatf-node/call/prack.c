@@ -66,6 +66,8 @@ static void pass_on(struct step *step, struct leg *to, struct incoming *request,
 	add_rack(step, to, &content);
 	if (owes_answer(step->session, to))
 		media_give_answer(step, to, &content, sip_sdp(prack));
+	else if (!offer.size && step->session->rewrites_sdp)
+		sip_content_set_sdp(step->arena, &content, NO_SPAN); /* the node has answered in its place */
 	relay_send(step, to, request, prack, SPAN("PRACK"), content, offer);
 }
 

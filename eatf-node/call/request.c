@@ -82,18 +82,24 @@ static void pass_on(struct step *step, struct leg *leg, struct leg *to, struct i
 	           offer_in(message));
 }
 
+/* Whether a peer that has sent `message` must refuse the node's request, if that still reaches it. */
+static bool cannot_succeed(const struct leg *leg, const struct outgoing *own,
+                           const struct sip_message *message)
+{
+	return (own->method == SIP_INVITE && message->method == SIP_INVITE) ||
+	       (media_awaits_answer(leg, own->number) && offer_in(message).size);
+}
+
 static void take_return(struct step *step, struct leg *leg, struct incoming *request,
                         const struct sip_message *message)
 {
-	if (begins_exchange(message)) {
-		/* A request that was sent while the handset was away must not stand in its way back. */
-		EACH_OUTGOING(step->session, own)
-			if (own->leg == leg->number && own->state == OUTGOING_CANCELLED)
-				outgoing_drop(step, own);
-		if (clashes(step, leg, request))
-			return;
-	}
-	admission_take_return(step, leg, request, message);
+	/* A request that was sent while the handset was away must not stand in its way back. */
+	EACH_OUTGOING(step->session, own)
+		if (own->leg == leg->number && own->state == OUTGOING_CANCELLED &&
+		    cannot_succeed(leg, own, message))
+			outgoing_drop(step, own);
+	if (!begins_exchange(message) || !clashes(step, leg, request))
+		admission_take_return(step, leg, request, message);
 }
 
 /* A serving leg also waits while the node gives the PSAP its media back. */

@@ -68,6 +68,33 @@ SCENARIO(t10_a_return_without_an_offer_leaves_an_open_invite_its_answer)
 	check(*receives(handset, "ACK")->sdp);
 }
 
+static void transfer_crosses(const char *method)
+{
+	answered_call();
+	sends(psap, method);
+	receives(handset, method);
+	invites(msc);
+	receives(psap, format("491 %s", method));
+	accepts_transfer(psap, msc);
+}
+
+SCENARIO(t10_a_return_that_asks_for_an_offer_gets_491_while_one_is_open)
+{
+	transfer_crosses("UPDATE");
+	sends(handset, "INVITE", .body = "", .headers = HANDOVER_CANCELLED);
+	receives(handset, "491 INVITE");
+	answers(handset, "UPDATE", 200);
+	handset_returns();
+	is_released(msc);
+}
+
+SCENARIO(t10_an_offer_that_the_handset_has_missed_does_not_stop_its_return)
+{
+	transfer_crosses("UPDATE");
+	handset_returns();
+	is_released(msc);
+}
+
 SCENARIO(t10_a_refused_return_leaves_the_call_with_the_msc)
 {
 	answered_call();

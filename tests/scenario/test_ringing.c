@@ -285,6 +285,29 @@ SCENARIO(e5_the_node_acknowledges_a_response_that_the_handset_has_not)
 	msc_is_informed();
 }
 
+SCENARIO(e5_an_answer_that_the_node_has_given_is_not_given_again)
+{
+	add_tags(handset, BOTH_TAGS);
+	add_tags(msc, BOTH_TAGS);
+	placed_call(.body = "");
+	invites(msc);
+	answers(psap, "INVITE", 183, .is_reliable = true);
+	struct message *offer = receives(handset, "183 INVITE");
+	check(*receives(psap, "PRACK")->sdp);
+	answers(psap, "PRACK", 200);
+	receives(psap, "UPDATE");
+	answers(psap, "UPDATE", 488);
+	receives(msc, "488 INVITE");
+
+	answers(psap, "INVITE", 180, .is_reliable = true);
+	check(!is_reliable(receives(handset, "180 INVITE")));
+	pracks(handset, .to = offer);
+	check(!*receives(psap, "PRACK")->sdp);
+	answers(psap, "PRACK", 200);
+	receives(handset, "200 PRACK");
+	check_speech_at(receives(psap, "UPDATE"), handset);
+}
+
 static void goes_on_after_the_2xx(void)
 {
 	receives(psap, "ACK");
