@@ -1,6 +1,7 @@
 #include "io/io.h"
 
 #include <signal.h>
+#include <sys/resource.h>
 #include <sys/time.h>
 
 #include "engine/inspect.h"
@@ -135,12 +136,17 @@ static void port_random(void *context, void *bytes, size_t size)
 	}
 }
 
+static uint64_t milliseconds_of(struct timeval time)
+{
+	return SECONDS(time.tv_sec) + time.tv_usec / 1000;
+}
+
 static uint64_t port_utc(void *context)
 {
 	(void)context;
 	struct timeval now;
 	gettimeofday(&now, NULL);
-	return SECONDS(now.tv_sec) + now.tv_usec / 1000;
+	return milliseconds_of(now);
 }
 
 static void port_traced(void *context, bool is_sent, const struct sip_hop *hop, struct span bytes,
@@ -184,10 +190,19 @@ static void flush(struct io *io)
 		tracer_flush(io->tracer);
 }
 
+static struct effort effort_so_far(void)
+{
+	struct rusage usage = { 0 };
+	struct timeval worked;
+	getrusage(RUSAGE_THREAD, &usage);
+	timeradd(&usage.ru_utime, &usage.ru_stime, &worked);
+	return (struct effort){ milliseconds_of(worked), usage.ru_nvcsw };
+}
+
 static void judge_load(struct io *io)
 {
 	uint64_t now = io->reactor.timers.now;
-	overload_end_turn(&io->overload, now);
+	overload_end_turn(&io->overload, now, effort_so_far);
 	bool is_overloaded = overload_is_on(&io->overload, now);
 	if (is_overloaded && !io->was_overloaded)
 		log_warning(NO_SPAN, "overloaded: some new calls get 503");

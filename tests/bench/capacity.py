@@ -14,7 +14,8 @@ _HOLD = 1000
 _FIRST_RATE, _LAST_RATE = 2000, 64_000
 _PRECISION = 1.1
 _LATE = 1.03
-_WATCHED, _WATCHED_RATE = 800, 100
+_WATCHED_RATE = 100
+_WATCHED = _WATCHED_RATE * _OVERLOAD
 
 _known_rates: dict[Kind, int] = {}
 
@@ -69,7 +70,6 @@ async def overload() -> list[Figure]:
         flooding = asyncio.ensure_future(
             flood.attempt(Order(calls=2 * highest * _OVERLOAD, rate=2 * highest, hold=_HOLD))
         )
-        await asyncio.sleep(1)
         moves = await watched.attempt(Order(moves=_WATCHED, rate=_WATCHED_RATE, hold=_HOLD, via=2))
         calls = await flooding
         await asyncio.sleep(2)
@@ -87,7 +87,7 @@ async def overload() -> list[Figure]:
         ),
         Figure(
             "Meanwhile: held calls transferred and ended",
-            f"{moves.done} of {_WATCHED}, p99 {p99:.1f} ms, {takeovers:.0f} takeovers",
+            f"{moves.done:,} of {_WATCHED:,}, p99 {p99:.1f} ms, {takeovers:.0f} takeovers",
             "all, no takeover",
             moves.is_clean and not takeovers,
         ),
