@@ -158,7 +158,7 @@ components:
   schemas:
     Status:
       type: object
-      required: [node_id, site, boot, version, started, state, redis, sessions, unsaved]
+      required: [node_id, site, boot, version, started, state, redis, sentinels, sentinels_up, sessions, unsaved]
       properties:
         node_id: {type: string}
         site: {type: string}
@@ -167,6 +167,8 @@ components:
         started: {type: string, format: date-time}
         state: {enum: [serving, draining, drained]}
         redis: {enum: [up, down, none]}
+        sentinels: {type: integer, description: How many the redis setting names}
+        sentinels_up: {type: integer, description: Those of them that name a primary to this node}
         sessions: {type: integer}
         unsaved: {type: integer, description: Sessions whose latest state Redis does not have}
     Node:

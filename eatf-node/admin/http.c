@@ -156,7 +156,7 @@ static void evict_surplus(struct http *http)
 {
 	struct client *client = http->clients;
 
-	for (size_t left = http->client_count; left > CLIENTS_MOST; left--, client = client->next)
+	for (size_t left = http->client_count; client && left > CLIENTS_MOST; left--, client = client->next)
 		shutdown(MHD_get_connection_info(client->connection, MHD_CONNECTION_INFO_CONNECTION_FD)
 		                 ->connect_fd,
 		         SHUT_RDWR);

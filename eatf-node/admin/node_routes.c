@@ -27,6 +27,12 @@ void get_metrics(struct admin *admin, struct http_exchange *exchange)
 	exchange->status = 200;
 }
 
+static size_t sentinels_up(const struct admin_subject *subject)
+{
+	io_update_gauges(subject->io);
+	return (size_t)metrics_sum(subject->metrics, "eatf_redis_sentinels_up", NULL);
+}
+
 void get_status(struct admin *admin, struct http_exchange *exchange)
 {
 	const struct engine_config *config = admin->subject.engine_config;
@@ -42,6 +48,8 @@ void get_status(struct admin *admin, struct http_exchange *exchange)
 	                      MEMBER("started", json_of_utc(admin->started)),
 	                      MEMBER("state", json_string(phase_names[engine_phase(engine)])),
 	                      MEMBER("redis", json_string(config->has_store ? redis : "none")),
+	                      MEMBER("sentinels", json_of_count(admin->subject.sentinel_count)),
+	                      MEMBER("sentinels_up", json_of_count(sentinels_up(&admin->subject))),
 	                      MEMBER("sessions", json_of_count(status.sessions)),
 	                      MEMBER("unsaved", json_of_count(status.unsaved))));
 }

@@ -153,9 +153,11 @@ static bool open_io(struct node *node)
 static bool open_admin(struct node *node)
 {
 	const struct admin_config *config = &node->settings->admin;
+	const struct redis_location *redis = &node->settings->io.redis;
 	struct admin_subject subject = { .io = node->io,
 		                         .engine_config = &node->settings->engine,
 		                         .metrics = node->metrics,
+		                         .sentinel_count = redis->primary_name.size ? redis->server_count : 0,
 		                         .is_stopping = &node->is_stopping,
 		                         .update_gauges = update_gauges,
 		                         .context = node };

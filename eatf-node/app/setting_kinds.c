@@ -18,7 +18,8 @@ static const struct unit {
 bool is_made_of(struct span text, const char *others)
 {
 	for (size_t i = 0; i < text.size; i++) {
-		if (!isalnum((unsigned char)text.at[i]) && !memchr(others, text.at[i], strlen(others)))
+		if (!isalnum((unsigned char)text.at[i]) &&
+		    !span_contains(span_of(others), (struct span){ text.at + i, 1 }))
 			return false;
 	}
 	return text.size;

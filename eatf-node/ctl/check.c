@@ -74,6 +74,16 @@ static void check_redis(struct check *check, const struct report *report)
 		     name, setting_of(report, "redis"), number_in(report->status, "unsaved"));
 }
 
+static void check_sentinels(struct check *check, const struct report *report)
+{
+	long long all = number_in(report->status, "sentinels"),
+		  up = number_in(report->status, "sentinels_up");
+
+	if (all)
+		FIND(check, up < all ? "failed" : "ok", "redis", "%s reaches %lld of its %lld Sentinels",
+		     report->member->name, up, all);
+}
+
 /* As a node shows a duration: a number, and "ms" or a larger unit. Timeouts are below a minute. */
 static long long milliseconds_of(const char *duration)
 {
@@ -180,8 +190,10 @@ enum outcome run_check(struct ctl *ctl)
 	check.findings = json_array();
 	EACH_MEMBER(&members, member)
 		gather(&check, member);
-	EACH_REPORT(&check, report)
+	EACH_REPORT(&check, report) {
 		check_redis(&check, report);
+		check_sentinels(&check, report);
+	}
 	EACH_REPORT(&check, report) {
 		EACH_MEMBER(&members, member) {
 			if (member != report->member)
