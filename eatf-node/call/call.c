@@ -30,6 +30,7 @@ static void advance(struct step *step)
 	transfer_advance(step);
 	answer_advance(step);
 	relay_advance(step);
+	update_withdraw(step);
 	request_advance(step);
 	relay_advance(step);
 	prack_advance(step);

@@ -173,6 +173,9 @@ bool leg_expects_offer(const struct session *session, const struct leg *leg, con
 
 bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method)
 {
+	EACH_INCOMING(session, request)
+		if (request->leg == leg->number && request->state == INCOMING_HELD)
+			return true;
 	EACH_OUTGOING(session, request)
 		if (request->leg == leg->number && request->state != OUTGOING_DONE &&
 		    request->method == SIP_INVITE && method == SIP_INVITE)

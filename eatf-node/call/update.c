@@ -74,15 +74,25 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 	outgoing_send(step, update);
 }
 
-void update_advance(struct step *step)
+static const struct leg *wanted_leg(const struct session *session)
 {
-	struct session *session = step->session;
-	const struct leg *access =
-		session_role(session, transfer_is_pending(session) ? LEG_CANDIDATE : LEG_SERVING);
-	EACH_OUTGOING(session, update)
+	return session_role(session, transfer_is_pending(session) ? LEG_CANDIDATE : LEG_SERVING);
+}
+
+void update_withdraw(struct step *step)
+{
+	const struct leg *access = wanted_leg(step->session);
+	EACH_OUTGOING(step->session, update)
 		if (update->purpose == PURPOSE_UPDATE && outgoing_is_wanted(update) &&
 		    (!access || update->party != access->party))
 			outgoing_cancel(step, update, NO_SPAN);
+}
+
+void update_advance(struct step *step)
+{
+	struct session *session = step->session;
+	const struct leg *access = wanted_leg(session);
+	update_withdraw(step);
 	if (!access)
 		return;
 

@@ -7,6 +7,8 @@
 
 #include "call/step.h"
 
+/* Takes back the offers that are for another party. The second of these does that too. */
+void update_withdraw(struct step *step);
 void update_advance(struct step *step);
 
 /* A final one. */

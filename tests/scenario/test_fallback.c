@@ -95,6 +95,19 @@ SCENARIO(t10_an_offer_that_the_handset_has_missed_does_not_stop_its_return)
 	is_released(msc);
 }
 
+SCENARIO(t10_a_return_passes_when_the_transfer_is_cancelled_between_two_tries)
+{
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 491);
+	sends(handset, "INVITE", .headers = HANDOVER_CANCELLED);
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	check_speech_at(receives(psap, "INVITE"), handset);
+	picks_up(handset);
+}
+
 SCENARIO(t10_a_refused_return_leaves_the_call_with_the_msc)
 {
 	answered_call();
