@@ -49,6 +49,14 @@ bool admission_has_seen(const struct session *session, const struct sip_message 
 	       was_presented_before(session, invite);
 }
 
+void admission_forget(struct session *session, uint32_t party)
+{
+	session->transfer.refused_hash = 0;
+	EACH_LEG(session, leg)
+		if (leg->party == party)
+			leg->next_remote_cseq = 0;
+}
+
 static struct incoming *stored_twin(const struct session *session, const struct sip_message *invite)
 {
 	const struct leg *leg = leg_made_by(session, invite);
@@ -66,7 +74,9 @@ static void take_again(struct step *step, const struct sip_message *invite)
 	struct incoming *stored = stored_twin(session, invite);
 	if (stored && stored->state == INCOMING_REFUSED) {
 		step_reply(step, invite, &stored->refusal);
-	} else if (stored && session_inherited(session, stored)) {
+	} else if (stored && (stored->state == INCOMING_ACCEPTED || session_inherited(session, stored))) {
+		/* A CANCEL on the first branch was then the proxy's, and not the MSC's. */
+		session->transfer.cancelled = 0;
 		incoming_replace(step, stored, invite);
 	} else if (has_failed_before(session, invite)) {
 		struct response failure = step_refusal(step, REFUSAL_REFUSED_BEFORE);

@@ -13,6 +13,9 @@ bool admission_has_seen(const struct session *session, const struct sip_message 
  */
 struct span admission_mark(struct step *step, const struct sip_message *invite);
 
+/* The party's INVITE was cancelled, perhaps by a proxy that will try another node. A copy counts as new. */
+void admission_forget(struct session *session, uint32_t party);
+
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 
 /* Rules T10 and E4: the handover is cancelled. */

@@ -1,5 +1,6 @@
 #include "call/hangup.h"
 
+#include "call/admission.h"
 #include "call/ending.h"
 #include "call/forks.h"
 #include "call/headers.h"
@@ -63,6 +64,8 @@ static void party_leaves(struct step *step, struct leg *leg, const struct sip_me
 		incoming_refuse(step, invite, REFUSAL_CANCELLED);
 	release_quietly(step, leg);
 	release_party(step, leg->party, REFUSAL_CANCELLED);
+	if (message->method == SIP_CANCEL)
+		admission_forget(step->session, leg->party);
 	if (was_serving)
 		serving_leg_has_left(step, leg, message);
 }
@@ -154,7 +157,8 @@ void hangup_take_cancel(struct step *step, const struct sip_message *cancel)
 		invite->earlier_path = (struct sip_return){ 0 };
 	} else if (incoming_is_unanswered(invite)) {
 		cancel_invite(step, invite, cancel);
-	} else if (invite->is_initial && invite->state == INCOMING_ACCEPTED) {
+	} else if (invite->is_initial && invite->state == INCOMING_ACCEPTED && !invite->earlier_path.key) {
+		/* Of two branches, a proxy cancels one as soon as the other has the 2xx. */
 		session->transfer.cancelled = invite->party;
 	}
 }

@@ -287,6 +287,34 @@ SCENARIO(t8_the_same_invite_on_a_second_branch_gets_482)
 	old_leg_is_released(handset);
 }
 
+SCENARIO(t8_a_second_branch_gets_the_200_that_awaits_its_ack)
+{
+	struct message *first = (pending_transfer(), msc->invite);
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	struct message *ok = receives(msc, "200 INVITE");
+	cancels(msc, .to = first);
+
+	struct message *second = invites(msc, .again = true);
+	check(second->response && second->response->status == 200);
+	check_equal(second->response->to_tag, ok->to_tag);
+	while (may_receive(msc, "200 INVITE"))
+		acks(msc);
+	hangs_up(msc, psap);
+	is_released(handset);
+}
+
+SCENARIO(t8_a_second_branch_after_the_cancel_of_the_first_is_a_new_attempt)
+{
+	pending_transfer();
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 487);
+	transfers(msc, .again = true);
+	old_leg_is_released(handset);
+}
+
 SCENARIO(t8_the_same_invite_gets_the_same_failure)
 {
 	pending_transfer();
