@@ -4,9 +4,8 @@ import asyncio
 import contextlib
 import socket
 
-from wire import Stream, request
-
 from lab.waiting import poll
+from wire import Stream, request
 
 CALLS_MOST, CALLS_A_WRITE = 5_000_000, 500
 
