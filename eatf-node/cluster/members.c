@@ -122,6 +122,21 @@ void members_take_listing(struct members *members, const struct store_item *item
 	}
 }
 
+bool members_are_all_lapsing(const struct members *members, uint64_t time)
+{
+	const char *last_site = NULL;
+	bool has_several_sites = false;
+	EACH_MEMBER_OF(members, members_known(members), member) {
+		if (!member->is_listed || !strcmp(member->said.site, members->self.site))
+			continue;
+		if (member->lease_age < time)
+			return false;
+		has_several_sites |= last_site && strcmp(member->said.site, last_site) != 0;
+		last_site = member->said.site;
+	}
+	return has_several_sites;
+}
+
 void members_hear(struct members *members, const struct description *said, uint64_t now)
 {
 	struct member *member = members_learn(members, span_of(said->address), now);

@@ -57,6 +57,9 @@ void members_set_peers(struct members *members, struct span peers, uint64_t now)
 void members_take_listing(struct members *members, const struct store_item *items, size_t count,
                           uint64_t now);
 
+/* Whether it shows two or more other sites, and no node of theirs has renewed its lease within that time. */
+bool members_are_all_lapsing(const struct members *members, uint64_t time);
+
 /* A node has sent a probe. That does not show that it can be reached. */
 void members_hear(struct members *members, const struct description *said, uint64_t now);
 void members_take_answer(struct members *members, struct member *member, const struct description *said,

@@ -6,6 +6,8 @@ enum {
 	DRAINING_BEAT_INTERVAL = 100,
 	ORPHANS_AT_ONCE = 32,
 	UNREADABLE_PAUSE = SECONDS(10),
+	/* By then a primary that has lost its replicas has stopped confirming (rule C16). */
+	CUT_OFF_STORE_WAIT = SECONDS(5),
 	/* For how long a lost node's quiet sessions are left, if there are no audits. */
 	QUIET_ORPHAN_WAIT = MINUTES(5)
 };
@@ -118,6 +120,9 @@ static enum share share_of(struct engine *engine, const struct store_item *node,
 	if (node->has_lease ||
 	    !is_gone(engine, members_find(&engine->members, span_of(said.address)), node->id))
 		return said.state == NODE_DRAINING ? SHARE_HANDED_QUIET : SHARE_NONE;
+	/* It may be this site that is cut off, with the primary. Its claims would later undo live calls. */
+	if (node->age < CUT_OFF_STORE_WAIT && members_are_all_lapsing(&engine->members, config->lease / 2))
+		return SHARE_NONE;
 
 	uint64_t wait = config->call.audit_interval ? config->call.audit_interval : QUIET_ORPHAN_WAIT;
 	if (said.state == NODE_DRAINING || node->age >= config->lease + wait)

@@ -219,6 +219,34 @@ SCENARIO(c12_a_busy_orphan_is_taken_at_once)
 	check(awaits(handset, "BYE", SOURCE_RELEASE_DELAY)->node == node_b);
 }
 
+static void busy_owner_dies(void)
+{
+	call_in_cluster(3);
+	transfers(msc);
+	after(COMMIT_WAIT);
+	node_dies(node_a);
+	all_turn_to(node_b);
+}
+
+SCENARIO(c12_a_lease_from_a_third_site_shows_that_the_store_is_not_cut_off)
+{
+	busy_owner_dies();
+	quiet_for(LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	check(sessions_at(node_b) + sessions_at(node_c) == 1);
+	awaits(handset, "BYE", SOURCE_RELEASE_DELAY);
+}
+
+SCENARIO(c12_a_site_that_may_be_cut_off_with_the_store_waits)
+{
+	busy_owner_dies();
+	node_dies(node_c);
+	quiet_for(SECONDS(4));
+	check(sessions_at(node_b) == 0);
+	quiet_for(SECONDS(1) + HEARTBEAT + PROBE_TIMEOUT);
+	check(sessions_at(node_b) == 1);
+	awaits(handset, "BYE", SOURCE_RELEASE_DELAY);
+}
+
 SCENARIO(c12_a_quiet_orphan_is_left_until_its_audit)
 {
 	settings.call.audit_interval = SECONDS(40);
