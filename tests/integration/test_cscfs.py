@@ -173,6 +173,13 @@ async def test_a_request_and_its_ack_fail_over(net, through):
     assert (await far.receives("ACK")).cseq == leg.dialog.cseq
 
 
+async def test_a_service_urn_is_not_taken_for_a_host_name(net):
+    leg = net.dial("a").handset
+    await leg.outcome()
+    leg.dialog.target, leg.dialog.routes = "urn:service:sos", [net.plan.ecscf.route]
+    assert (await leg.request("INFO")).status == 404
+
+
 async def test_a_stand_in_has_time_to_wait_for_redis(net):
     a, b, c = net.nodes.values()
     leg = net.dial("a").handset
