@@ -84,9 +84,11 @@ static char *put_fields(char *at, const struct layout *layout, const char *whole
 		switch ((enum field_kind)field->kind) {
 		case FIELD_UNUSED:
 			break;
+		case FIELD_32_BITS:
+			at = wire_put_number(at, number, *(const uint32_t *)(const void *)place);
+			break;
 		case FIELD_BOOL:
 		case FIELD_16_BITS:
-		case FIELD_32_BITS:
 		case FIELD_64_BITS:
 			at = wire_put_number(at, number, field_number_in(field, whole));
 			break;

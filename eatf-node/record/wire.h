@@ -54,6 +54,12 @@ struct wire_field {
 /* These take their item off `rest`. False if it is cut short or malformed. */
 static inline bool wire_cut_varint(struct span *rest, uint64_t *value)
 {
+	/* Nearly all take one byte. */
+	if (rest->size && (uint8_t)*rest->at < 0x80) {
+		*value = (uint8_t)*rest->at++;
+		rest->size--;
+		return true;
+	}
 	*value = 0;
 	for (unsigned shift = 0; rest->size && shift < 64; shift += 7) {
 		uint8_t byte = (uint8_t)*rest->at++;
