@@ -1,5 +1,6 @@
 #include "call/acks.h"
 
+#include "call/leg.h"
 #include "call/media.h"
 #include "call/outgoing.h"
 #include "call/states.h"
@@ -53,6 +54,9 @@ void acks_send(struct step *step, struct outgoing *invite, const struct sip_cont
 	else if (step->session->rewrites_sdp)
 		sip_content_set_sdp(step->arena, &content, NO_SPAN);
 	turn_into_ack(step, invite, content);
+	/* An INVITE from before the fence has an earlier owner in its Via. */
+	if (leg->local_cseq - invite->cseq >= FENCE_STEP)
+		invite->tries_left = INHERITED_REPEATS;
 	send(step, invite);
 }
 

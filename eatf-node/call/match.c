@@ -40,6 +40,13 @@ static bool can_move(const struct session *session, const struct intent *intent)
 	return session_is_ringing(session) || media_has_active_speech(session_role(session, LEG_REMOTE));
 }
 
+/* As a proxy does to the spare call that its failover has left. */
+static bool was_cancelled(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return serving && serving->party == session->transfer.cancelled;
+}
+
 bool match_consider(struct arena *arena, const struct session *session, uint64_t age,
                     const struct sip_message *invite, const struct intent *intent, struct match *match)
 {
@@ -48,7 +55,7 @@ bool match_consider(struct arena *arena, const struct session *session, uint64_t
 	match->age = age;
 	match->numbers = arena_copy(arena, session->numbers);
 	match->knows_invite = admission_has_seen(session, invite);
-	match->is_in_doubt = session->wait_until || session->is_unheard;
+	match->is_in_doubt = session->wait_until || session->is_unheard || was_cancelled(session);
 	match->is_answered = session->state == SESSION_ANSWERED;
 	return match->knows_invite || can_move(session, intent);
 }

@@ -16,7 +16,6 @@ enum {
 	/* The transaction reports a timeout after 64 * T1. These hold if that report is lost. */
 	PATIENCE_IN_T1 = 80,
 	REINVITE_PATIENCE = MINUTES(3),
-	SETUP_PATIENCE = MINUTES(60),
 };
 
 struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum purpose purpose,

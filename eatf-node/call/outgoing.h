@@ -8,6 +8,9 @@ enum {
 	INHERITED_TRIES = 60
 };
 
+/* After the last provisional response. The transaction gives up a minute sooner, if this node has it. */
+#define SETUP_PATIENCE MINUTES(16)
+
 /* It is not sent yet, so that its offer can refer to its number. */
 struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum purpose purpose,
                               struct span method, struct sip_content content);

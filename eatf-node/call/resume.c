@@ -25,15 +25,6 @@ static void resume_incoming(struct step *step, struct incoming *request)
 		incoming_repeat_failure(step, request);
 }
 
-static void resume_unwanted(struct step *step, struct leg *leg, struct outgoing *request)
-{
-	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
-	/* The offer may have been accepted. */
-	if (is_exchange)
-		media_set_source(step->session, leg, 0);
-	outgoing_finish(step, request);
-}
-
 static void resume_outgoing(struct step *step, struct outgoing *request)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
@@ -47,8 +38,11 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 		setup_resume(step, request);
 		return;
 	}
+	/* The earlier owner's offer may have been accepted, whatever becomes of this one. */
+	if (request->method == SIP_INVITE || media_awaits_answer(leg, request->number))
+		media_set_source(step->session, leg, 0);
 	if (request->state == OUTGOING_CANCELLED) {
-		resume_unwanted(step, leg, request);
+		outgoing_finish(step, request);
 	} else if (outgoing_is_wanted(request)) {
 		request->tries_left = INHERITED_TRIES;
 		outgoing_send(step, request);

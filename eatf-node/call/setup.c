@@ -78,6 +78,7 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 	if (!remote)
 		return;
 	leg_establish(step, remote, response);
+	setup->deadline = step->now + SETUP_PATIENCE;
 	if (response->status == 180 && session->state == SESSION_PRE_ALERTING) {
 		MOVE(session, session_states, session->state, SESSION_ALERTING);
 		step_note(step, (struct session_event){ .kind = EVENT_ALERTING, .actor = ACTOR_PSAP });

@@ -174,3 +174,17 @@ SCENARIO(t3_the_newest_is_not_picked_among_different_numbers)
 	msc->identity = "";
 	transfer_gets_480();
 }
+
+SCENARIO(t3_a_call_whose_cancel_crossed_its_answer_counts_less)
+{
+	answered_call();
+	struct party *spare = new_caller("spare call");
+	struct message *invite = invites(spare);
+	receives(spare->callee, "INVITE");
+	answers(spare->callee, "INVITE", 200);
+	receives(spare, "200 INVITE");
+	cancels(spare, .to = invite);
+	transfers(msc);
+	acks(spare);
+	receives(spare->callee, "ACK");
+}

@@ -116,3 +116,59 @@ SCENARIO(d1_a_successor_reserves_the_number_that_the_call_lacks)
 	after(T1);
 	check_holds(picks_up(handset), "<tel:+12375554000>");
 }
+
+SCENARIO(c11_media_that_the_earlier_owner_may_have_moved_is_given_back)
+{
+	start_cluster();
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	handset->node = psap->node = msc->node = node_b;
+	awaits(psap, "ACK", SECONDS(4));
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 488);
+	receives(msc, "488 INVITE");
+	check_speech_at(receives(psap, "INVITE"), handset);
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+}
+
+SCENARIO(c11_the_ack_of_an_inherited_2xx_is_sent_more_than_once)
+{
+	start_cluster();
+	answered_call();
+	sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(handset, "200 INVITE");
+	node_dies(node_a);
+	handset->node = psap->node = node_b;
+	const struct message *ack = awaits(psap, "ACK", SECONDS(4));
+	acks(handset);
+	after(SIP_TIMEOUT);
+	check(ack->copies > 1);
+}
+
+SCENARIO(t8_the_cancel_of_a_spare_branch_does_not_cancel_the_transfer)
+{
+	start_cluster();
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	handset->node = psap->node = msc->node = node_b;
+	struct message *twin = invites(msc, .again = true);
+	awaits(psap, "ACK", SECONDS(1));
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	receives(msc, "200 INVITE");
+	receives(msc, "200 INVITE");
+	cancels(msc, .to = twin);
+	acks(msc);
+	hangs_up(msc, psap);
+	is_released(handset);
+}
