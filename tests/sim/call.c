@@ -143,18 +143,24 @@ static void lose(struct call *call, unsigned limits)
 
 static unsigned limits_of_step(const struct call *call)
 {
-	unsigned limits = current(call)->kind == ENDING ? limits_of_remains(call) : limits_of_loss(call);
+	unsigned limits = current(call)->kind == ENDING ? limits_of_ending(call) : limits_of_loss(call);
+	if (call->attempt && (!call->attempt->status || call->attempt->is_unanswered))
+		limits |= call->watch->limits & UNRECORDED;
 	/* Each try that failed on the way was judged by itself. */
 	if (now() >= call->window_closes_at)
 		limits |= limits_of_try(call, call->window_opened_at);
 	return limits;
 }
 
-static void fail_step(struct call *call, enum promise promise, const char *how)
+static void give_up(struct call *call, enum promise promise, unsigned limits, const char *how)
 {
-	unsigned limits = limits_of_step(call);
 	breach(call, promise, limits, "%s: %s", current(call)->name, how);
 	lose(call, limits);
+}
+
+static void fail_step(struct call *call, enum promise promise, const char *how)
+{
+	give_up(call, promise, limits_of_step(call), how);
 }
 
 static void run_out_of_time(void *subject)
@@ -170,7 +176,9 @@ static void run_out_of_time(void *subject)
 
 static void review(void *subject)
 {
-	call_review(subject);
+	struct call *call = subject;
+	alarm_set(&call->next, SECONDS(1), review, call);
+	call_review(call);
 }
 
 static void try(void *subject)
@@ -214,6 +222,11 @@ static void note_who_serves(struct call *call)
 		struct dialog *far_end = party->role == ROLE_PSAP ? NULL : call_far_end(party);
 		if (!far_end)
 			continue;
+		if (call->psap && call->psap != far_end) {
+			give_up(call, PROTOCOL, limits_of_remains(call),
+			        "the caller is with another PSAP dialog");
+			return;
+		}
 		if (party != call->serving) {
 			call->previous = call->serving;
 			call->serving = party;
@@ -234,6 +247,8 @@ static void finish_step(struct call *call)
 		return;
 	}
 	note_who_serves(call);
+	if (call->state == OVER)
+		return;
 	call->step++;
 	call->tries = call->put_off = 0;
 	call->state = PAUSING;
@@ -253,7 +268,8 @@ static void judge_failure(struct call *call)
 	if (!is_put_off)
 		breach(call, watch_promise(call), limits, "%s: the request fails with %d", step->name,
 		       attempt->status);
-	if (step->kind == SETUP || (call->tries > PUT_OFF_MOST && limits_of_loss(call))) {
+	bool is_lasting = limits_of_loss(call) || limits & TWO_SESSIONS;
+	if (step->kind == SETUP || (call->tries > PUT_OFF_MOST && is_lasting)) {
 		lose(call, limits);
 		return;
 	}

@@ -24,6 +24,7 @@ struct branch {
 	struct alarm patience;
 	bool has_responded, is_cancelled, is_given_up;
 	int final;
+	uint64_t final_at;
 };
 
 /* A server transaction, with its branches. */
@@ -74,6 +75,9 @@ static void respond(struct relay *relay, int status, struct span bytes)
 	relay->last_response = bytes;
 	if (status >= 200)
 		relay->final = status;
+	EACH(const struct branch, branch, relay->branches)
+		if (status >= 300 && branch->is_given_up && promise_of(relay) == P4_ONE_ANSWER)
+			relay->call->watch->abandoned_at = now();
 	if (status >= 300 && is_invite(relay) && relay->from != HOST_PARTY)
 		repeater_start(&relay->repeater, T2, repeat_response, NULL, relay);
 	else
@@ -87,8 +91,6 @@ static void pass_back(struct relay *relay, const struct sip_message *response)
 
 static void respond_locally(struct relay *relay, int status)
 {
-	if (status >= 300 && routing_is_transfer(relay->cscf, relay->request))
-		relay->call->watch->abandoned_at = now();
 	if (status >= 300)
 		ladder_note(HOST_COUNT, "call %u: the CSCF answers %.*s %u with its own %d",
 		            relay->call->index, SPAN_ARGS(relay->request->method_name), relay->request->cseq,
@@ -215,6 +217,13 @@ static void on_branch_failed(struct relay *relay, const struct sip_message *fail
 		respond_locally(relay, relay->is_cancelled ? 487 : 408);
 }
 
+/* A node stops repeating its 2xx to a re-INVITE when the dialog ends. */
+static bool is_moot(const struct relay *relay)
+{
+	const struct party *party = call_party(relay->call, relay->request->call_id);
+	return !wire_is_initial(relay->request) && party && !party_wants_call(party);
+}
+
 static void lose_patience(void *subject)
 {
 	struct branch *branch = subject;
@@ -225,7 +234,7 @@ static void lose_patience(void *subject)
 		routing_note_silence(relay->cscf, branch->to);
 		if (is_invite(relay))
 			relay->call->watch->passed_over_at = now();
-	} else if (branch->to != HOST_PARTY && !relay->final) {
+	} else if (branch->to != HOST_PARTY && !relay->final && !is_moot(relay)) {
 		breach(relay->call, promise_of(relay), limits_of_remains(relay->call),
 		       "INVITE %u never gets its final response", relay->request->cseq);
 	}
@@ -266,10 +275,14 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 {
 	struct relay *relay = branch->relay;
 	int earlier = branch->final, status = response->status;
+	/* No proxy remembers a transaction for longer. */
+	if (earlier && status >= 300 && now() > branch->final_at + 2 * TRANSACTION_TIMEOUT)
+		return;
 	if (earlier && is_success(earlier) != is_success(status) && promise_of(relay) == P4_ONE_ANSWER)
 		breach(relay->call, P4_ONE_ANSWER, limits_of_loss(relay->call),
 		       "a transfer gets both %d and %d", earlier, status);
 	branch->final = status;
+	branch->final_at = now();
 	repeater_stop(&branch->request);
 	alarm_stop(&branch->patience);
 	if (is_success(status)) {
@@ -378,6 +391,15 @@ void cscf_receive(const struct datagram *datagram)
 void cscf_receive_from_party(enum host cscf, struct call *call, struct span bytes)
 {
 	receive(cscf, HOST_PARTY, call, wire_parse(bytes));
+}
+
+bool cscf_relies_on(const struct call *call, enum host node)
+{
+	EACH(const struct relay, relay, call->relays)
+		EACH(const struct branch, branch, relay->final ? NULL : relay->branches)
+			if (branch->to == node && branch->has_responded && !branch->final)
+				return true;
+	return false;
 }
 
 bool cscf_is_busy(const struct call *call)

@@ -36,6 +36,15 @@ bool store_was_troubled(uint64_t since)
 	return false;
 }
 
+bool anchor_was_out_of_reach(const struct anchor *anchor)
+{
+	uint64_t since = before(now(), MEMORY);
+	const struct node *owner = anchor->owner;
+	return anchor->orphaned_at || anchor->settled_at > since ||
+	       (owner->absent_from && owner->absent_until > since) || network_was_troubled(since) ||
+	       store_was_troubled(since);
+}
+
 /* P2's limit: the session has needed a new owner since then, and the store was not there to give it one. */
 static bool lacked_takeover(const struct anchor *anchor, uint64_t since)
 {
@@ -69,6 +78,9 @@ unsigned limits_of_loss(const struct call *call)
 	unsigned limits = watch->limits & (RECORD_LOST | CUT_OFF);
 	if (watch->is_stranded && (!call->psap || world.setup.has_e_rua))
 		limits |= UNANSWERED;
+	/* A call that is placed again has only the MSC's leg (rule C13). */
+	if (!call->psap && watch->is_placed_again && watch->passed_over_at > before(now(), 5 * MEMORY))
+		limits |= GIVEN_UP;
 	if (faults_store_outage() >= LONG_OUTAGE)
 		limits |= limits_of_takeover(call, before(now(), LOSS_LOOKBACK));
 	return limits;
@@ -76,13 +88,19 @@ unsigned limits_of_loss(const struct call *call)
 
 unsigned limits_of_remains(const struct call *call)
 {
-	unsigned limits = limits_of_loss(call) | (call->watch->limits & UNANSWERED);
+	unsigned limits = limits_of_loss(call) | (call->watch->limits & (UNANSWERED | UNRECORDED));
 	return limits | (count_sessions(call, 0) > 1 ? TWO_SESSIONS : NO_LIMIT);
 }
 
 unsigned limits_of_state(const struct call *call)
 {
 	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND);
+}
+
+/* However far a record is behind, the jump covers it. But two jumps from one record end alike. */
+unsigned limits_of_cseq(const struct call *call)
+{
+	return call->watch->has_lost_takeover ? RECORD_LOST : NO_LIMIT;
 }
 
 unsigned limits_of_try(const struct call *call, uint64_t sent_at)
@@ -105,19 +123,38 @@ static unsigned limits_of_silence(uint64_t since)
 	return absent >= 2 ? NO_NETWORK : NO_LIMIT;
 }
 
-/*
- * A CSCF cancels the INVITE that it gave a slow node, and that may end the copy that it gave the next. And a
- * node completes a transfer whose CANCEL has died with its predecessor, and then waits for an ACK.
- */
+/* A node may complete a transfer that the CSCF has given up, and then waits for an ACK. */
+static bool waits_for_ack(const struct call *call, uint64_t at)
+{
+	return call->watch->abandoned_at && at < call->watch->abandoned_at + ACK_WAIT_MOST;
+}
+
+/* With `redirect = off`, the other nodes have refused the transfer if they saw the owner alive (rule C6). */
+static bool lacked_stand_in(const struct request *request)
+{
+	EACH_NODE(node)
+		if (!world.setup.redirects && !request->dialog && node->absent_from >= request->sent_at)
+			return true;
+	return false;
+}
+
+/* A CSCF cancels the INVITE that it gave a slow node, and that may end the copy that it gave the next. */
 unsigned limits_of_failure(const struct request *request)
 {
 	const struct watch *watch = request->party->call->watch;
 	unsigned limits = limits_of_try(request->party->call, request->sent_at);
-	bool waits_for_ack = watch->abandoned_at && request->sent_at < watch->abandoned_at + ACK_WAIT_MOST;
-	if ((request->status == 487 && watch->passed_over_at >= request->sent_at) ||
-	    (request->status == 491 && waits_for_ack))
+	bool met_its_twin = request->status == 487 || request->status == 482;
+	if ((met_its_twin && watch->passed_over_at >= request->sent_at) ||
+	    (request->status == 491 && waits_for_ack(request->party->call, request->sent_at)))
 		limits |= GIVEN_UP;
+	if (request->status == 480 && lacked_stand_in(request))
+		limits |= NO_STAND_IN;
 	return limits | (request->is_unanswered ? limits_of_silence(request->sent_at) : NO_LIMIT);
+}
+
+unsigned limits_of_ending(const struct call *call)
+{
+	return limits_of_remains(call) | (waits_for_ack(call, call->step_began_at) ? GIVEN_UP : NO_LIMIT);
 }
 
 /* Only the node that placed the call hears of a second 2xx. */
@@ -138,7 +175,7 @@ unsigned limits_of_number(const struct call *call)
 unsigned limits_of_fencing(const struct anchor *anchor, const struct node *node)
 {
 	uint64_t since = before(now(), MEMORY);
-	bool hears_owner =
-		!anchor->orphaned_at && node_is_present(anchor->owner) && !network_was_troubled(since);
+	bool hears_owner = !anchor->orphaned_at && node_is_present(anchor->owner) &&
+	                   anchor->settled_at < before(now(), PROBE_TIMEOUT) && !network_was_troubled(since);
 	return store_link_was_troubled(node, now()) && !hears_owner ? CUT_OFF : NO_LIMIT;
 }

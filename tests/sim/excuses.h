@@ -12,8 +12,12 @@ struct request;
 unsigned limits_of_loss(const struct call *call);
 /* A leg or a transaction is left hanging. */
 unsigned limits_of_remains(const struct call *call);
+/* The call does not end when a party hangs up. */
+unsigned limits_of_ending(const struct call *call);
 /* A description does not follow from the last. */
 unsigned limits_of_state(const struct call *call);
+/* The CSeqs of two owners meet. */
+unsigned limits_of_cseq(const struct call *call);
 /* A request fails, though the call goes on. */
 unsigned limits_of_try(const struct call *call, uint64_t sent_at);
 /* The same, with those that depend on how it has failed. */
@@ -27,5 +31,7 @@ unsigned limits_of_fencing(const struct anchor *anchor, const struct node *node)
 
 /* When its owner died or froze. Now, if it is there. */
 uint64_t anchor_left_at(const struct anchor *anchor);
+/* Whether a request that a node has passed on of late may not have reached the owner. */
+bool anchor_was_out_of_reach(const struct anchor *anchor);
 /* For any node. */
 bool store_was_troubled(uint64_t since);

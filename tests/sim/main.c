@@ -20,19 +20,28 @@ static const char usage[] =
 	"                    without --flow, in each flow\n"
 	"  --kill-at N       only at that point, for good unless --restart is given\n"
 	"  --without NAME    take a safeguard out: epoch-check, cseq-jump or write-then-send\n"
+	"  --strict LIMIT    let that limit excuse nothing, to see the runs that it does\n"
 	"  --stop            stop at the first failure\n"
 	"  --ladder          draw the runs\n"
 	"  --messages        draw them with whole messages, heartbeats and routine probes\n\n"
 	"Exits with 0 if all promises held, 1 if one was broken, and 2 for a bad option.\n";
 
 static const struct option known[] = {
-	{ "seed", required_argument, NULL, 's' },    { "seeds", required_argument, NULL, 'n' },
-	{ "flow", required_argument, NULL, 'f' },    { "list", no_argument, NULL, 'L' },
-	{ "no-faults", no_argument, NULL, '0' },     { "kill-each-step", no_argument, NULL, 'e' },
-	{ "kill-at", required_argument, NULL, 'k' }, { "restart", no_argument, NULL, 'r' },
-	{ "without", required_argument, NULL, 'w' }, { "stop", no_argument, NULL, '1' },
-	{ "ladder", no_argument, NULL, 'l' },        { "messages", no_argument, NULL, 'm' },
-	{ "help", no_argument, NULL, 'h' },          { NULL, 0, NULL, 0 },
+	{ "seed", required_argument, NULL, 's' },
+	{ "seeds", required_argument, NULL, 'n' },
+	{ "flow", required_argument, NULL, 'f' },
+	{ "list", no_argument, NULL, 'L' },
+	{ "no-faults", no_argument, NULL, '0' },
+	{ "kill-each-step", no_argument, NULL, 'e' },
+	{ "kill-at", required_argument, NULL, 'k' },
+	{ "restart", no_argument, NULL, 'r' },
+	{ "without", required_argument, NULL, 'w' },
+	{ "stop", no_argument, NULL, '1' },
+	{ "ladder", no_argument, NULL, 'l' },
+	{ "messages", no_argument, NULL, 'm' },
+	{ "help", no_argument, NULL, 'h' },
+	{ "strict", required_argument, NULL, 'x' },
+	{ NULL, 0, NULL, 0 },
 };
 
 static struct {
@@ -65,6 +74,14 @@ static enum safeguard safeguard_argument(void)
 	refuse("a safeguard");
 }
 
+static unsigned limit_argument(void)
+{
+	for (unsigned index = 0; index < LIMIT_COUNT; index++)
+		if (!strcmp(optarg, limit_name(index)))
+			return 1U << index;
+	refuse("a limit");
+}
+
 static void take_option(int option)
 {
 	struct recipe *recipe = &options.first;
@@ -93,6 +110,9 @@ static void take_option(int option)
 		break;
 	case 'w':
 		recipe->without = safeguard_argument();
+		break;
+	case 'x':
+		recipe->denied = limit_argument();
 		break;
 	case '1':
 		options.stops = true;

@@ -40,7 +40,7 @@ static void judge_shortcut(const struct node *node, const struct datagram *datag
 	const struct sip_message *message = datagram->call ? wire_parse(datagram->bytes) : NULL;
 	bool ends_dialog = message && (message->method == SIP_ACK || message->method == SIP_BYE);
 	const struct party *party = ends_dialog ? call_party(datagram->call, message->call_id) : NULL;
-	if (!ends_dialog || (party && party_is_live(party)))
+	if (!ends_dialog || (party && party_wants_call(party)))
 		breach(datagram->call, PROTOCOL, ends_dialog ? limits_of_remains(datagram->call) : NO_LIMIT,
 		       "node %s sends past the CSCFs", node->name);
 }
@@ -155,7 +155,7 @@ static void configure(struct node *node)
 		.redirects = world.setup.redirects,
 		.commit_wait = COMMIT_WAIT,
 		.lookup_timeout = 100,
-		.probe_timeout = 100,
+		.probe_timeout = PROBE_TIMEOUT,
 		.store_wait = SECONDS(5),
 		.lease = world.setup.lease,
 		.drain_timeout = SECONDS(30),

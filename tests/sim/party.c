@@ -52,10 +52,21 @@ bool party_is_live(const struct party *party)
 	return !party->is_gone && (party_dialog(party) || (party->invite && !party->invite->status));
 }
 
+bool party_wants_call(const struct party *party)
+{
+	const struct dialog *dialog = party_dialog(party);
+	return party_is_live(party) && !party->is_dismissed && !(dialog && dialog->is_leaving);
+}
+
+static bool is_moot(const struct request *request)
+{
+	return request->method == SIP_INVITE && request->dialog && request->dialog->state == ENDED;
+}
+
 bool party_is_busy(const struct party *party)
 {
 	EACH(const struct request, request, party->requests)
-		if (!request->status && !party->is_gone)
+		if (!request->status && !party->is_gone && !is_moot(request))
 			return true;
 	EACH(const struct dialog, dialog, party->dialogs)
 		if (dialog_open_invitation(dialog))

@@ -98,6 +98,8 @@ const char *party_name(const struct party *party);
 /* Its confirmed dialog, else an early one, else NULL. */
 struct dialog *party_dialog(const struct party *party);
 bool party_is_live(const struct party *party);
+/* Whether it is live, and no BYE has been sent either way. */
+bool party_wants_call(const struct party *party);
 /* Whether it has a request, or a 2xx, that is not done with. */
 bool party_is_busy(const struct party *party);
 

@@ -246,6 +246,9 @@ static void take_success(struct request *request, const struct sip_message *resp
 static void take_final(struct request *request, const struct sip_message *response)
 {
 	struct dialog *dialog = request->dialog;
+	/* After a node's failure, a 2xx finds no transaction (RFC 6026, 7.2). */
+	if (request->status >= 300 && !request->is_unanswered)
+		return;
 	if (!request->status)
 		settle(request, response);
 	if (is_success(response->status))

@@ -210,8 +210,8 @@ static bool is_in_order(struct dialog *dialog, const struct sip_message *request
 {
 	const struct call *call = dialog->party->call;
 	if ((uint64_t)request->cseq + 1 == dialog->next_remote_cseq)
-		breach(call, PROTOCOL, limits_of_loss(call) & (RECORD_LOST | CUT_OFF),
-		       "the %s gets two requests with CSeq %u", party_name(dialog->party), request->cseq);
+		breach(call, PROTOCOL, limits_of_cseq(call), "the %s gets two requests with CSeq %u",
+		       party_name(dialog->party), request->cseq);
 	if (request->cseq < dialog->next_remote_cseq)
 		return false;
 	dialog->next_remote_cseq = (uint64_t)request->cseq + 1;

@@ -35,6 +35,8 @@ static void print_command(const struct recipe *recipe)
 		printf(" --kill-at %u%s", recipe->kill_at, recipe->restarts ? " --restart" : "");
 	if (recipe->without)
 		printf(" --without %s", safeguard_name(recipe->without));
+	if (recipe->denied)
+		printf(" --strict %s", limit_name(limit_index(recipe->denied)));
 	puts(" --ladder");
 }
 

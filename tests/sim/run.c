@@ -154,7 +154,7 @@ static void take_events(void)
 void run(const struct recipe *recipe)
 {
 	world = (struct world){ .without = recipe->without };
-	verdict = (struct verdict){ 0 };
+	verdict = (struct verdict){ .denied = recipe->denied };
 	memset(&progress, 0, sizeof progress);
 	chance_seed(recipe->seed);
 	draw_setup(recipe->flow);

@@ -15,6 +15,7 @@ struct recipe {
 	unsigned kill_at; /* the point */
 	bool restarts;    /* after the kill */
 	enum safeguard without;
+	unsigned denied; /* a limit that excuses nothing */
 };
 
 /* Leaves what it finds in `verdict`. */

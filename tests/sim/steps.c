@@ -1,6 +1,7 @@
 /* Placing, modifying and ending a call (rules A1 to A7). */
 #include "steps.h"
 
+#include "network.h"
 #include "wire.h"
 
 enum {
@@ -91,13 +92,13 @@ static bool try_ring(struct call *call)
 	return true;
 }
 
-/* A 180 that is not reliable may be lost. */
+/* A 180 may be lost: it is not passed on reliably while another response awaits its PRACK. */
 static bool has_rung(const struct call *call)
 {
 	EACH(const struct dialog, dialog, call->serving->dialogs)
 		if (dialog->has_rung)
 			return true;
-	return !(call->manners & RELIABLE);
+	return !(call->manners & RELIABLE) || network_was_troubled(call->step_began_at);
 }
 
 const struct step ring = { "the PSAP rings", SETUP, NULL, try_ring, has_rung, 0 };

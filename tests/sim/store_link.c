@@ -180,7 +180,8 @@ static void reach_store(void *subject)
 	}
 	exchange->has_arrived = true;
 	const struct store_command *command = &exchange->command;
-	if (world.without == WRITE_THEN_SEND && command->verb == STORE_WRITE && !command->replaces) {
+	if (world.without == WRITE_THEN_SEND && command->verb == STORE_WRITE && !command->replaces &&
+	    store_model_would_take(&store.model, command, now())) {
 		exchange->reply = (struct store_reply){ .ticket = command->ticket, .result = STORE_DONE };
 		after(HASTY_WRITE_LAG, apply_hasty_write, exchange);
 	} else {

@@ -130,6 +130,11 @@ static bool takes(const struct store_command *stored, const struct store_command
 	return stored->epoch < write->epoch || is_same_writer(stored, write);
 }
 
+bool store_model_would_take(const struct store_model *model, const struct store_command *write, uint64_t now)
+{
+	return takes(store_model_record(model, write->id, now), write);
+}
+
 static bool is_found_under(const struct store_command *write, struct span name)
 {
 	for (size_t i = 0; write && write->phase == STORE_LIVE && i < write->key_count; i++)

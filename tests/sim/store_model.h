@@ -23,5 +23,7 @@ struct store_reply store_model_apply(struct store_model *model, const struct sto
 /* The write that a session's record came from, or NULL. */
 const struct store_command *store_model_record(const struct store_model *model, struct span id, uint64_t now);
 
+bool store_model_would_take(const struct store_model *model, const struct store_command *write, uint64_t now);
+
 /* The name of a record or index key that is still there at that time. Empty if there is none. */
 struct span store_model_leftover(const struct store_model *model, uint64_t at);

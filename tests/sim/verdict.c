@@ -18,8 +18,8 @@ const char *promise_name(enum promise promise)
 const char *limit_name(unsigned index)
 {
 	static const char *const names[LIMIT_COUNT] = {
-		"record-lost", "cut-off",       "unanswered", "two-sessions", "no-store",
-		"no-network",  "record-behind", "given-up",   "spare-fork",
+		"record-lost",   "cut-off",  "unanswered", "two-sessions", "no-store",    "no-network",
+		"record-behind", "given-up", "spare-fork", "unrecorded",   "no-stand-in",
 	};
 	return names[index];
 }
@@ -40,6 +40,7 @@ void breach(const struct call *call, enum promise promise, unsigned limits, cons
 	vsnprintf(text + used, sizeof verdict.text - used, format, arguments);
 	va_end(arguments);
 
+	limits &= ~verdict.denied;
 	if (limits) {
 		tally.excused[limit_index(limits)]++;
 		ladder_note(HOST_COUNT, "within the limit %s: %s", limit_name(limit_index(limits)), text);

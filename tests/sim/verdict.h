@@ -27,10 +27,13 @@ enum limit {
 	RECORD_BEHIND = 1 << 6,
 	GIVEN_UP = 1 << 7,
 	SPARE_FORK = 1 << 8,
-	LIMIT_COUNT = 9
+	UNRECORDED = 1 << 9,
+	NO_STAND_IN = 1 << 10,
+	LIMIT_COUNT = 11
 };
 
 struct verdict {
+	unsigned denied; /* limits */
 	bool is_broken;
 	/* Of the first breach that no limit excused. */
 	enum promise promise;

@@ -1,15 +1,17 @@
 #include "watch.h"
 
 #include "call/session.h"
+#include "cscf.h"
 #include "excuses.h"
+#include "faults.h"
 #include "store_link.h"
 #include "wire.h"
 
 enum {
 	/* Those of a party, its CSCF and two nodes that forward (rule C9). */
 	VIAS_MOST = 4,
-	/* For how long a ringing call is sure to wait for a node at its address (rule C13). */
-	RINGING_PATIENCE = 10000,
+	/* A call is sure to wait for this long for a node to be back at its address (rule C13). */
+	LONG_ABSENCE = 10000,
 	/* For a node that has just connected to write all that it has (rule C5). */
 	REWRITE_TIME = 300
 };
@@ -113,6 +115,15 @@ static void note_own_request(struct node *node, struct anchor *anchor, const str
 	LL_PREPEND(anchor->call->watch->origins, origin);
 }
 
+static struct anchor *note_placing(struct node *node, struct anchor *anchor, const struct sip_message *invite)
+{
+	if (!anchor)
+		return new_anchor(node, invite->from.tag, invite->text);
+	anchor->call->watch->is_placed_again |= anchor->placer != node;
+	anchor->placer = node;
+	return anchor;
+}
+
 const struct sip_message *watch_sent(struct node *node, const struct datagram *datagram)
 {
 	struct call *call = datagram->call;
@@ -129,10 +140,8 @@ const struct sip_message *watch_sent(struct node *node, const struct datagram *d
 
 	bool is_own_request = !message->status && vias == 1;
 	struct anchor *anchor = find_anchor(is_own_request ? message->from.tag : message->to.tag);
-	if (!anchor && is_own_request && wire_is_initial(message))
-		anchor = new_anchor(node, message->from.tag, datagram->bytes);
-	else if (anchor && is_own_request && wire_is_initial(message))
-		anchor->placer = node;
+	if (is_own_request && wire_is_initial(message))
+		anchor = note_placing(node, anchor, message);
 	if (is_own_request && message->method == SIP_BYE && call_party(call, message->call_id))
 		call_party(call, message->call_id)->is_dismissed = true;
 	note_message(node, call, message);
@@ -180,7 +189,8 @@ void watch_issued(struct node *node, const struct store_command *write)
 static void judge_record(const struct anchor *anchor, const struct store_command *record)
 {
 	const struct node *owner = anchor->owner;
-	if (record && record == anchor->holders[owner->host].issued && !anchor->unsaved_at)
+	bool is_latest = record && record == anchor->holders[owner->host].issued && !anchor->unsaved_at;
+	if (is_latest || !faults_store_outage())
 		return;
 	uint64_t left_at = anchor_left_at(anchor);
 	bool is_fresh = anchor->unsaved_at && anchor->unsaved_at + REWRITE_TIME >= left_at;
@@ -205,9 +215,10 @@ static void change_hands(struct anchor *anchor, struct node *node, unsigned boot
 	anchor->before_claim = before_claim;
 	if (!anchor->orphaned_at)
 		judge_record(anchor, before);
-	/* The store has forgotten a takeover. */
-	if (write->epoch <= anchor->epoch || !write->replaces)
+	if ((write->epoch <= anchor->epoch || !write->replaces) && faults_store_outage()) {
 		anchor->call->watch->limits |= RECORD_LOST;
+		anchor->call->watch->has_lost_takeover = true;
+	}
 	anchor->holders[anchor->owner->host].has_lost = anchor->boot == anchor->owner->boot;
 	anchor->holders[node->host] = (struct holder){ .epoch = write->epoch, .issued = write };
 	anchor->owner = node;
@@ -273,7 +284,7 @@ void watch_store_forgot(void)
 	EACH_CALL(call) {
 		EACH(struct anchor, anchor, call->watch->anchors) {
 			undo_lost_claims(anchor);
-			if (anchor->orphaned_at)
+			if (anchor->orphaned_at || node_pause(anchor->owner) > LONG_ABSENCE)
 				judge_stored_record(anchor);
 		}
 	}
@@ -282,13 +293,13 @@ void watch_store_forgot(void)
 static void note_absence(const struct anchor *anchor, const struct node *node, uint64_t duration)
 {
 	struct watch *watch = anchor->call->watch;
-	if (duration <= RINGING_PATIENCE || (node != anchor->owner && node != anchor->placer))
+	if (duration <= LONG_ABSENCE || (node != anchor->owner && node != anchor->placer))
 		return;
 	if (anchor->is_answered) {
 		watch->limits |= node == anchor->placer ? SPARE_FORK : NO_LIMIT;
 	} else {
 		watch->limits |= UNANSWERED;
-		watch->is_stranded |= watch->has_responded[node->host];
+		watch->is_stranded |= watch->has_responded[node->host] || anchor->settled_at;
 	}
 }
 
@@ -301,8 +312,11 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 			bool loses_failure = is_owner(anchor, node) && anchor->has_failure_come;
 			note_absence(anchor, node,
 			             loses_failure && !anchor->is_answered ? NEVER : restart_delay);
-			if (!is_owner(anchor, node))
+			if (!is_owner(anchor, node)) {
+				if (cscf_relies_on(call, node->host) && anchor_was_out_of_reach(anchor))
+					call->watch->limits |= UNRECORDED;
 				continue;
+			}
 			judge_stored_record(anchor);
 			anchor->orphaned_at = now();
 		}
@@ -312,8 +326,11 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 void watch_frozen(struct node *node, uint64_t duration)
 {
 	EACH_CALL(call)
-		EACH(struct anchor, anchor, call->watch->anchors)
+		EACH(struct anchor, anchor, call->watch->anchors) {
 			note_absence(anchor, node, duration);
+			if (is_owner(anchor, node) && duration > LONG_ABSENCE)
+				judge_stored_record(anchor);
+		}
 }
 
 void watch_shares_number(struct call *call, struct call *other)
@@ -336,7 +353,7 @@ void watch_altered(const struct dialog *dialog, const struct sip_message *reques
 	if (!origin || !origin->is_stale)
 		return;
 	if (origin->epoch < dialog->highest_epoch)
-		breach(call, P3_FENCING, call->watch->limits & RECORD_LOST,
+		breach(call, P3_FENCING, limits_of_cseq(call),
 		       "the %s takes %.*s from node %s, though the new owner has used the leg",
 		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
 	else

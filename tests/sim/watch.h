@@ -44,7 +44,9 @@ struct watch {
 	uint64_t passed_over_at; /* when a CSCF last gave a node up for an INVITE */
 	uint64_t abandoned_at;   /* when one last answered a transfer itself */
 	unsigned limits;         /* that hold for the rest of the call */
-	bool is_stranded;        /* an INVITE waits for a node that is gone */
+	bool has_lost_takeover;  /* the store has forgotten one */
+	bool is_placed_again;
+	bool is_stranded; /* an INVITE waits for a node that is gone */
 };
 
 void watch_call(struct call *call);
