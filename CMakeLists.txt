@@ -23,6 +23,13 @@ if(EATF_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 
+# Tests are built often, and replace the allocator at link time: both go badly with link-time optimisation.
+if(NOT DEFINED CMAKE_INTERPROCEDURAL_OPTIMIZATION AND NOT EATF_TESTS AND NOT EATF_SANITIZE
+   AND NOT CMAKE_BUILD_TYPE STREQUAL Debug)
+  include(CheckIPOSupported)
+  check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION LANGUAGES C)
+endif()
+
 find_package(PkgConfig REQUIRED)
 include(cmake/layers.cmake)
 
