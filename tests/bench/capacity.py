@@ -66,7 +66,7 @@ async def overload() -> list[Figure]:
         system.load("node-a") as flood,
         system.load() as watched,
     ):
-        await watched.run(Order(calls=_WATCHED, rate=1000, at=1))
+        await watched.run(Order(calls=_WATCHED, rate=highest // 4, at=1))
         flooding = asyncio.ensure_future(
             flood.attempt(Order(calls=2 * highest * _OVERLOAD, rate=2 * highest, hold=_HOLD))
         )
