@@ -188,11 +188,13 @@ static void time_passes(void)
 		clock_step(end);
 }
 
+/* A 491 says nothing of an offer, so the one before it counts. */
 static bool psap_has_refused_the_last_offer(const struct dialog *remote)
 {
 	const struct message *last = NULL;
 	EACH_MESSAGE(message)
-		if (message->dialog == remote && message->is_from_node && !message->status && *message->sdp)
+		if (message->dialog == remote && message->is_from_node && !message->status && *message->sdp &&
+		    !(message->response && message->response->status == 491))
 			last = message;
 	return last && last->response && last->response->status == 488;
 }
