@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -103,6 +104,10 @@ class Lab(Stage):
     def adopt(self, *processes: Process) -> None:
         """Takes processes that have yet to start. They are watched, and killed at the end."""
         self.processes += processes
+
+    def at_exit(self, close: Callable[[], object]) -> None:
+        """For a socket on the lab's addresses, which go to another lab next."""
+        self._cleanup.callback(close)
 
     async def total(self, metric: str, **labels: str) -> float:
         """A metric's sum over the running nodes, none of which may be frozen."""

@@ -48,6 +48,7 @@ def lab(runner, start_lab):
 
 
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("long"))
     for item in items:
         if inspect.iscoroutinefunction(item.obj) and "runner" not in item.fixturenames:
             item.fixturenames.insert(0, "runner")

@@ -25,6 +25,13 @@ class Busy(Endpoint):
         transaction.respond(503)
 
 
+async def open_busy(lab, address):
+    busy = Busy(address)
+    await busy.open()
+    lab.at_exit(busy.transport.close)
+    return busy
+
+
 @pytest.fixture
 def lab(runner, start_lab):
     lab = runner.run(start_lab(nodes=1, redis="none", cscfs=False))
@@ -72,8 +79,7 @@ async def test_what_the_uri_says_is_not_asked(lab, uri, naptr, services):
 
 
 async def test_an_aaaa_record_is_used_only_by_a_node_with_ipv6(lab):
-    busy = Busy(free_ipv6_address())
-    await busy.open()
+    busy = await open_busy(lab, free_ipv6_address())
     await lab.dns.serve("host-record=six.test,::1")
     node, uri = lab.nodes["node-a"], f"sip:six.test:{busy.address.port}"
     assert await status_through(lab, uri) >= 500
@@ -82,12 +88,10 @@ async def test_an_aaaa_record_is_used_only_by_a_node_with_ipv6(lab):
     await restart_with(node, {"listen": [*node.settings["listen"], f"udp:{free_ipv6_address()}"]})
     await status_through(lab, uri)
     assert "INVITE" in busy.methods
-    busy.transport.close()
 
 
 async def test_a_503_moves_the_call_to_the_next_srv_target_and_it_stays_there(lab):
-    busy = Busy(lab.subnet.address(50, 15060))
-    await busy.open()
+    busy = await open_busy(lab, lab.subnet.address(50, 15060))
     await lab.dns.serve(
         srv("_sip._udp.ims.test", "psap.test", lab.plan.psap, priority=20),
         srv("_sip._udp.ims.test", "busy.test", busy.address, priority=10),
@@ -108,7 +112,6 @@ async def test_a_503_moves_the_call_to_the_next_srv_target_and_it_stays_there(la
     await lab.emptied()
     assert set(busy.methods) == {"INVITE", "ACK"}
     assert len(busy.servers) == 1
-    busy.transport.close()
 
 
 async def test_calls_share_one_search_and_its_cached_answer(lab):
@@ -121,8 +124,7 @@ async def test_calls_share_one_search_and_its_cached_answer(lab):
 
 
 async def test_a_changed_record_counts_once_the_old_one_has_expired(lab):
-    busy = Busy(lab.subnet.address(50, 15060))
-    await busy.open()
+    busy = await open_busy(lab, lab.subnet.address(50, 15060))
     await lab.dns.serve(host("ims.test", busy.address), ttl=1)
     assert await status_through(lab, "sip:ims.test:15060") != 200
     await lab.dns.serve(host("ims.test", lab.plan.psap), ttl=1)
@@ -132,7 +134,6 @@ async def test_a_changed_record_counts_once_the_old_one_has_expired(lab):
         return await status_through(lab, "sip:ims.test:15060") == 200
 
     await poll("calls go to the new address", is_answered)
-    busy.transport.close()
 
 
 @pytest.mark.parametrize("fault", ["freeze", "kill"])

@@ -63,6 +63,7 @@ def test_the_delay_between_sites_is_felt(tmp_path):
     assert result["transfer_ms"]["p50"] >= 60  # most need Redis or a node at another site
 
 
+@pytest.mark.long
 def test_a_site_of_containers_is_cut_off(tmp_path):
     try:
         compose_command()

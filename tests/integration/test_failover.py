@@ -29,6 +29,16 @@ async def stores(redis, calls):
     await poll(f"{redis.name} has those {len(calls)} sessions", has_them)
 
 
+async def keeps_nothing(redis):
+    """Only tombstones are left of the calls, and those expire."""
+
+    async def has_no_index():
+        return not await redis.ask("KEYS", "eatf:key:*") and not await redis.ask("KEYS", "eatf:owner:*")
+
+    await stores(redis, [])
+    await poll(f"{redis.name} has no index left", has_no_index)
+
+
 async def held_calls(lab, nodes=NODES, setup=SMALL):
     """A call at each of these nodes, known to every Redis."""
     calls = [await lab.call(name, setup) for name in nodes]
@@ -77,7 +87,7 @@ async def test_the_primary_is_killed(sites):
     await stores(new, calls)
     sites.nodes["node-a"].kill()
     await carry_on(sites, calls, "node-b")
-    await stores(new, [])
+    await keeps_nothing(new)
 
 
 async def test_the_primary_is_frozen_and_woken(sites):
@@ -92,7 +102,7 @@ async def test_the_primary_is_frozen_and_woken(sites):
     await stores(new, calls)
     sites.nodes["node-a"].kill()
     await carry_on(sites, calls, "node-b")
-    await stores(new, [])
+    await keeps_nothing(new)
 
 
 async def test_the_primary_and_the_owner_are_killed_together(start_lab):
@@ -102,6 +112,7 @@ async def test_the_primary_and_the_owner_are_killed_together(start_lab):
     lab.nodes["node-a"].kill()
     await carry_on(lab, calls, "node-b")
     assert await lab.total("eatf_takeovers_total") == len(calls)
+    await keeps_nothing(await lab.store.primary())
 
 
 async def test_a_whole_site_is_lost(start_lab):
@@ -148,6 +159,7 @@ async def test_a_node_is_frozen_and_woken(sites):
     await owner.admin.reaches("eatf_sessions", 1)
     await moved.hang_up(by=moved.psap)
     await carry_on(sites, [untouched], "node-c")
+    await keeps_nothing(await sites.store.primary())
 
 
 async def test_a_frozen_node_wakes_to_a_transfer_that_another_has_served(sites):
@@ -171,7 +183,7 @@ async def test_a_rolling_restart_of_all_nodes(sites):
         for call in calls:
             await call.connected()
     await carry_on(sites, calls, "node-a")
-    await stores(await sites.store.primary(), [])
+    await keeps_nothing(await sites.store.primary())
 
 
 @pytest.mark.parametrize("fault", ["kill", "freeze"])

@@ -258,6 +258,7 @@ async def test_a_session_has_32_open_requests_and_still_takes_a_transfer_and_a_b
     await bench.psap.request("BYE")
 
 
+@pytest.mark.long
 async def test_half_a_message_has_32_seconds_however_it_trickles(bench):
     reader, writer = await asyncio.open_connection(*bench.node.address)
     began = time.monotonic()

@@ -20,9 +20,10 @@ def lab(runner, start_lab):
 class Mailbox:
     """A UDP socket."""
 
-    def __init__(self, address):
+    def __init__(self, lab, address):
         self._queue = asyncio.Queue()
         self.socket = Datagrams(address, lambda data, _: self._queue.put_nowait(Message.parse(data)))
+        lab.at_exit(self.socket.close)
 
     async def receive(self):
         return await asyncio.wait_for(self._queue.get(), PATIENCE)
@@ -39,15 +40,15 @@ async def test_a_large_invite_goes_by_tcp_and_a_small_one_by_udp(lab):
 @pytest.mark.parametrize("tcp", ["refused", "ignored"])
 async def test_a_large_invite_falls_back_to_udp(lab, tcp):
     address = lab.subnet.address(50, 15060)
-    hop = Mailbox(address)
+    hop = Mailbox(lab, address)
     with socket.socket() as listener, socket.socket() as filler:
         if tcp == "ignored":  # a listener whose queue is full drops a SYN, as a firewall does
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             listener.bind(address)
             listener.listen(0)
             filler.connect(address)
         dial_through(lab, address.route, LARGE)
         invite = await hop.receive()
-    hop.socket.close()
     assert invite["via"].startswith("SIP/2.0/UDP ")
     assert len(invite["subject"]) == 1300
 
@@ -57,7 +58,7 @@ async def test_a_call_comes_over_ipv6_and_leaves_over_ipv4(lab):
     await restart_with(node, {"listen": [*node.settings["listen"], f"udp:{ipv6}", f"tcp:{ipv6}"]})
     caller = await Stream.open(ipv6)
     address = lab.subnet.address(50, 15060)
-    hop = Mailbox(address)
+    hop = Mailbox(lab, address)
     caller.send(request("INVITE", "[::1]:9", routes=[ipv6.route, address.route]))
     invite = await hop.receive()
     assert invite.via.sent_by == node.address
@@ -69,7 +70,6 @@ async def test_a_call_comes_over_ipv6_and_leaves_over_ipv4(lab):
     assert answer.status == 200
     assert Address.of(answer["record-route"]) == ipv6
     caller.close()
-    hop.socket.close()
 
 
 async def redirect_and_take_over(lab):
@@ -149,13 +149,12 @@ async def test_with_no_descriptor_at_all_calls_go_on_over_udp(lab):
     await lab.move(await lab.call())
 
     address = lab.subnet.address(50, 15060)
-    hop = Mailbox(address)
+    hop = Mailbox(lab, address)
     large = request("INVITE", address, "UDP", [node.address.route, lab.plan.psap.route], b"x" * 1300)
     reached = asyncio.get_running_loop().create_future()
     lab.psap.on_call = reached.set_result
     hop.socket.send(bytes(large), node.address)
     assert not (await asyncio.wait_for(reached, PATIENCE)).invite.via.tcp
-    hop.socket.close()
 
     resource.prlimit(node.pid, resource.RLIMIT_NOFILE, (soft, hard))
     assert await waiting.ping() == 200
