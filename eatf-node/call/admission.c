@@ -21,17 +21,21 @@ static const struct leg *leg_made_by(const struct session *session, const struct
 	return found;
 }
 
+static uint64_t hash_of(const struct sip_message *invite)
+{
+	return transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq);
+}
+
 static bool has_failed_before(const struct session *session, const struct sip_message *invite)
 {
-	return session->transfer.refused_hash ==
-	       transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq);
+	return session->transfer.refused_hash == hash_of(invite);
 }
 
 struct span admission_mark(struct step *step, const struct sip_message *invite)
 {
 	struct text to = { .arena = step->arena };
 	PUT(&to, invite->to.address, MARK);
-	text_add_hex(&to, transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
+	text_add_hex(&to, hash_of(invite));
 	return text_span(&to);
 }
 
@@ -46,12 +50,12 @@ static bool was_presented_before(const struct session *session, const struct sip
 bool admission_has_seen(const struct session *session, const struct sip_message *invite)
 {
 	return has_failed_before(session, invite) || leg_made_by(session, invite) ||
-	       was_presented_before(session, invite);
+	       session->transfer.accepted_hash == hash_of(invite) || was_presented_before(session, invite);
 }
 
 void admission_forget(struct session *session, uint32_t party)
 {
-	session->transfer.refused_hash = 0;
+	session->transfer.refused_hash = session->transfer.accepted_hash = 0;
 	EACH_LEG(session, leg)
 		if (leg->party == party)
 			leg->next_remote_cseq = 0;

@@ -71,6 +71,10 @@ void transfer_promote(struct step *step)
 	if (sip_has(&message, SIP_P_ACCESS_NETWORK_INFO))
 		session->cell = sip_header(&message, SIP_P_ACCESS_NETWORK_INFO);
 
+	if (request->is_initial)
+		session->transfer.accepted_hash =
+			transfer_invite_hash(message.call_id, message.from.tag, message.cseq);
+
 	/* One leg is retained: the one that the handset may yet come back to. */
 	bool is_return = session->transfer.kind == TRANSFER_RETURN;
 	conclude(step, EVENT_TRANSFERRED, 0, "");

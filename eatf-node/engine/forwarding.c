@@ -65,7 +65,9 @@ static void on_owner_probed(struct canvass *canvass)
 {
 	struct inquiry *inquiry = CONTAINER_OF(canvass, struct inquiry, canvass);
 	struct engine *engine = inquiry->engine;
-	if (canvass->answered && boot_of(inquiry->target) == inquiry->target_boot) {
+	if (!transactions_find(engine->transactions, inquiry->key, NULL, NULL)) {
+		inquiry_close(inquiry);
+	} else if (canvass->answered && boot_of(inquiry->target) == inquiry->target_boot) {
 		timer_start(&engine->timers, &inquiry->timer, engine->config->call.t1, on_watch_due);
 	} else {
 		inquiry->waits_until = engine_now(engine) + engine->config->store_wait;

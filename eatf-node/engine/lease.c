@@ -12,6 +12,8 @@ enum {
 	QUIET_ORPHAN_WAIT = MINUTES(5)
 };
 
+#define NOT_COMPARABLE UINT64_MAX
+
 /* Which sessions of a node may be taken. */
 enum share {
 	SHARE_NONE,
@@ -133,8 +135,11 @@ static enum share share_of(struct engine *engine, const struct store_item *node,
 /* The store lacks some of this node's sessions: it has lost them, or others have taken them. */
 static void check_own_count(struct engine *engine, uint32_t owned, uint64_t expected)
 {
+	/* A write of a lost connection has come after its session's tombstone had expired. */
+	if (owned > expected && saving_is_done(engine))
+		ask_for_orphans(engine, engine_boot(engine), SHARE_ALL, false);
 	bool are_being_taken = engine->drain.phase != ENGINE_SERVING && owned && owned != engine->lease.owned;
-	if (owned < expected && !engine->saving.is_sweeping && !are_being_taken)
+	if (owned < expected && expected != NOT_COMPARABLE && !engine->saving.is_sweeping && !are_being_taken)
 		saving_sweep(engine, false);
 	engine->lease.owned = owned;
 }
@@ -195,7 +200,7 @@ void lease_renew(struct engine *engine)
 		                           .lease = engine->config->lease };
 	/* Until all have been sent, the store's count says nothing. */
 	bool is_comparable = !engine->saving.is_sweeping && engine->lease.is_registered;
-	size_t expected = is_comparable ? engine->table.tallies[TALLY_UNFINISHED] : 0;
+	uint64_t expected = is_comparable ? engine->table.tallies[TALLY_UNFINISHED] : NOT_COMPARABLE;
 	if (!engine->scratch.failed)
 		errands_send(engine, &heartbeat,
 		             (struct errand){ .replied = on_listing, .number = expected });

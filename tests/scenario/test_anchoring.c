@@ -205,6 +205,7 @@ SCENARIO(a8_a_request_of_no_dialog_or_transaction_gets_481)
 	sends_text(handset,
 	           replaced(replaced(bye->text.at, bye->to_tag, "unknown"), bye->branch, "z9hG4bK-x"));
 	receives(handset, "481 BYE");
+	after(SECONDS(1)); /* until the node knows that it inherits nothing */
 	sends_text(handset, replaced(replaced(bye->text.at, "BYE", "CANCEL"), bye->branch, "z9hG4bK-y"));
 	receives(handset, "481 CANCEL");
 }

@@ -65,8 +65,10 @@ SCENARIO(c11_a_transfer_outlasts_a_request_that_the_psap_sent_to_the_dead_node)
 	accepts_transfer(psap, msc);
 }
 
-SCENARIO(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node)
+/* No allocation fails in these two: a ringing orphan that nobody takes outlasts the wind-down (rule C12). */
+SCENARIO_SEEDED(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node, 1)
 {
+	(void)seed;
 	start_cluster();
 	placed_call();
 	progresses(psap, handset, 183);
@@ -81,18 +83,20 @@ SCENARIO(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node)
 	answers(psap, "INVITE", 487);
 }
 
-SCENARIO(c13_an_info_that_comes_before_its_dialog_is_sent_again)
+SCENARIO_SEEDED(c13_an_info_that_comes_before_its_dialog_is_sent_again, 1)
 {
+	(void)seed;
 	start_cluster();
 	add_tags(handset, PRE_ALERTING_TAG);
 	add_tags(msc, PRE_ALERTING_TAG);
 	placed_call();
-	node_dies(node_a);
-	handset->node = psap->node = msc->node = node_b;
+	progresses(psap, handset, 183);
+	node_b_takes_over();
 	invites(msc);
-	awaits(psap, "INVITE", SECONDS(1));
+	is_released(psap);
+	receives(psap, "CANCEL");
+	receives(psap, "INVITE");
 	receives(handset, "480 INVITE");
-	may_receive(psap, "CANCEL");
 	answers(psap, "INVITE", 180);
 	receives(msc, "180 INVITE");
 	receives(msc, "INFO");
@@ -149,6 +153,17 @@ SCENARIO(c11_the_ack_of_an_inherited_2xx_is_sent_more_than_once)
 	acks(handset);
 	after(SIP_TIMEOUT);
 	check(ack->copies > 1);
+}
+
+SCENARIO(t8_a_copy_of_a_transfer_that_comes_after_its_bye_moves_nothing)
+{
+	answered_call();
+	transfers(msc);
+	sends(msc, "BYE", .headers = "Reason: Q.850;cause=31\r\n");
+	receives(msc, "200 BYE");
+	invites(msc, .again = true);
+	receives(msc, "482 INVITE");
+	exchanges(handset, psap, "INVITE", .headers = HANDOVER_CANCELLED);
 }
 
 SCENARIO(t8_the_cancel_of_a_spare_branch_does_not_cancel_the_transfer)

@@ -95,7 +95,10 @@ static bool says_why(const struct message *refusal)
 static void note_response(struct message *response)
 {
 	struct message *request = response->request;
-	REQUIRE(response, is_open(request), "follows the final response");
+	/* A successor whose record lacks the last step answers once more. */
+	bool is_from_successor =
+		is_disturbed && request->response && request->response->node != response->node;
+	REQUIRE(response, is_open(request) || is_from_successor, "follows the final response");
 	REQUIRE(response, response->status == 100 || *response->to_tag, "has no tag");
 	REQUIRE(response, says_why(response), "has no Warning");
 	if (is_open(request))
