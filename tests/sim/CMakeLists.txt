@@ -6,3 +6,16 @@ list(FILTER sources EXCLUDE REGEX "/test_[a-z_]*\\.c$")
 add_executable(eatf-sim ${sources})
 target_link_libraries(eatf-sim PRIVATE engine)
 target_link_options(eatf-sim PRIVATE -Wl,--wrap=leg_fence)
+
+add_test(NAME sim-flows COMMAND eatf-sim --no-faults --seeds 10)
+add_test(NAME sim-kill-each-step COMMAND eatf-sim --kill-each-step)
+add_test(NAME sim-seeds-1 COMMAND eatf-sim --seeds 1000)
+add_test(NAME sim-seeds-1001 COMMAND eatf-sim --seed 1001 --seeds 1000)
+
+function(sim_finds safeguard)
+  add_test(NAME sim-without-${safeguard}
+           COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/finds $<TARGET_FILE:eatf-sim> ${safeguard} ${ARGN})
+endfunction()
+sim_finds(epoch-check P3 --seeds 200)
+sim_finds(cseq-jump ".*two requests with CSeq" --seeds 3000 --stop)
+sim_finds(write-then-send P1 --flow active --kill-each-step)

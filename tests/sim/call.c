@@ -143,7 +143,7 @@ static void lose(struct call *call, unsigned limits)
 
 static unsigned limits_of_step(const struct call *call)
 {
-	unsigned limits = current(call)->kind == ENDING ? limits_of_ending(call) : limits_of_loss(call);
+	unsigned limits = current(call)->kind == ENDING ? limits_of_remains(call) : limits_of_loss(call);
 	if (call->attempt && (!call->attempt->status || call->attempt->is_unanswered))
 		limits |= call->watch->limits & UNRECORDED;
 	/* Each try that failed on the way was judged by itself. */

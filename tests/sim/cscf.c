@@ -77,7 +77,7 @@ static void respond(struct relay *relay, int status, struct span bytes)
 		relay->final = status;
 	EACH(const struct branch, branch, relay->branches)
 		if (status >= 300 && branch->is_given_up && promise_of(relay) == P4_ONE_ANSWER)
-			relay->call->watch->abandoned_at = now();
+			watch_abandoned(relay->call, relay->request);
 	if (status >= 300 && is_invite(relay) && relay->from != HOST_PARTY)
 		repeater_start(&relay->repeater, T2, repeat_response, NULL, relay);
 	else
@@ -276,9 +276,11 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 	struct relay *relay = branch->relay;
 	int earlier = branch->final, status = response->status;
 	/* No proxy remembers a transaction for longer. */
-	if (earlier && status >= 300 && now() > branch->final_at + 2 * TRANSACTION_TIMEOUT)
+	if (earlier && status >= 300 && now() > branch->final_at + TRANSACTION_TIMEOUT)
 		return;
-	if (earlier && is_success(earlier) != is_success(status) && promise_of(relay) == P4_ONE_ANSWER)
+	/* A refusal that only sent the CSCF to the next node was no answer to the transfer. */
+	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300 : is_success(earlier);
+	if (contradicts && promise_of(relay) == P4_ONE_ANSWER)
 		breach(relay->call, P4_ONE_ANSWER, limits_of_loss(relay->call),
 		       "a transfer gets both %d and %d", earlier, status);
 	branch->final = status;
@@ -393,13 +395,13 @@ void cscf_receive_from_party(enum host cscf, struct call *call, struct span byte
 	receive(cscf, HOST_PARTY, call, wire_parse(bytes));
 }
 
-bool cscf_relies_on(const struct call *call, enum host node)
+struct span cscf_awaited_branch(const struct call *call, enum host node)
 {
 	EACH(const struct relay, relay, call->relays)
 		EACH(const struct branch, branch, relay->final ? NULL : relay->branches)
 			if (branch->to == node && branch->has_responded && !branch->final)
-				return true;
-	return false;
+				return branch->id;
+	return NO_SPAN;
 }
 
 bool cscf_is_busy(const struct call *call)

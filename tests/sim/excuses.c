@@ -10,8 +10,6 @@ enum {
 	MEMORY = 2000,
 	/* With that much time in all without the store, a transaction can time out before the takeover. */
 	LONG_OUTAGE = 20000,
-	/* A takeover, and then a 2xx that times out. */
-	ACK_WAIT_MOST = TRANSACTION_TIMEOUT + 10000,
 	/* How long ago the cause of a loss may lie. */
 	LOSS_LOOKBACK = 120000
 };
@@ -72,14 +70,22 @@ static unsigned count_sessions(const struct call *call, uint64_t since)
 	return count;
 }
 
+/* A node has completed a transfer that the CSCF had given up. */
+static bool has_moved_to_nobody(const struct call *call)
+{
+	EACH(const struct party, party, call->parties)
+		if (party->is_abandoned && party->is_accepted)
+			return true;
+	return false;
+}
+
 unsigned limits_of_loss(const struct call *call)
 {
 	const struct watch *watch = call->watch;
-	unsigned limits = watch->limits & (RECORD_LOST | CUT_OFF);
+	unsigned limits = watch->limits & (RECORD_LOST | CUT_OFF | GIVEN_UP);
 	if (watch->is_stranded && (!call->psap || world.setup.has_e_rua))
 		limits |= UNANSWERED;
-	/* A call that is placed again has only the MSC's leg (rule C13). */
-	if (!call->psap && watch->is_placed_again && watch->passed_over_at > before(now(), 5 * MEMORY))
+	if (has_moved_to_nobody(call))
 		limits |= GIVEN_UP;
 	if (faults_store_outage() >= LONG_OUTAGE)
 		limits |= limits_of_takeover(call, before(now(), LOSS_LOOKBACK));
@@ -123,12 +129,6 @@ static unsigned limits_of_silence(uint64_t since)
 	return absent >= 2 ? NO_NETWORK : NO_LIMIT;
 }
 
-/* A node may complete a transfer that the CSCF has given up, and then waits for an ACK. */
-static bool waits_for_ack(const struct call *call, uint64_t at)
-{
-	return call->watch->abandoned_at && at < call->watch->abandoned_at + ACK_WAIT_MOST;
-}
-
 /* With `redirect = off`, the other nodes have refused the transfer if they saw the owner alive (rule C6). */
 static bool lacked_stand_in(const struct request *request)
 {
@@ -144,17 +144,11 @@ unsigned limits_of_failure(const struct request *request)
 	const struct watch *watch = request->party->call->watch;
 	unsigned limits = limits_of_try(request->party->call, request->sent_at);
 	bool met_its_twin = request->status == 487 || request->status == 482;
-	if ((met_its_twin && watch->passed_over_at >= request->sent_at) ||
-	    (request->status == 491 && waits_for_ack(request->party->call, request->sent_at)))
+	if (met_its_twin && watch->passed_over_at >= request->sent_at)
 		limits |= GIVEN_UP;
 	if (request->status == 480 && lacked_stand_in(request))
 		limits |= NO_STAND_IN;
 	return limits | (request->is_unanswered ? limits_of_silence(request->sent_at) : NO_LIMIT);
-}
-
-unsigned limits_of_ending(const struct call *call)
-{
-	return limits_of_remains(call) | (waits_for_ack(call, call->step_began_at) ? GIVEN_UP : NO_LIMIT);
 }
 
 /* Only the node that placed the call hears of a second 2xx. */
@@ -168,7 +162,9 @@ unsigned limits_of_ack(const struct invitation *invitation)
 
 unsigned limits_of_number(const struct call *call)
 {
-	return store_was_troubled(before(call->placed_at, MINUTES(1))) ? NO_STORE : limits_of_loss(call);
+	bool lacked_store =
+		call->watch->began_without_store || store_was_troubled(before(call->placed_at, MINUTES(1)));
+	return lacked_store ? NO_STORE : limits_of_loss(call);
 }
 
 /* P3's limit: neither the store nor the new owner can tell the node that it has lost the session. */

@@ -12,8 +12,6 @@ struct request;
 unsigned limits_of_loss(const struct call *call);
 /* A leg or a transaction is left hanging. */
 unsigned limits_of_remains(const struct call *call);
-/* The call does not end when a party hangs up. */
-unsigned limits_of_ending(const struct call *call);
 /* A description does not follow from the last. */
 unsigned limits_of_state(const struct call *call);
 /* The CSeqs of two owners meet. */

@@ -95,7 +95,7 @@ static void check_parties(void)
 {
 	EACH_CALL(call)
 		EACH(const struct party, party, call->parties)
-			if (party_is_live(party))
+			if (party_is_live(party) && !(party_dialog(party) && party_dialog(party)->is_leaving))
 				breach(call, P5_NO_LEAK, limits_of_remains(call), "the %s is never released",
 				       party_name(party));
 }

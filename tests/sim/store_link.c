@@ -211,7 +211,7 @@ void store_link_send(struct node *node, const struct store_command *command)
 	*(link->oldest ? &link->newest->next : &link->oldest) = exchange;
 	link->newest = exchange;
 	if (!timer_is_running(&link->alarm.timer))
-		alarm_set(&link->alarm, SILENCE_MOST, run_out_of_patience, link);
+		alarm_set(&link->alarm, node_pause(node) + SILENCE_MOST, run_out_of_patience, link);
 
 	ladder_store_command(node, command);
 	if (command->verb == STORE_WRITE)

@@ -54,6 +54,7 @@ static struct anchor *new_anchor(struct node *node, struct span name, struct spa
 	};
 	if (!anchor->call)
 		return NULL;
+	anchor->call->watch->began_without_store |= store_link_is_silent(node);
 	LL_PREPEND(anchor->call->watch->anchors, anchor);
 	return anchor;
 }
@@ -119,9 +120,16 @@ static struct anchor *note_placing(struct node *node, struct anchor *anchor, con
 {
 	if (!anchor)
 		return new_anchor(node, invite->from.tag, invite->text);
-	anchor->call->watch->is_placed_again |= anchor->placer != node;
 	anchor->placer = node;
 	return anchor;
+}
+
+static void note_what_party_is_told(struct party *party, const struct sip_message *message)
+{
+	if (!party)
+		return;
+	party->is_dismissed |= message->method == SIP_BYE && !message->status && wire_via_count(message) == 1;
+	party->is_accepted |= message->method == SIP_INVITE && message->status > 100 && message->status < 300;
 }
 
 const struct sip_message *watch_sent(struct node *node, const struct datagram *datagram)
@@ -135,6 +143,7 @@ const struct sip_message *watch_sent(struct node *node, const struct datagram *d
 	size_t vias = wire_via_count(message);
 	if (vias > VIAS_MOST)
 		breach(call, P4_ONE_ANSWER, NO_LIMIT, "a request is forwarded a third time");
+	note_what_party_is_told(call_party(call, message->call_id), message);
 	if (message->status && message->method == SIP_INVITE)
 		call->watch->has_responded[node->host] |= shapes_legs(call, message);
 
@@ -142,8 +151,6 @@ const struct sip_message *watch_sent(struct node *node, const struct datagram *d
 	struct anchor *anchor = find_anchor(is_own_request ? message->from.tag : message->to.tag);
 	if (is_own_request && wire_is_initial(message))
 		anchor = note_placing(node, anchor, message);
-	if (is_own_request && message->method == SIP_BYE && call_party(call, message->call_id))
-		call_party(call, message->call_id)->is_dismissed = true;
 	note_message(node, call, message);
 	if (anchor && is_own_request)
 		note_own_request(node, anchor, message);
@@ -303,24 +310,44 @@ static void note_absence(const struct anchor *anchor, const struct node *node, u
 	}
 }
 
+/* Rule C3: after 200 ms, or without a store, an INVITE gets its 100 though it is not recorded. */
+static void judge_promise(const struct anchor *anchor, const struct node *node)
+{
+	struct span branch = cscf_awaited_branch(anchor->call, node->host);
+	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
+	if (branch.size && !(record && span_contains(record->data, branch)) &&
+	    anchor_was_out_of_reach(anchor))
+		anchor->call->watch->limits |= UNRECORDED;
+}
+
 void watch_killed(struct node *node, uint64_t restart_delay)
 {
 	EACH_CALL(call) {
+		if (!call->watch->anchors && call->watch->has_responded[node->host])
+			call->watch->limits |= UNRECORDED;
 		EACH(struct anchor, anchor, call->watch->anchors) {
 			anchor->holders[node->host].has_lost = false;
 			/* A failure has had its ACK, so it does not come again. */
-			bool loses_failure = is_owner(anchor, node) && anchor->has_failure_come;
-			note_absence(anchor, node,
-			             loses_failure && !anchor->is_answered ? NEVER : restart_delay);
-			if (!is_owner(anchor, node)) {
-				if (cscf_relies_on(call, node->host) && anchor_was_out_of_reach(anchor))
-					call->watch->limits |= UNRECORDED;
-				continue;
+			bool loses_failure =
+				is_owner(anchor, node) && anchor->has_failure_come && !anchor->is_answered;
+			note_absence(anchor, node, loses_failure ? NEVER : restart_delay);
+			judge_promise(anchor, node);
+			if (is_owner(anchor, node)) {
+				judge_stored_record(anchor);
+				anchor->orphaned_at = now();
 			}
-			judge_stored_record(anchor);
-			anchor->orphaned_at = now();
 		}
 	}
+}
+
+void watch_abandoned(struct call *call, const struct sip_message *invite)
+{
+	/* What the E-RUA presents has no party. */
+	struct party *party = call_party(call, invite->call_id);
+	if (party)
+		party->is_abandoned = true;
+	else
+		call->watch->limits |= GIVEN_UP;
 }
 
 void watch_frozen(struct node *node, uint64_t duration)
@@ -357,7 +384,7 @@ void watch_altered(const struct dialog *dialog, const struct sip_message *reques
 		       "the %s takes %.*s from node %s, though the new owner has used the leg",
 		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
 	else
-		breach(call, P3_FENCING, origin->limits,
+		breach(call, P3_FENCING, origin->limits | limits_of_cseq(call),
 		       "the %s takes %.*s from node %s, which has lost the session",
 		       party_name(dialog->party), SPAN_ARGS(request->method_name), origin->node->name);
 }
@@ -371,7 +398,7 @@ bool watch_retains_leg(const struct call *call)
 {
 	bool found = false;
 	EACH(const struct anchor, anchor, call->watch->anchors) {
-		if (anchor->is_answered && !anchor->ended_at &&
+		if (anchor->has_answer_come && !anchor->ended_at &&
 		    !(node_runs(anchor->owner) &&
 		      engine_visit_session(anchor->owner->engine, anchor->id, look_for_retained_leg, &found)))
 			return true;

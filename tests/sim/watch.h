@@ -42,10 +42,9 @@ struct watch {
 	uint64_t shaped_at; /* when a node last handled a message that begins or ends a leg */
 	bool has_responded[NODES_MOST];
 	uint64_t passed_over_at; /* when a CSCF last gave a node up for an INVITE */
-	uint64_t abandoned_at;   /* when one last answered a transfer itself */
 	unsigned limits;         /* that hold for the rest of the call */
 	bool has_lost_takeover;  /* the store has forgotten one */
-	bool is_placed_again;
+	bool began_without_store;
 	bool is_stranded; /* an INVITE waits for a node that is gone */
 };
 
@@ -63,6 +62,8 @@ void watch_replied(struct node *node, const struct store_command *write, enum st
 void watch_store_forgot(void);
 
 void watch_killed(struct node *node, uint64_t restart_delay);
+/* A transfer has failed after a CSCF gave one of its branches up. */
+void watch_abandoned(struct call *call, const struct sip_message *invite);
 void watch_frozen(struct node *node, uint64_t duration);
 void watch_shares_number(struct call *call, struct call *other);
 
