@@ -101,7 +101,8 @@ struct udp *udp_open(struct transport_user *user, const struct address *address,
 		clear_slot(udp, i);
 	watch_for(&udp->watch, UV_READABLE);
 
-	if (socket_load(fd).room < BUFFER_ADVISED)
+	/* The kernel reports twice what it has granted: see SO_RCVBUF in socket(7). */
+	if (socket_load(fd).room / 2 < BUFFER_ADVISED)
 		log_info(NO_SPAN, "UDP %s may lose bursts: raise net.core.rmem_max to %d",
 		         address_format(address).text, BUFFER_ADVISED);
 	return udp;
