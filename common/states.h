@@ -11,13 +11,12 @@ struct transition {
 struct state_table {
 	const char *name;
 	const char *const *states;
-	size_t state_count;
 	const struct transition *transitions;
 	size_t transition_count;
 };
 
 #define STATE_TABLE(name, states, transitions) \
-	{ name, states, COUNT_OF(states), transitions, COUNT_OF(transitions) }
+	{ name, states, transitions, COUNT_OF(transitions) }
 
 /* Gives `to`. A change that the table lacks is a fault of the program: it is logged, and the call goes on. */
 unsigned state_move(const struct state_table *table, unsigned from, unsigned to, struct span session);
