@@ -13,7 +13,8 @@
 #include "io/tracer.h"
 
 enum {
-	TIMERS_A_TURN = 256
+	TIMERS_A_TURN = 256,
+	UNCACHED_SIZE = 16 * 1024
 };
 
 static const struct metric overloaded = {
@@ -211,10 +212,21 @@ static void judge_load(struct io *io)
 	io->was_overloaded = is_overloaded;
 }
 
-/* It only has to end the loop's sleep. */
+/*
+ * glibc sorts what has been freed only when a later allocation misses its caches. After a burst, timers free
+ * much and allocate nothing, and the next call would wait for all of it to be sorted.
+ */
+static void sort_freed_memory(void)
+{
+	void *volatile memory = malloc(UNCACHED_SIZE);
+	free(memory);
+}
+
+/* The timers fire at the end of the turn. */
 static void on_alarm(uv_timer_t *alarm)
 {
 	CONTAINER_OF(alarm, struct io, alarm)->alarm_due = NEVER;
+	sort_freed_memory();
 }
 
 static void set_alarm(struct io *io, uint64_t engine_due)
