@@ -11,7 +11,7 @@ unsigned state_move(const struct state_table *table, unsigned from, unsigned to,
 			return to;
 
 	log_error(session, "undeclared change of %s from %s to %s", table->name, table->states[from],
-		  table->states[to]);
+	          table->states[to]);
 	return to;
 }
 
@@ -20,6 +20,7 @@ void state_table_draw(const struct state_table *table, struct text *text)
 	PUT(text, "stateDiagram-v2\n");
 	for (size_t i = 0; i < table->transition_count; i++) {
 		const struct transition *move = &table->transitions[i];
-		PUT(text, "    ", table->states[move->from], " --> ", table->states[move->to], ": ", move->cause, "\n");
+		PUT(text, "    ", table->states[move->from], " --> ", table->states[move->to], ": ",
+		    move->cause, "\n");
 	}
 }

@@ -15,8 +15,10 @@ struct state_table {
 	size_t transition_count;
 };
 
-#define STATE_TABLE(name, states, transitions) \
-	{ name, states, transitions, COUNT_OF(transitions) }
+#define STATE_TABLE(name, states, transitions)                   \
+	{                                                        \
+		name, states, transitions, COUNT_OF(transitions) \
+	}
 
 /* Gives `to`. A change that the table lacks is a fault of the program: it is logged, and the call goes on. */
 unsigned state_move(const struct state_table *table, unsigned from, unsigned to, struct span session);
