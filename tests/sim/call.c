@@ -143,7 +143,8 @@ static void lose(struct call *call, unsigned limits)
 
 static unsigned limits_of_step(const struct call *call)
 {
-	unsigned limits = current(call)->kind == ENDING ? limits_of_remains(call) : limits_of_loss(call);
+	unsigned limits = current(call)->kind == ENDING ? limits_of_remains(call) | call->bye_limits
+	                                                : limits_of_loss(call);
 	if (call->attempt && (!call->attempt->status || call->attempt->is_unanswered))
 		limits |= call->watch->limits & UNRECORDED;
 	/* Each try that failed on the way was judged by itself. */
@@ -263,6 +264,8 @@ static void judge_failure(struct call *call)
 	const struct request *attempt = call->attempt;
 	const struct step *step = current(call);
 	unsigned limits = limits_of_failure(attempt) | limits_of_step(call);
+	if (attempt->method == SIP_BYE && attempt->is_unanswered)
+		call->bye_limits |= limits;
 	bool is_put_off =
 		attempt->may_be_retried && attempt->dialog && (limits || ++call->put_off <= PUT_OFF_MOST);
 	if (!is_put_off)

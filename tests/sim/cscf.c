@@ -276,7 +276,7 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 	struct relay *relay = branch->relay;
 	int earlier = branch->final, status = response->status;
 	/* No proxy remembers a transaction for longer. */
-	if (earlier && status >= 300 && now() > branch->final_at + TRANSACTION_TIMEOUT)
+	if (earlier && earlier != status && now() > branch->final_at + TRANSACTION_TIMEOUT)
 		return;
 	/* A refusal that only sent the CSCF to the next node was no answer to the transfer. */
 	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300 : is_success(earlier);

@@ -154,8 +154,10 @@ const struct sip_message *watch_sent(struct node *node, const struct datagram *d
 	note_message(node, call, message);
 	if (anchor && is_own_request)
 		note_own_request(node, anchor, message);
-	if (anchor && (is_own_request || message->status) && acts_stale(anchor, node))
-		call->watch->limits |= limits_of_fencing(anchor, node);
+	/* The 100 to a transfer has no tag to name its session. */
+	EACH(const struct anchor, each, is_own_request || message->status ? call->watch->anchors : NULL)
+		if ((each == anchor || message->status == 100) && acts_stale(each, node))
+			call->watch->limits |= limits_of_fencing(each, node);
 	return message;
 }
 
