@@ -23,7 +23,7 @@ x-check: &check
 x-lab: &lab
   <<: *confined
   image: eatf-lab
-  build: {<<: *build, target: lab}
+  pull_policy: never # each image is built by the first service that has it
   read_only: true
 
 # A site is one host: it holds the address that its three programs share, and outlasts them.
@@ -34,7 +34,7 @@ x-site: &site
 x-node: &node
   <<: *confined
   image: eatf-node
-  build: {<<: *build, target: node}
+  pull_policy: never
   read_only: true
   volumes: ["secrets:/data:ro"]
   depends_on:
@@ -65,6 +65,7 @@ x-sentinel: &sentinel
 x-cscf: &cscf
   <<: *lab
   tmpfs: [/tmp]
+  dns: [127.0.0.1] # Kamailio blocks on a look-up, so one of a foreign name must fail at once
   healthcheck: {<<: *check, test: [CMD, bash, -c, "exec 3<>/dev/tcp/$${SELF/://}"]}
 
 x-routing: &routing
@@ -75,13 +76,17 @@ x-routing: &routing
 
 services:
   token:
-    <<: *lab
-    command: [sh, -c, "umask 077; [ -s /data/admin-token ] || od -An -N16 -tx8 /dev/urandom | tr -d ' ' >/data/admin-token"]
+    <<: *confined
+    image: eatf-node
+    pull_policy: never
+    build: {<<: *build, target: node}
+    entrypoint: [sh, -c, "umask 077; [ -s /data/admin-token ] || od -An -N16 -tx8 /dev/urandom | tr -d ' ' >/data/admin-token"]
     volumes: ["secrets:/data"]
     network_mode: none
 
   site-a:
     <<: *site
+    build: {<<: *build, target: lab}
     networks: {ims: {ipv4_address: "${EATF_NET:-172.29.112}.11"}}
     ports: ["127.0.0.1:${EATF_PORT_A-9061}:9060"]
   node-a:
@@ -132,6 +137,7 @@ services:
   prometheus:
     <<: *confined
     image: eatf-prometheus
+    pull_policy: never
     build: {<<: *build, target: prometheus}
     networks: {ims: {ipv4_address: "${EATF_NET:-172.29.112}.32"}}
     ports: ["127.0.0.1:${EATF_PORT_PROMETHEUS-9090}:9090"]

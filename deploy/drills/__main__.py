@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="deploy/drill",
         description="Holds emergency calls on three sites, strikes, then transfers and ends every call.",
-        epilog="It exits with 1 if an answered call was lost or left over.",
+        epilog="It exits with 1 if an answered call was lost or left over. docs/drills.md explains the rest.",
     )
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="a drill, or `all`")

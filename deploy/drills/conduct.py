@@ -159,7 +159,7 @@ def _slowest(sites: Sites, handovers: list[Handover]) -> Ladder | None:
 
 async def _keep_evidence(sites: Sites, traffic: Traffic, left_over: list[Call | None], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name in [*sites.admins, *sites.servers, *sites.sentinels]:
+    for name in [*sites.admins, *sites.servers, *sites.sentinels, "ecscf", "icscf"]:
         (folder / f"{name}.log").write_text(await sites.log_of(name))
     reasons = {call: "left over" for call in left_over if call} | traffic.lost | traffic.unanswered
     ladders = [

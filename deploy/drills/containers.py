@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import tempfile
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -27,6 +28,7 @@ _NETWORKS = [f"172.29.{number}" for number in range(113, 177)]
 _PORTS = [f"EATF_PORT_{name}" for name in ("A", "B", "C", "PROMETHEUS")]
 _VERBS = {Action.KILL: "kill", Action.START: "start", Action.FREEZE: "pause", Action.WAKE: "unpause"}
 _START_LIMIT = 90.0
+_DEMO_FAILOVER_MS = 1000  # a laptop that is busy building is no dead node
 
 
 def plan_of(network: str, parties_at: int) -> Plan:
@@ -219,7 +221,7 @@ class Containers(Sites):
 
 
 def demo_stage(options: Options) -> Containers:
-    stage = Containers(options, watched=True)
+    stage = Containers(replace(options, failover_ms=_DEMO_FAILOVER_MS), watched=True)
     build_images("node", "lab", "prometheus")
     print("Starting three sites, an E-CSCF, an I-CSCF and Prometheus as containers.", flush=True)
     return stage
