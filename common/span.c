@@ -36,6 +36,20 @@ struct span span_digits(struct span span)
 	return span_head(span, size);
 }
 
+static int hex_value(char c)
+{
+	c = ascii_lower(c);
+	return ascii_is_digit(c) ? c - '0' : c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}
+
+char span_cut_unescaped(struct span *rest)
+{
+	const char *at = rest->at;
+	bool is_escape = at[0] == '%' && rest->size >= 3 && hex_value(at[1]) >= 0 && hex_value(at[2]) >= 0;
+	*rest = span_skip(*rest, is_escape ? 3 : 1);
+	return (char)(is_escape ? hex_value(at[1]) * 16 + hex_value(at[2]) : at[0]);
+}
+
 bool span_to_number(struct span span, uint64_t most, uint64_t *number)
 {
 	uint64_t value = 0;

@@ -7,9 +7,7 @@
 
 enum {
 	/* Long enough for the failure to have left, and for its first repeats. */
-	FAILURE_KEPT_IN_T1 = 4,
-	REPEATED_FOR_T1 = 64,
-	T2_IN_T1 = 8
+	FAILURE_KEPT_IN_T1 = 4
 };
 
 static const struct response trying = { .status = 100 };
@@ -76,7 +74,7 @@ static void start_repeating(struct step *step, const struct incoming *request, s
 {
 	uint64_t t1 = step->policy->t1;
 	leg->repeat = (struct repeat){ request->number, *response, step->now + t1, t1,
-		                       step->now + REPEATED_FOR_T1 * t1 };
+		                       step->now + TIMEOUT_IN_T1 * t1 };
 }
 
 static void stop_repeating(struct step *step, const struct incoming *request)
@@ -152,8 +150,8 @@ void incoming_repeat(struct step *step, struct leg *leg)
 	struct repeat *repeat = &leg->repeat;
 	send(step, session_incoming(step->session, repeat->incoming), leg, &repeat->response);
 	/* RFC 3261, 13.3.1.4, stops doubling at T2; RFC 3262, 3, need not, but loses nothing by it. */
-	repeat->interval = 2 * repeat->interval < T2_IN_T1 * step->policy->t1 ? 2 * repeat->interval
-	                                                                      : T2_IN_T1 * step->policy->t1;
+	uint64_t t2 = T2_IN_T1 * step->policy->t1;
+	repeat->interval = 2 * repeat->interval < t2 ? 2 * repeat->interval : t2;
 	repeat->due = step->now + repeat->interval;
 }
 

@@ -59,20 +59,11 @@ void description_put(struct text *text, const struct description *description)
 	put_escaped(text, "version", description->version);
 }
 
-static unsigned hex_value(char digit)
-{
-	return span_index((struct span){ hex_digits, 16 }, ascii_lower(digit)) & 15;
-}
-
 static void unescape(char *field, size_t room, struct span value)
 {
 	size_t size = 0;
-	while (value.size && size + 1 < room) {
-		bool is_escape = value.at[0] == '%' && value.size >= 3;
-		field[size++] = (char)(is_escape ? hex_value(value.at[1]) << 4 | hex_value(value.at[2])
-		                                 : (uint8_t)value.at[0]);
-		value = span_skip(value, is_escape ? 3 : 1);
-	}
+	while (value.size && size + 1 < room)
+		field[size++] = span_cut_unescaped(&value);
 	field[size] = '\0';
 }
 

@@ -1,7 +1,6 @@
 #include "io/redis_url.h"
 
 #include <ctype.h>
-#include <stdlib.h>
 
 #include "common/address.h"
 #include "common/text.h"
@@ -18,16 +17,11 @@ static const char bad_escape[] =
 static bool unescape(struct arena *arena, struct span escaped, struct span *plain)
 {
 	struct text text = { .arena = arena };
-	for (size_t i = 0; i < escaped.size; i++) {
-		char byte = escaped.at[i];
-		if (byte == '%') {
-			if (escaped.size - i < 3 || !isxdigit((unsigned char)escaped.at[i + 1]) ||
-			    !isxdigit((unsigned char)escaped.at[i + 2]))
-				return false;
-			byte = (char)strtol((char[]){ escaped.at[i + 1], escaped.at[i + 2], 0 }, NULL, 16);
-			i += 2;
-		}
-		text_add(&text, (struct span){ &byte, 1 });
+	while (escaped.size) {
+		struct span before = escaped;
+		text_add_char(&text, span_cut_unescaped(&escaped));
+		if (before.at[0] == '%' && escaped.size + 1 == before.size)
+			return false;
 	}
 	*plain = text_span(&text);
 	return true;

@@ -11,22 +11,6 @@ enum {
 	TAIL_SIZE = 4
 };
 
-static int hex_value(char c)
-{
-	c = ascii_lower(c);
-	return ascii_is_digit(c) ? c - '0' : c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
-}
-
-/* Takes one character off a text that is not empty. A percent sign that starts no escape stands for itself.
- */
-static char cut_unescaped(struct span *rest)
-{
-	const char *at = rest->at;
-	bool is_escape = at[0] == '%' && rest->size >= 3 && hex_value(at[1]) >= 0 && hex_value(at[2]) >= 0;
-	*rest = span_skip(*rest, is_escape ? 3 : 1);
-	return (char)(is_escape ? hex_value(at[1]) * 16 + hex_value(at[2]) : at[0]);
-}
-
 /* RFC 3966, 3. */
 static bool is_visual_separator(char c)
 {
@@ -37,7 +21,7 @@ static struct span plain_number(struct arena *arena, struct span text, bool is_g
 {
 	char number[NUMBER_SIZE_MOST] = "+";
 	size_t size = is_global;
-	for (char c; text.size && (c = cut_unescaped(&text)) != ';';) {
+	for (char c; text.size && (c = span_cut_unescaped(&text)) != ';';) {
 		if (is_visual_separator(c))
 			continue;
 		if (size == sizeof number || !(ascii_is_digit(c) || (c == '+' && !size)))
@@ -130,7 +114,7 @@ static struct span handset_key(struct arena *arena, struct span value)
 	char letters[KEY_SIZE_MOST];
 	struct span text = { letters, 0 };
 	while (value.size && text.size < sizeof letters) {
-		char c = ascii_lower(cut_unescaped(&value));
+		char c = ascii_lower(span_cut_unescaped(&value));
 		if (c != '"' && c != '<' && c != '>' && c != '\\' && !ascii_is_space(c))
 			letters[text.size++] = c;
 	}

@@ -10,7 +10,6 @@ struct known_header {
 #define KNOWN(name, kind) { { name, sizeof(name) - 1 }, kind }
 #define UNDER(letter, ...) [(letter) - 'a'] = (const struct known_header[]){ __VA_ARGS__, { .kind = SIP_OTHER_HEADER } }
 static const struct known_header *const known_headers['z' - 'a' + 1] = {
-	UNDER('a', KNOWN("Allow", SIP_ALLOW)),
 	UNDER('c', KNOWN("Call-ID", SIP_CALL_ID), KNOWN("Contact", SIP_CONTACT), KNOWN("CSeq", SIP_CSEQ),
 	           KNOWN("Content-Length", SIP_CONTENT_LENGTH), KNOWN("Content-Type", SIP_CONTENT_TYPE),
 	           KNOWN("Content-Disposition", SIP_CONTENT_DISPOSITION), KNOWN("c", SIP_CONTENT_TYPE)),
@@ -23,8 +22,7 @@ static const struct known_header *const known_headers['z' - 'a' + 1] = {
 	UNDER('m', KNOWN("Max-Forwards", SIP_MAX_FORWARDS), KNOWN("Min-SE", SIP_MIN_SE), KNOWN("m", SIP_CONTACT)),
 	UNDER('p', KNOWN("P-Access-Network-Info", SIP_P_ACCESS_NETWORK_INFO),
 	           KNOWN("P-Asserted-Identity", SIP_P_ASSERTED_IDENTITY),
-	           KNOWN("P-Charging-Vector", SIP_P_CHARGING_VECTOR), KNOWN("P-Early-Media", SIP_P_EARLY_MEDIA),
-	           KNOWN("Privacy", SIP_PRIVACY)),
+	           KNOWN("P-Charging-Vector", SIP_P_CHARGING_VECTOR), KNOWN("Privacy", SIP_PRIVACY)),
 	UNDER('r', KNOWN("Route", SIP_ROUTE), KNOWN("Record-Route", SIP_RECORD_ROUTE), KNOWN("RAck", SIP_RACK),
 	           KNOWN("Reason", SIP_REASON), KNOWN("Recv-Info", SIP_RECV_INFO), KNOWN("Require", SIP_REQUIRE),
 	           KNOWN("Resource-Priority", SIP_RESOURCE_PRIORITY), KNOWN("Retry-After", SIP_RETRY_AFTER),

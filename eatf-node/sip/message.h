@@ -24,7 +24,6 @@ enum sip_method {
 /* The headers that the node reads or sorts, by long or compact name. */
 enum sip_header_kind {
 	SIP_OTHER_HEADER,
-	SIP_ALLOW,
 	SIP_CALL_ID,
 	SIP_CONTACT,
 	SIP_CONTENT_DISPOSITION,
@@ -42,7 +41,6 @@ enum sip_header_kind {
 	SIP_P_ACCESS_NETWORK_INFO,
 	SIP_P_ASSERTED_IDENTITY,
 	SIP_P_CHARGING_VECTOR,
-	SIP_P_EARLY_MEDIA,
 	SIP_PRIVACY,
 	SIP_RACK,
 	SIP_REASON,
@@ -121,6 +119,11 @@ bool sip_parse(struct arena *arena, struct span bytes, struct sip_message *messa
 /* The same for what came from the network: sets `source`, and on a stream asks for a Content-Length. */
 bool sip_parse_from(struct arena *arena, struct span bytes, const struct sip_hop *source,
                     struct sip_message *message);
+
+static inline bool sip_can_be_answered(const struct sip_message *message)
+{
+	return !message->status && message->method != SIP_ACK;
+}
 
 enum sip_method sip_method_of(struct span name);
 

@@ -257,11 +257,6 @@ static bool give_up(struct sip_message *message, const char *why)
 	return false;
 }
 
-static bool can_be_answered(const struct sip_message *message)
-{
-	return !message->status && message->method != SIP_ACK;
-}
-
 bool sip_parse(struct arena *arena, struct span bytes, struct sip_message *message)
 {
 	while (bytes.size && (bytes.at[0] == '\r' || bytes.at[0] == '\n'))
@@ -285,7 +280,7 @@ bool sip_parse(struct arena *arena, struct span bytes, struct sip_message *messa
 		return give_up(message, "out of memory");
 	if (!has_via)
 		return give_up(message, "bad or missing Via");
-	return !message->flaw || can_be_answered(message);
+	return !message->flaw || sip_can_be_answered(message);
 }
 
 bool sip_parse_from(struct arena *arena, struct span bytes, const struct sip_hop *source,
@@ -296,5 +291,5 @@ bool sip_parse_from(struct arena *arena, struct span bytes, const struct sip_hop
 	if (!is_usable || source->transport == SIP_UDP || sip_has(message, SIP_CONTENT_LENGTH))
 		return is_usable;
 	flaw(message, 400, "no Content-Length on a stream");
-	return can_be_answered(message);
+	return sip_can_be_answered(message);
 }

@@ -7,13 +7,6 @@
 
 #include <stdlib.h>
 
-/* RFC 3261, 17.1.1.1 and table 4, as multiples of T1. */
-enum {
-	T2_IN_T1 = 8,
-	T4_IN_T1 = 10,
-	TIMEOUT_IN_T1 = 64
-};
-
 /* How long an INVITE may stay at its last provisional response. */
 #define RINGING_MOST MINUTES(15)
 

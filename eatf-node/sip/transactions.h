@@ -15,6 +15,13 @@ enum {
 	SIP_TARGETS_MOST = 8
 };
 
+/* RFC 3261, 17.1.1.1 and table 4, as multiples of T1. */
+enum {
+	T2_IN_T1 = 8,
+	T4_IN_T1 = 10,
+	TIMEOUT_IN_T1 = 64
+};
+
 struct sip_packet {
 	struct sip_hop hop;
 	struct span bytes;

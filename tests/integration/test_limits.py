@@ -183,7 +183,7 @@ async def test_endless_headers_are_refused(bench):
 
 async def test_a_message_may_have_256_header_values(bench):
     await bench.call(bench.invite(headers=[("A", "1")] * 247))
-    for headers in [("A", "1")] * 248, [("Allow", "A," * 25_000)], [("Via", "SIP/2.0/TCP a")] * 2000:
+    for headers in [("A", "1")] * 248, [("Supported", "A," * 25_000)], [("Via", "SIP/2.0/TCP a")] * 2000:
         response = await bench.caller.outcome(bench.caller.send(bench.invite(headers=headers)))
         await bench.refused(response, 400, "too many header values", "malformed")
 

@@ -51,6 +51,15 @@ static void numbers_are_digits_within_their_bound(void **state)
 	assert_int_equal(number, 70);
 }
 
+static void only_a_whole_escape_is_decoded(void **state)
+{
+	(void)state;
+	struct text plain = { .arena = arena };
+	for (struct span rest = SPAN("a%2b%2B%25%zz%4"); rest.size;)
+		text_add_char(&plain, span_cut_unescaped(&rest));
+	assert_text(text_span(&plain), "a++%%zz%4");
+}
+
 static void hashes_are_those_that_records_hold(void **state)
 {
 	(void)state;
@@ -64,9 +73,8 @@ static void hashes_are_those_that_records_hold(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(comparisons_know_ascii_only),
-		TEST(cuts_stop_at_the_end),
-		TEST(numbers_are_digits_within_their_bound),
+		TEST(comparisons_know_ascii_only),           TEST(cuts_stop_at_the_end),
+		TEST(numbers_are_digits_within_their_bound), TEST(only_a_whole_escape_is_decoded),
 		TEST(hashes_are_those_that_records_hold),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);

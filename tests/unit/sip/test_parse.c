@@ -63,10 +63,10 @@ static void each_kind_of_header_is_known_by_its_name(void **state)
 {
 	(void)state;
 	struct span names =
-		SPAN("x-other allow call-id contact content-disposition content-length content-type cseq "
+		SPAN("x-other call-id contact content-disposition content-length content-type cseq "
 	             "eatf-node eatf-session feature-caps from geolocation geolocation-routing max-forwards "
 	             "min-se "
-	             "p-access-network-info p-asserted-identity p-charging-vector p-early-media privacy rack "
+	             "p-access-network-info p-asserted-identity p-charging-vector privacy rack "
 	             "reason "
 	             "record-route recv-info require resource-priority retry-after route rseq "
 	             "session-expires supported "
@@ -218,9 +218,9 @@ static void header_values_are_limited(void **state)
 	(void)state;
 	size_t room = SIP_HEADER_VALUES_MOST - HEAD_VALUES;
 	parsed(JOIN(HEAD, repeated("A: 1\r\n", room), "\r\n"));
-	parsed(JOIN(HEAD "Allow: ", repeated("A,", room), "\r\n\r\n"));
+	parsed(JOIN(HEAD "Supported: ", repeated("A,", room), "\r\n\r\n"));
 	assert_flaw(JOIN(HEAD, repeated("A: 1\r\n", room + 1), "\r\n"), 400, "too many header values");
-	assert_flaw(JOIN(HEAD "Allow: ", repeated("A,", room + 1), "\r\n\r\n"), 400,
+	assert_flaw(JOIN(HEAD "Supported: ", repeated("A,", room + 1), "\r\n\r\n"), 400,
 	            "too many header values");
 
 	struct sip_message message;
