@@ -1,30 +1,19 @@
 #include "io/io.h"
 
 #include <signal.h>
-#include <sys/resource.h>
 #include <sys/time.h>
 
 #include "engine/inspect.h"
 #include "io/certificates.h"
 #include "io/error.h"
-#include "io/overload.h"
 #include "io/redis_store.h"
 #include "io/sip_sockets.h"
 #include "io/tracer.h"
+#include "io/vitals.h"
 
 enum {
 	TIMERS_A_TURN = 256,
 	UNCACHED_SIZE = 16 * 1024
-};
-
-static const struct metric overloaded = {
-	"eatf_overloaded", METRIC_GAUGE, "1 while the node sheds new calls for lack of CPU.", { NULL }
-};
-static const struct metric turn_seconds = {
-	"eatf_loop_turn_seconds", METRIC_HISTOGRAM, "How long each turn of the event loop took.", { NULL }
-};
-static const struct metric longest_turn = {
-	"eatf_loop_turn_longest_seconds", METRIC_GAUGE, "The longest turn of the event loop so far.", { NULL }
 };
 
 /* Bad news for the engine, kept until its port has returned. */
@@ -46,9 +35,7 @@ struct io {
 	struct tracer *tracer;
 
 	struct buffer failures;
-	struct overload overload;
-	bool was_overloaded;
-	double longest_turn;
+	struct vitals vitals;
 	uint8_t random[4096];
 	size_t random_left;
 
@@ -69,7 +56,7 @@ static struct engine *engine_of(void *context)
 static void on_received(void *context, struct span bytes, const struct sip_hop *source, uint64_t lag)
 {
 	struct io *io = context;
-	engine_set_overloaded(io->engine, overload_sheds(&io->overload, io->reactor.timers.now, lag));
+	engine_set_overloaded(io->engine, overload_sheds(&io->vitals.overload, io->reactor.timers.now, lag));
 	engine_receive(engine_of(io), bytes, source);
 }
 
@@ -137,17 +124,12 @@ static void port_random(void *context, void *bytes, size_t size)
 	}
 }
 
-static uint64_t milliseconds_of(struct timeval time)
-{
-	return SECONDS(time.tv_sec) + time.tv_usec / 1000;
-}
-
 static uint64_t port_utc(void *context)
 {
 	(void)context;
 	struct timeval now;
 	gettimeofday(&now, NULL);
-	return milliseconds_of(now);
+	return SECONDS(now.tv_sec) + now.tv_usec / 1000;
 }
 
 static void port_traced(void *context, bool is_sent, const struct sip_hop *hop, struct span bytes,
@@ -191,27 +173,6 @@ static void flush(struct io *io)
 		tracer_flush(io->tracer);
 }
 
-static struct effort effort_so_far(void)
-{
-	struct rusage usage = { 0 };
-	struct timeval worked;
-	getrusage(RUSAGE_THREAD, &usage);
-	timeradd(&usage.ru_utime, &usage.ru_stime, &worked);
-	return (struct effort){ milliseconds_of(worked), usage.ru_nvcsw };
-}
-
-static void judge_load(struct io *io)
-{
-	uint64_t now = io->reactor.timers.now;
-	overload_end_turn(&io->overload, now, effort_so_far);
-	bool is_overloaded = overload_is_on(&io->overload, now);
-	if (is_overloaded && !io->was_overloaded)
-		log_warning(NO_SPAN, "overloaded: some new calls get 503");
-	else if (!is_overloaded && io->was_overloaded)
-		log_info(NO_SPAN, "no longer overloaded");
-	io->was_overloaded = is_overloaded;
-}
-
 /*
  * glibc sorts what has been freed only when a later allocation misses its caches. After a burst, timers free
  * much and allocate nothing, and the next call would wait for all of it to be sorted.
@@ -243,15 +204,6 @@ static void set_alarm(struct io *io, uint64_t engine_due)
 		uv_timer_start(&io->alarm, on_alarm, due > now ? due - now : 0, 0);
 }
 
-static void time_turn(struct io *io)
-{
-	double seconds = (double)(uv_hrtime() - io->reactor.turn_start) / 1e9;
-	metrics_observe(io->reactor.metrics, &turn_seconds, seconds);
-	if (seconds > io->longest_turn)
-		io->longest_turn = seconds;
-	io->reactor.turn_start = 0;
-}
-
 /* Runs each time before the loop sleeps, so whatever any event has caused leaves here, together. */
 static void end_turn(uv_prepare_t *turn_end)
 {
@@ -263,9 +215,8 @@ static void end_turn(uv_prepare_t *turn_end)
 	report_failures(io);
 	uint64_t engine_due = engine_turn(engine_of(io));
 	flush(io);
-	judge_load(io);
 	set_alarm(io, engine_due);
-	time_turn(io);
+	vitals_end_turn(&io->vitals, reactor);
 	if (io->observer.turned)
 		io->observer.turned(io->observer.context);
 }
@@ -375,9 +326,7 @@ void io_update_gauges(struct io *io)
 	sip_sockets_update_gauges(io->sockets);
 	if (io->store)
 		redis_store_update_gauges(io->store);
-	metrics_set(io->reactor.metrics, &longest_turn, NULL, NULL, io->longest_turn);
-	metrics_set(io->reactor.metrics, &overloaded, NULL, NULL,
-	            overload_is_on(&io->overload, io->reactor.timers.now));
+	vitals_update_gauges(&io->vitals, &io->reactor);
 }
 
 static void on_alarm_closed(uv_handle_t *alarm)
