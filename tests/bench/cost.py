@@ -1,10 +1,13 @@
 """What a call costs in CPU and in memory, and whether that grows with the calls that are held."""
 
 import asyncio
+import json
 import statistics
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from typing import NamedTuple
+
+from lab.waiting import expect
 
 from .figures import Figure, say, spread
 from .load import Load, Order
@@ -106,6 +109,27 @@ async def _probe(system: System, load: Load) -> tuple[float, float]:
     return (cpu_microseconds(system.server) - before) / tally.done, spread(tally.transfer_ms).p99
 
 
+async def _list_all(system: System) -> int:
+    listed, cursor = 0, 0
+    while cursor is not None:
+        _, body = await system.nodes["node-a"].admin.request(f"/v1/sessions?limit=1000&cursor={cursor}")
+        page = json.loads(body)
+        listed, cursor = listed + len(page["sessions"]), page["next"]
+    return listed
+
+
+async def _listing(system: System, load: Load) -> Figure:
+    listing = asyncio.ensure_future(_list_all(system))
+    times = []
+    while not listing.done():
+        times += (await load.run(Order(calls=500, rate=500, hold=2, transfer_every=1))).transfer_ms
+    expect(listing.result() >= _MANY, "every held call is listed")
+    found = spread(times)
+    return Figure(
+        "Transfers while all 100,000 are listed by HTTP", f"p50 {found.p50:.1f} ms, p99 {found.p99:.1f} ms"
+    )
+
+
 async def scale() -> list[Figure]:
     async with System(NODE_REDIS) as system, system.load() as load:
         await _hold(load, _BATCH)
@@ -114,6 +138,7 @@ async def scale() -> list[Figure]:
         many = await _probe(system, load)
         await system.nodes["node-a"].admin.reaches("eatf_sessions", _MANY)
         turn = await system.total("eatf_loop_turn_longest_seconds") * 1000
+        listing = await _listing(system, load)
     figures = [
         Figure(
             f"{what}, 100,000 held calls to 10,000",
@@ -128,4 +153,5 @@ async def scale() -> list[Figure]:
     return [
         *figures,
         Figure("Longest turn of the loop meanwhile", f"{turn:.1f} ms", "at most 10 ms", turn <= 10),
+        listing,
     ]
