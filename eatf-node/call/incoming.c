@@ -168,11 +168,23 @@ void incoming_repeat_failure(struct step *step, const struct incoming *request)
 	send(step, request, session_leg(step->session, request->leg), &request->refusal);
 }
 
+/* There is room for two branches. The oldest of three may be the one that the proxy still waits on. */
+static void drop_earlier_path(struct step *step, const struct incoming *request, uint64_t new_key)
+{
+	const struct sip_return *path = &request->earlier_path;
+	if (!path->key || path->key == new_key || !incoming_is_unanswered(request))
+		return;
+	struct response refusal = step_refusal(step, REFUSAL_EARLIER_REQUEST);
+	step_respond(step, path, name_of(step->arena, step->session->id, 0), NO_SPAN, &refusal);
+}
+
 void incoming_replace(struct step *step, struct incoming *request, const struct sip_message *message)
 {
 	struct sip_return path = sip_return_of(step->arena, message);
-	if (path.key != request->path.key)
+	if (path.key != request->path.key) {
+		drop_earlier_path(step, request, path.key);
 		request->earlier_path = request->path;
+	}
 	request->path = path;
 	step_take_care(step, PRECAUTION_WRITE);
 

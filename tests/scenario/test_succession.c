@@ -166,6 +166,36 @@ SCENARIO(t8_a_copy_of_a_transfer_that_comes_after_its_bye_moves_nothing)
 	exchanges(handset, psap, "INVITE", .headers = HANDOVER_CANCELLED);
 }
 
+SCENARIO(t10_a_late_copy_of_a_return_does_not_undo_the_next_transfer)
+{
+	start_cluster();
+	answered_call();
+	after(SECONDS(3));
+	node_b_takes_over();
+	transfers(msc);
+	struct message *back = sends(handset, "INVITE", .headers = HANDOVER_CANCELLED);
+	accepts_transfer(psap, handset);
+	is_released(msc);
+	struct party *next = new_party(MSC, "next msc");
+	next->node = node_b;
+	transfers(next);
+	sends_text(handset, replaced(back->text.at, back->branch, "z9hG4bK-late"));
+	receives(handset, "500 INVITE");
+}
+
+SCENARIO(a4_the_oldest_of_three_branches_is_answered)
+{
+	answered_call();
+	struct message *first = sends(handset, "INFO");
+	receives(psap, "INFO");
+	sends_text(handset, replaced(first->text.at, first->branch, "z9hG4bK-second"));
+	sends_text(handset, replaced(first->text.at, first->branch, "z9hG4bK-third"));
+	check(receives(handset, "500 INFO")->request == first);
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+	receives(handset, "200 INFO");
+}
+
 SCENARIO(t8_the_cancel_of_a_spare_branch_does_not_cancel_the_transfer)
 {
 	start_cluster();

@@ -76,7 +76,7 @@ static void respond(struct relay *relay, int status, struct span bytes)
 	if (status >= 200)
 		relay->final = status;
 	EACH(const struct branch, branch, relay->branches)
-		if (status >= 300 && branch->is_given_up && promise_of(relay) == P4_ONE_ANSWER)
+		if (status >= 300 && branch->is_given_up && wire_is_initial(relay->request))
 			watch_abandoned(relay->call, relay->request);
 	if (status >= 300 && is_invite(relay) && relay->from != HOST_PARTY)
 		repeater_start(&relay->repeater, T2, repeat_response, NULL, relay);
@@ -278,8 +278,9 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 	/* No proxy remembers a transaction for longer. */
 	if (earlier && earlier != status && now() > branch->final_at + TRANSACTION_TIMEOUT)
 		return;
-	/* A refusal that only sent the CSCF to the next node was no answer to the transfer. */
-	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300 : is_success(earlier);
+	/* A refusal that only sent the CSCF to the next node was no answer, nor is a 482 to a late copy. */
+	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300
+	                                      : is_success(earlier) && status != 482;
 	if (contradicts && promise_of(relay) == P4_ONE_ANSWER)
 		breach(relay->call, P4_ONE_ANSWER, limits_of_loss(relay->call),
 		       "a transfer gets both %d and %d", earlier, status);
@@ -399,7 +400,7 @@ struct span cscf_awaited_branch(const struct call *call, enum host node)
 {
 	EACH(const struct relay, relay, call->relays)
 		EACH(const struct branch, branch, relay->final ? NULL : relay->branches)
-			if (branch->to == node && branch->has_responded && !branch->final)
+			if (branch->to == node && is_invite(relay) && !branch->final && !branch->is_given_up)
 				return branch->id;
 	return NO_SPAN;
 }

@@ -70,7 +70,7 @@ static unsigned count_sessions(const struct call *call, uint64_t since)
 	return count;
 }
 
-/* A node has completed a transfer that the CSCF had given up. */
+/* A node has gone on with a call or a transfer that the CSCF had given up. */
 static bool has_moved_to_nobody(const struct call *call)
 {
 	EACH(const struct party, party, call->parties)
@@ -138,13 +138,22 @@ static bool lacked_stand_in(const struct request *request)
 	return false;
 }
 
+/* The PSAP takes no offer while its own INVITE is open, and its CSCF has gone on to a node that is dead. */
+static bool psap_is_held_up(const struct request *request)
+{
+	const struct call *call = request->party->call;
+	const struct request *own = call->rival;
+	return own && own->dialog == call->psap && !own->status &&
+	       call->watch->passed_over_at >= own->sent_at && network_was_troubled(own->sent_at);
+}
+
 /* A CSCF cancels the INVITE that it gave a slow node, and that may end the copy that it gave the next. */
 unsigned limits_of_failure(const struct request *request)
 {
 	const struct watch *watch = request->party->call->watch;
 	unsigned limits = limits_of_try(request->party->call, request->sent_at);
 	bool met_its_twin = request->status == 487 || request->status == 482;
-	if (met_its_twin && watch->passed_over_at >= request->sent_at)
+	if ((met_its_twin && watch->passed_over_at >= request->sent_at) || psap_is_held_up(request))
 		limits |= GIVEN_UP;
 	if (request->status == 480 && lacked_stand_in(request))
 		limits |= NO_STAND_IN;

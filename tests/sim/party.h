@@ -91,7 +91,7 @@ struct party {
 	bool is_leaving;     /* ends any dialog that it still gets */
 	bool is_dismissed;   /* a node has sent it a BYE */
 	bool is_accepted;    /* a node has sent it a 18x or 2xx */
-	bool is_abandoned;   /* its transfer has failed, but may live on in a branch that was given up */
+	bool is_abandoned;   /* its INVITE has failed, but may live on in a branch that was given up */
 	bool is_gone;        /* out of coverage */
 };
 

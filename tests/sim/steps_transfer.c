@@ -185,9 +185,11 @@ static void open_way_back(struct call *call, const struct party *msc)
 	open_window(call, msc->invite->sent_at, world.setup.source_release_delay);
 }
 
+/* A ringing call that is placed again retains no leg (rule C13). */
 static bool can_go_back(const struct call *call)
 {
-	return call->previous && call->previous->role == ROLE_HANDSET && party_is_live(call->previous);
+	return call->previous && call->previous->role == ROLE_HANDSET && party_is_live(call->previous) &&
+	       (call->psap || watch_retains_leg(call));
 }
 
 static bool try_msc_bye(struct call *call)

@@ -110,7 +110,7 @@ static void note_own_request(struct node *node, struct anchor *anchor, const str
 		.branch = request->via.branch,
 		.node = node,
 		.epoch = anchor->holders[node->host].epoch,
-		.is_stale = acts_stale(anchor, node),
+		.is_stale = acts_stale(anchor, node) && !anchor->ended_at,
 		.limits = limits_of_fencing(anchor, node),
 	};
 	LL_PREPEND(anchor->call->watch->origins, origin);
@@ -400,10 +400,10 @@ bool watch_retains_leg(const struct call *call)
 {
 	bool found = false;
 	EACH(const struct anchor, anchor, call->watch->anchors) {
-		if (anchor->has_answer_come && !anchor->ended_at &&
-		    !(node_runs(anchor->owner) &&
-		      engine_visit_session(anchor->owner->engine, anchor->id, look_for_retained_leg, &found)))
-			return true;
+		bool is_seen =
+			node_runs(anchor->owner) && engine_visit_session(anchor->owner->engine, anchor->id,
+		                                                         look_for_retained_leg, &found);
+		found |= !is_seen && !anchor->ended_at && (anchor->has_answer_come || !call->psap);
 	}
 	return found;
 }

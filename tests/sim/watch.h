@@ -62,7 +62,7 @@ void watch_replied(struct node *node, const struct store_command *write, enum st
 void watch_store_forgot(void);
 
 void watch_killed(struct node *node, uint64_t restart_delay);
-/* A transfer has failed after a CSCF gave one of its branches up. */
+/* An initial INVITE has failed after a CSCF gave one of its branches up. */
 void watch_abandoned(struct call *call, const struct sip_message *invite);
 void watch_frozen(struct node *node, uint64_t duration);
 void watch_shares_number(struct call *call, struct call *other);
