@@ -137,7 +137,9 @@ paths:
         "404": *error
     delete:
       summary: Hang up on all parties. The answer is the session as it was just before.
-      responses: *session
+      responses:
+        <<: *session
+        "500": *error
 
 components:
   securitySchemes:

@@ -134,8 +134,10 @@ tests:
   - name: EatfTransfersFail
     interval: 1m
     input_series:
-      - {series: 'eatf_transfers_total{job="eatf",instance="a",result="failed"}', values: 0+1x20 30+10x20}
-      - {series: 'eatf_transfers_total{job="eatf",instance="a",result="ok"}', values: 0+30x41}
+      - {series: 'eatf_transfers_total{job="eatf",instance="a",result="failed"}', values: 0+11x20 240+20x20}
+      - {series: 'eatf_transfers_total{job="eatf",instance="a",result="transferred"}', values: 0+30x41}
+      - {series: 'eatf_refusals_total{job="eatf",instance="a",reason="stranger"}', values: 0+5x41}
+      - {series: 'eatf_refusals_total{job="eatf",instance="a",reason="payload_conflict"}', values: 0+5x41}
     alert_rule_test:
       - {alertname: EatfTransfersFail, eval_time: 20m}
       - alertname: EatfTransfersFail

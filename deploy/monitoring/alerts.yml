@@ -71,9 +71,14 @@ groups:
           summary: "{{ $labels.instance }} has over 80% of max-sessions"
           runbook: docs/runbook.md#eatfnearlyfull
 
+      # A wrong number is no failure, nor is a 488 for as far as transfers then succeed.
       - alert: EatfTransfersFail
         expr: |
           sum(increase(eatf_transfers_total{result="failed"}[10m]))
+            - sum(increase(eatf_refusals_total{reason="stranger"}[10m]))
+            - (sum(increase(eatf_refusals_total{reason="payload_conflict"}[10m]))
+                 < sum(increase(eatf_transfers_total{result="transferred"}[10m]))
+               or sum(increase(eatf_transfers_total{result="transferred"}[10m])))
             > 2 + 0.05 * sum(increase(eatf_transfers_total[10m]))
         labels: {severity: critical}
         annotations:

@@ -129,5 +129,6 @@ void delete_session(struct admin *admin, struct http_exchange *exchange)
 		return;
 	log_warning(id_in(exchange), "release asked for over HTTP by %s",
 	            address_format(&exchange->client).text);
-	engine_release_session(io_engine(admin->subject.io), id_in(exchange));
+	if (!engine_release_session(io_engine(admin->subject.io), id_in(exchange)))
+		answer_error(exchange, 500, "the node is out of memory, and the call goes on");
 }

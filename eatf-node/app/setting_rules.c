@@ -87,10 +87,27 @@ static void complete_listeners(struct settings *settings)
 	fall_back(settings, "host-name", &call->host_name, host_of(items[0].sent_by));
 }
 
+static bool overlaps(const struct network *network, struct networks others)
+{
+	for (size_t i = 0; i < others.count; i++) {
+		if (networks_contain((struct networks){ network, 1 }, &others.items[i].base))
+			return true;
+	}
+	return networks_contain(others, &network->base);
+}
+
 static void complete_trust(struct settings *settings)
 {
 	struct engine_config *engine = &settings->engine;
 
+	for (size_t i = 0; i < engine->trusted_for_transfer.count; i++) {
+		const struct network *network = &engine->trusted_for_transfer.items[i];
+
+		if (!overlaps(network, engine->trusted))
+			settings_complain(settings, settings_origin(settings, "trusted-for-transfer"),
+			                  "trusted-for-transfer: %s is not in trusted; add it there too",
+			                  address_format_ip(&network->base).text);
+	}
 	if (!engine->trusted_for_transfer.count) {
 		engine->trusted_for_transfer = engine->trusted;
 		settings->shown[setting_row_of("trusted-for-transfer")].value =

@@ -1,6 +1,7 @@
 /* eatfctl check */
 #include <stdlib.h>
 
+#include "common/address.h"
 #include "ctl/members.h"
 #include "ctl/output.h"
 
@@ -113,6 +114,29 @@ static void check_link(struct check *check, const struct report *from, const str
 		FIND(check, "ok", "link", "%s reaches %s in %lld ms", name, to->name, round_trip);
 }
 
+static bool is_in(const char *networks, const struct address *address)
+{
+	struct network network;
+
+	for (struct span rest = span_of(networks); rest.size;) {
+		if (network_parse(span_trim(span_cut(&rest, ',')), &network) &&
+		    networks_contain((struct networks){ &network, 1 }, address))
+			return true;
+	}
+	return false;
+}
+
+/* Nodes forward transfers to each other (rule C9). One that is known by a name is passed over. */
+static void check_trust(struct check *check, const struct report *report, const struct member *other)
+{
+	struct address address;
+
+	if (address_parse(span_of(string_in(other->view, "address")), &address) &&
+	    !is_in(setting_of(report, "trusted-for-transfer"), &address))
+		FIND(check, "failed", "settings", "trusted-for-transfer on %s lacks %s, at %s",
+		     report->member->name, other->name, address_format_ip(&address).text);
+}
+
 /* A setting that a node of another release lacks is no disagreement. */
 static void check_settings(struct check *check)
 {
@@ -196,8 +220,10 @@ enum outcome run_check(struct ctl *ctl)
 	}
 	EACH_REPORT(&check, report) {
 		EACH_MEMBER(&members, member) {
-			if (member != report->member)
-				check_link(&check, report, member);
+			if (member == report->member)
+				continue;
+			check_link(&check, report, member);
+			check_trust(&check, report, member);
 		}
 	}
 	if (check.count) {

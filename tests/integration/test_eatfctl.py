@@ -58,9 +58,10 @@ async def test_check_finds_a_setting_a_node_and_a_redis_that_are_wrong(start_lab
     asked, odd = lab.nodes["node-a"], lab.nodes["node-c"]
     await until_it_says(asked, "check", r"ok +link +node-c reaches node-b in \d+ ms", 0)
 
-    odd.settings["transfer-wait"] = "9s"
+    odd.settings |= {"transfer-wait": "9s", "trusted-for-transfer": f"127.0.0.1,{asked.address.host}"}
     await odd.restart()
-    await until_it_says(asked, "check", 'transfer-wait is "8s" on node-a, and "9s" on node-c', 1)
+    found = await until_it_says(asked, "check", 'transfer-wait is "8s" on node-a, and "9s" on node-c', 1)
+    assert re.findall(r"trusted-for-transfer on (\S+) lacks (\S+),", found.out) == [("node-c", "node-b")]
 
     await until_it_says(asked, "status", "3 of 3", 0)
     odd.kill()

@@ -71,6 +71,7 @@ static void bad_values_say_how_to_mend_them(void **state)
 		{ "listen = udp:0.0.0.0:5060", "a wildcard address needs advertise" },
 		{ "listen = udp:192.0.2.1:5060", "beyond loopback needs trusted" },
 		{ "advertise = 192.0.2.256", "expected a host's name or address" },
+		{ "trusted-for-transfer = 127.0.0.1, 192.0.2.9", "192.0.2.9 is not in trusted" },
 		{ "trusted = 0.0.0.0", "matches nobody" },
 		{ "peer = 192.0.2.1:5060", "expected a SIP URI" },
 		{ "peer = sip:a.example;sip:b.example", "put a comma between" },
