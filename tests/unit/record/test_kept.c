@@ -40,10 +40,10 @@ static void its_transfer_goes_on_at_a_new_owner(void **state)
 	for (const struct action *action = step.first; action; action = action->next)
 		if (action->kind == ACTION_REQUEST && action->method == SIP_INVITE)
 			assert_true(sip_parse(arena, action->bytes, &invite));
-	assert_text(invite.uri, "sip:desk@127.64.6.4:15060");
-	assert_text(invite.call_id, "b7c4585cede8335e3f953c54-3");
-	assert_text(invite.from.tag, "b7c4585cede8335e3f953c54-3");
-	assert_text(invite.to.tag, "04b354cfdea18d44");
+	assert_text(invite.uri, "sip:desk@127.64.0.4:15060");
+	assert_text(invite.call_id, "4be52dba54c64263e01473ea-3");
+	assert_text(invite.from.tag, "4be52dba54c64263e01473ea-3");
+	assert_text(invite.to.tag, "e89b197de3cf3cb0");
 	assert_int_equal(invite.cseq, 1003);
 	assert_true(span_contains(invite.body, SPAN("m=audio 10004 ")));
 }
