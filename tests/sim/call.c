@@ -303,9 +303,7 @@ void call_review(struct call *call)
 	bool is_ending = step->kind == ENDING && call->tries;
 	if (is_trying && now() >= call->step_began_at + step->duration && step->is_done(call))
 		finish_step(call);
-	else if (has_failed && step->kind == SETUP)
-		judge_failure(call);
-	else if (!is_ending && casualty(call))
+	else if (!is_ending && !(has_failed && step->kind == SETUP) && casualty(call))
 		fail_step(call, watch_promise(call), casualty(call));
 	else if (has_failed && step->kind != FAILING && (!is_ending || party_is_live(call->attempt->party)))
 		judge_failure(call);

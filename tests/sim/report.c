@@ -24,6 +24,8 @@ static struct {
 	size_t kind_count;
 } report;
 
+/* NOLINTBEGIN(bugprone-signal-handler,cert-sig30-c,cert-msc54-cpp): after a crash, nothing is left to harm.
+ */
 static void print_command(const struct recipe *recipe)
 {
 	printf("        %s --seed %" PRIu64, report.program, recipe->seed);
@@ -40,7 +42,6 @@ static void print_command(const struct recipe *recipe)
 	puts(" --ladder");
 }
 
-/* NOLINTBEGIN(bugprone-signal-handler,cert-sig30-c,cert-msc54-cpp): the process is lost anyway. */
 static void on_crash(int number)
 {
 	puts("Crashed in:");
