@@ -160,6 +160,8 @@ def cpu_microseconds(*processes: Process) -> float:
 
 
 def resident_bytes(process: Process) -> int:
-    """Its proportional set size, in which shared pages count once."""
+    """Without files, whose share changes with the other programs that map them."""
     rollups = [Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in _members(process)]
-    return 1024 * sum(int(size) for text in rollups for size in re.findall(r"(?m)^Pss:\s+(\d+)", text))
+    return 1024 * sum(
+        int(size) for text in rollups for size in re.findall(r"(?m)^Pss_(?:Anon|Shmem):\s+(\d+)", text)
+    )
