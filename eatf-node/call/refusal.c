@@ -17,6 +17,7 @@ static const struct refusal_kind kinds[REFUSAL_COUNT] = {
 	[REFUSAL_NO_ROUTE] = { "no_route", 404, "No further Route, and no next-hop is set", "" },
 	[REFUSAL_METHOD] = { "method", 405, "This method needs a dialog",
 	                     "Allow: INVITE, ACK, CANCEL, OPTIONS\r\n" },
+	[REFUSAL_EXTENSION] = { "extension", 420, "No extension applies to OPTIONS", "" },
 	[REFUSAL_TOO_MANY_HOPS] = { "too_many_hops", 483, "Max-Forwards is 0", "" },
 	[REFUSAL_FULL] = { "full", 503, "The node has max-sessions calls", "" },
 	[REFUSAL_DRAINING] = { "draining", 503, "The node is draining", "" },

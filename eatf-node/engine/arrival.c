@@ -29,11 +29,6 @@ static void trace(struct engine *engine, const struct sip_message *message)
 	report_received(engine, message->text, &message->source, id);
 }
 
-static bool can_be_answered(const struct sip_message *message)
-{
-	return !message->status && message->method != SIP_ACK;
-}
-
 /* Without a transaction, so that no number of these costs the node any memory. */
 static void answer_in_passing(struct engine *engine, const struct sip_message *request,
                               const struct response *response)
@@ -77,10 +72,10 @@ static void answer_options(struct engine *engine, const struct sip_message *opti
 	if (engine->drain.phase != ENGINE_SERVING) {
 		response = refusal_response(&engine->arena, &engine->config->call, REFUSAL_DRAINING);
 	} else if (required.size) {
-		struct span warning = sip_warning(&engine->arena, 399, engine->config->call.host_name,
-		                                  "No extension applies to OPTIONS");
-		PUT(&headers, warning, "Unsupported: ", required, "\r\n");
-		response = (struct response){ .status = 420, .content.headers = text_span(&headers) };
+		response = refusal_response(&engine->arena, &engine->config->call, REFUSAL_EXTENSION);
+		PUT(&headers, response.content.headers, "Unsupported: ", required, "\r\n");
+		response.content.headers = text_span(&headers);
+		report_refusal(engine, REFUSAL_EXTENSION);
 	} else {
 		response.content.headers =
 			SPAN("Allow: INVITE, ACK, CANCEL, BYE, OPTIONS, PRACK, UPDATE, INFO\r\n"
@@ -127,15 +122,46 @@ static void take_cancel(struct engine *engine, const struct sip_message *cancel)
 		work_claim_transaction(engine, cancel, id);
 		reply(engine, cancel, &ok);
 		outcome_cancel(inquiry, cancel);
-	} else if (engine->arena.failed || (!is_known && lease_may_inherit(engine))) {
+	} else if (engine->arena.failed) {
 		transactions_forget(engine->transactions, sip_transaction_key(cancel, SIP_CANCEL));
 	} else if (!is_known) {
-		forwarding_spread_cancel(engine, cancel);
 		refuse(engine, cancel, REFUSAL_NO_TRANSACTION);
+		forwarding_spread_cancel(engine, cancel);
 	} else if (!id.size || (entry && entry->phase == STORE_ENDED)) {
 		reply(engine, cancel, &ok);
 	} else {
 		deliver(engine, cancel, id);
+	}
+}
+
+/* Its INVITE may belong to a session that the node is about to take back from its earlier boot. */
+static bool cancel_is_early(const struct engine *engine, const struct sip_message *cancel)
+{
+	return lease_may_inherit(engine) &&
+	       !transactions_find(engine->transactions, sip_transaction_key(cancel, SIP_INVITE), NULL, NULL);
+}
+
+static void on_cancel_kept(struct timer *timer)
+{
+	struct inquiry *kept = CONTAINER_OF(timer, struct inquiry, timer);
+	struct engine *engine = kept->engine;
+	struct sip_message cancel;
+	bool is_parsed = inquiry_parse(kept, kept->text, &cancel);
+	if (engine_now(engine) < kept->waits_until && (!is_parsed || cancel_is_early(engine, &cancel))) {
+		timer_start(&engine->timers, timer, RETRY_DELAY, on_cancel_kept);
+		return;
+	}
+	if (is_parsed)
+		take_cancel(engine, &cancel);
+	inquiry_close(kept);
+}
+
+static void keep_cancel(struct engine *engine, const struct sip_message *cancel)
+{
+	struct inquiry *kept = inquiry_open(engine, cancel, NO_SPAN);
+	if (kept) {
+		kept->is_traced = true;
+		timer_start(&engine->timers, &kept->timer, RETRY_DELAY, on_cancel_kept);
 	}
 }
 
@@ -181,7 +207,7 @@ static void take_outside_dialog(struct engine *engine, const struct sip_message 
 
 static void take_sound(struct engine *engine, const struct sip_message *message)
 {
-	if (can_be_answered(message) && message->method != SIP_CANCEL && !message->to.tag.size) {
+	if (sip_can_be_answered(message) && message->method != SIP_CANCEL && !message->to.tag.size) {
 		take_outside_dialog(engine, message);
 		return;
 	}
@@ -193,6 +219,8 @@ static void take_sound(struct engine *engine, const struct sip_message *message)
 	struct span id = message->status ? NO_SPAN : name_session_of(message);
 	if (message->status)
 		arrival_take_response(engine, message);
+	else if (message->method == SIP_CANCEL && cancel_is_early(engine, message))
+		keep_cancel(engine, message);
 	else if (message->method == SIP_CANCEL)
 		take_cancel(engine, message);
 	else if (id.size)
@@ -211,7 +239,7 @@ void arrival_take(struct engine *engine, struct span bytes, const struct sip_hop
 
 	if (is_sip && is_trusted && !message.flaw_status) {
 		take_sound(engine, &message);
-	} else if (!is_sip || !can_be_answered(&message)) {
+	} else if (!is_sip || !sip_can_be_answered(&message)) {
 		/* Blank lines only keep a path open (RFC 5626, 3.5.1). */
 		if (!span_trim(bytes).size)
 			return;

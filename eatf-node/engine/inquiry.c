@@ -108,14 +108,14 @@ static enum request_kind kind_of(const struct sip_message *message)
 	return role == CONTACT_LAST ? REQUEST_LAST_RESORT : REQUEST_REDIRECTED_TRANSFER;
 }
 
-void inquiry_open(struct engine *engine, const struct sip_message *message, struct span session)
+struct inquiry *inquiry_open(struct engine *engine, const struct sip_message *message, struct span session)
 {
 	struct inquiry *inquiry = add(engine, message->text, session, kind_of(message));
 	if (!inquiry) {
 		if (!session.size)
 			report_received(engine, message->text, &message->source, NO_SPAN);
 		refuse(engine, message, REFUSAL_NO_MEMORY);
-		return;
+		return NULL;
 	}
 	inquiry->source = message->source;
 	inquiry->is_local = message->is_local;
@@ -124,6 +124,7 @@ void inquiry_open(struct engine *engine, const struct sip_message *message, stru
 		index_add(&engine->inquiries.by_request, &inquiry->by_request, inquiry->key);
 	}
 	inquiry_pause(inquiry, 0);
+	return inquiry;
 }
 
 void inquiry_open_for_claim(struct engine *engine, struct span session)

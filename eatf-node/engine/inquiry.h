@@ -58,9 +58,9 @@ void inquiries_close(struct engine *engine);
 
 /*
  * `session` is empty for a transfer that has not been to one yet; the INVITE is then traced when its session
- * is known. If there is no room, a request is refused.
+ * is known. If there is no room, it gives NULL, and a request is refused.
  */
-void inquiry_open(struct engine *engine, const struct sip_message *message, struct span session);
+struct inquiry *inquiry_open(struct engine *engine, const struct sip_message *message, struct span session);
 void inquiry_open_for_claim(struct engine *engine, struct span session);
 void inquiry_close(struct inquiry *inquiry);
 

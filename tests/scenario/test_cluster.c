@@ -277,6 +277,20 @@ SCENARIO(c12_a_restarted_node_takes_its_sessions_back)
 	hangs_up(psap, handset);
 }
 
+SCENARIO(c12_a_cancel_waits_for_the_sessions_of_the_earlier_boot)
+{
+	start_cluster(1);
+	placed_call();
+	after(COMMIT_WAIT);
+	store_goes_away();
+	node_restarts(node_a);
+	cancels(handset);
+	quiet_for(T1 / 2);
+	store_comes_back();
+	awaits(handset, "487 INVITE", T1);
+	all_oblige(SECONDS(1));
+}
+
 SCENARIO(c12_two_nodes_with_one_address_do_not_fight)
 {
 	call_in_cluster(2);
