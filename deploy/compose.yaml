@@ -65,7 +65,6 @@ x-sentinel: &sentinel
 x-cscf: &cscf
   <<: *lab
   tmpfs: [/tmp]
-  dns: [127.0.0.1] # Kamailio blocks on a look-up, so one of a foreign name must fail at once
   healthcheck: {<<: *check, test: [CMD, bash, -c, "exec 3<>/dev/tcp/$${SELF/://}"]}
 
 x-routing: &routing
