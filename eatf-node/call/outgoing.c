@@ -176,7 +176,12 @@ bool outgoing_pause(struct step *step, struct outgoing *request)
 	MOVE(step->session, outgoing_states, request->state, OUTGOING_PAUSED);
 	request->deadline =
 		step->now + PAUSE_LEAST + span_hash(step->session->id, request->branch) % PAUSE_SPREAD;
-	acks_repeat_inherited(step, session_leg(step->session, request->leg));
+
+	/* The peer may be waiting for an ACK, and repeating its 2xx to an earlier owner. */
+	const struct leg *leg = session_leg(step->session, request->leg);
+	acks_repeat_inherited(step, leg);
+	if (step->session->takeovers && leg->acked_cseq)
+		acks_send_again(step, leg, leg->acked_cseq);
 	return true;
 }
 

@@ -162,13 +162,14 @@ static struct incoming *stored_twin(const struct session *session, const struct 
 }
 
 /*
- * Rule A4. The last request may come again: its answer may have died with a node. But an INVITE is stored
- * until its answer has arrived, and a late copy of a return would undo the next transfer.
+ * Rule A4. The last request may come again: its answer may have died with a node. But a late copy of a return
+ * would undo the next transfer.
  */
-static bool is_in_order(const struct leg *leg, const struct sip_message *message)
+static bool is_in_order(const struct session *session, const struct leg *leg,
+                        const struct sip_message *message)
 {
-	bool may_repeat =
-		message->method != SIP_INVITE && !(leg->role == LEG_RETAINED && admission_is_return(message));
+	bool is_return = leg->role == LEG_RETAINED && admission_is_return(message);
+	bool may_repeat = !is_return && (message->method != SIP_INVITE || session->takeovers);
 	return (uint64_t)message->cseq + may_repeat >= leg->next_remote_cseq;
 }
 
@@ -204,7 +205,7 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 		incoming_replace(step, stored, message);
 		return;
 	}
-	if (!is_in_order(leg, message)) {
+	if (!is_in_order(session, leg, message)) {
 		step_refuse(step, message, REFUSAL_OUT_OF_ORDER);
 		return;
 	}

@@ -70,4 +70,5 @@ void resume_session(struct step *step)
 	acks_resume(step);
 	EACH_OUTGOING(session, request)
 		resume_outgoing(step, request);
+	setup_rescue_transfer(step);
 }

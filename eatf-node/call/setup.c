@@ -145,16 +145,10 @@ static void give_up(struct step *step, struct outgoing *setup)
 	}
 }
 
-void setup_place_again(struct step *step)
+static void place_like(struct step *step, const struct outgoing *first, const struct incoming *invite)
 {
 	struct session *session = step->session;
-	struct outgoing *first = session_setup(session);
 	const struct leg *old = session_leg(session, first->leg);
-	const struct incoming *invite = transfer_request(session);
-	give_up(step, first);
-	transfer_promote(step);
-	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
-
 	struct sip_content content = first->content;
 	struct span recv_info = headers_recv_info(session, session_leg(session, invite->leg));
 	if (recv_info.size) {
@@ -166,6 +160,28 @@ void setup_place_again(struct step *step)
 	session->sent_formats = session->psap_formats = session->setup.sent_by = NO_SPAN;
 	place(step, leg_add_remote(step, old->local, old->remote, old->own_contact), invite, content,
 	      first->max_forwards);
+}
+
+void setup_place_again(struct step *step)
+{
+	struct outgoing *first = session_setup(step->session);
+	const struct incoming *invite = transfer_request(step->session);
+	give_up(step, first);
+	transfer_promote(step);
+	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+	place_like(step, first, invite);
+}
+
+void setup_rescue_transfer(struct step *step)
+{
+	struct session *session = step->session;
+	struct outgoing *first = setup_is_stranded(step) ? session_setup(session) : NULL;
+	const struct incoming *invite = first ? session_open_invite(session, first->party) : NULL;
+	/* Only the INVITE of a transfer is kept whole. */
+	if (!invite || !invite->text.size || session_leg(session, first->leg)->state != LEG_NEW)
+		return;
+	give_up(step, first);
+	place_like(step, first, invite);
 }
 
 void setup_resume(struct step *step, struct outgoing *setup)

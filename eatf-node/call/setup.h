@@ -15,5 +15,8 @@ bool setup_is_stranded(const struct step *step);
 /* Gives up a stranded INVITE, and calls again for the candidate. */
 void setup_place_again(struct step *step);
 
+/* Does so once more if an earlier owner has, and has had no response: the transfer would never get one. */
+void setup_rescue_transfer(struct step *step);
+
 /* Rule C11. */
 void setup_resume(struct step *step, struct outgoing *setup);

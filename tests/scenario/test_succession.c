@@ -56,11 +56,13 @@ SCENARIO(c11_a_transfer_outlasts_a_request_that_the_psap_sent_to_the_dead_node)
 	answered_call();
 	after(SECONDS(3));
 	node_b_takes_over();
+	const struct message *ack = psap->invite->response->receipt;
 	invites(msc);
 	for (int i = 0; i < 10; i++) {
 		awaits(psap, "INVITE", 300);
 		answers(psap, "INVITE", 491);
 	}
+	check(ack->copies >= 10);
 	awaits(psap, "INVITE", 300)->is_read = false;
 	accepts_transfer(psap, msc);
 }
@@ -103,6 +105,27 @@ SCENARIO_SEEDED(c13_an_info_that_comes_before_its_dialog_is_sent_again, 1)
 	answers(msc, "INFO", 481);
 	awaits(msc, "INFO", 300);
 	answers(msc, "INFO", 200);
+	msc->callee = psap;
+	picks_up(msc);
+}
+
+SCENARIO_SEEDED(c13_a_call_that_was_placed_again_outlives_that_node_too, 1)
+{
+	(void)seed;
+	start_cluster();
+	add_tags(handset, PRE_ALERTING_TAG);
+	add_tags(msc, PRE_ALERTING_TAG);
+	placed_call();
+	node_dies(node_a);
+	msc->node = node_b;
+	invites(msc);
+	awaits(psap, "INVITE", SECONDS(1));
+	receives(handset, "480 INVITE");
+	may_receive(psap, "CANCEL");
+	node_dies(node_b);
+	handset->node = psap->node = msc->node = node_c;
+	check(awaits(psap, "INVITE", SECONDS(10))->node == node_c);
+	may_receive(psap, "CANCEL");
 	msc->callee = psap;
 	picks_up(msc);
 }
@@ -181,6 +204,23 @@ SCENARIO(t10_a_late_copy_of_a_return_does_not_undo_the_next_transfer)
 	transfers(next);
 	sends_text(handset, replaced(back->text.at, back->branch, "z9hG4bK-late"));
 	receives(handset, "500 INVITE");
+}
+
+SCENARIO(a4_a_re_invite_whose_refusal_died_with_its_node_may_come_again)
+{
+	start_cluster();
+	answered_call();
+	struct message *invite = sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 491);
+	receives(handset, "491 INVITE");
+	after(SECONDS(3));
+	node_restarts(node_a);
+	after(SECONDS(1));
+	sends_text(handset, replaced(invite->text.at, invite->branch, "z9hG4bK-again"));
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 491);
+	receives(handset, "491 INVITE");
 }
 
 SCENARIO(a4_the_oldest_of_three_branches_is_answered)

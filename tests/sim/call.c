@@ -149,7 +149,7 @@ static unsigned limits_of_step(const struct call *call)
 		limits |= call->watch->limits & UNRECORDED;
 	/* Each try that failed on the way was judged by itself. */
 	if (now() >= call->window_closes_at)
-		limits |= limits_of_try(call, call->window_opened_at);
+		limits |= limits_of_window(call);
 	return limits;
 }
 
@@ -264,8 +264,6 @@ static void judge_failure(struct call *call)
 	const struct request *attempt = call->attempt;
 	const struct step *step = current(call);
 	unsigned limits = limits_of_failure(attempt) | limits_of_step(call);
-	if (attempt->method == SIP_BYE && attempt->is_unanswered)
-		call->bye_limits |= limits;
 	bool is_put_off =
 		attempt->may_be_retried && attempt->dialog && (limits || ++call->put_off <= PUT_OFF_MOST);
 	if (!is_put_off)

@@ -64,7 +64,7 @@ struct call {
 	uint64_t window_opened_at, window_closes_at;
 	struct request *attempt, *rival;
 	unsigned tries, put_off; /* in this step */
-	unsigned bye_limits;     /* that have kept a BYE from the nodes */
+	unsigned bye_limits;     /* that have kept a BYE from the owner */
 
 	struct party *parties;
 	unsigned party_count;

@@ -281,8 +281,10 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 	/* A refusal that only sent the CSCF to the next node was no answer, nor is a 482 to a late copy. */
 	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300
 	                                      : is_success(earlier) && status != 482;
+	bool is_late_copy = is_success(earlier) && network_was_troubled(branch->final_at);
 	if (contradicts && promise_of(relay) == P4_ONE_ANSWER)
-		breach(relay->call, P4_ONE_ANSWER, limits_of_loss(relay->call),
+		breach(relay->call, P4_ONE_ANSWER,
+		       limits_of_loss(relay->call) | (is_late_copy ? NO_NETWORK : NO_LIMIT),
 		       "a transfer gets both %d and %d", earlier, status);
 	branch->final = status;
 	branch->final_at = now();

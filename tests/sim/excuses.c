@@ -74,7 +74,7 @@ static unsigned count_sessions(const struct call *call, uint64_t since)
 static bool has_moved_to_nobody(const struct call *call)
 {
 	EACH(const struct party, party, call->parties)
-		if (party->is_abandoned && party->is_accepted)
+		if (party->is_abandoned && (party->is_accepted || !call->psap))
 			return true;
 	return false;
 }
@@ -100,7 +100,7 @@ unsigned limits_of_remains(const struct call *call)
 
 unsigned limits_of_state(const struct call *call)
 {
-	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND);
+	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND | (call->psap ? 0 : UNANSWERED));
 }
 
 /* However far a record is behind, the jump covers it. But two jumps from one record end alike. */
@@ -129,6 +129,11 @@ static unsigned limits_of_silence(uint64_t since)
 	return absent >= 2 ? NO_NETWORK : NO_LIMIT;
 }
 
+unsigned limits_of_window(const struct call *call)
+{
+	return limits_of_try(call, call->window_opened_at) | limits_of_silence(call->window_opened_at);
+}
+
 /* With `redirect = off`, the other nodes have refused the transfer if they saw the owner alive (rule C6). */
 static bool lacked_stand_in(const struct request *request)
 {
@@ -138,13 +143,15 @@ static bool lacked_stand_in(const struct request *request)
 	return false;
 }
 
-/* The PSAP takes no offer while its own INVITE is open, and its CSCF has gone on to a node that is dead. */
+/* The PSAP takes no offer while its own INVITE is open, and its CSCF waits for a node that is dead. */
 static bool psap_is_held_up(const struct request *request)
 {
 	const struct call *call = request->party->call;
 	const struct request *own = call->rival;
-	return own && own->dialog == call->psap && !own->status &&
-	       call->watch->passed_over_at >= own->sent_at && network_was_troubled(own->sent_at);
+	if (!own || own->dialog != call->psap || own->status)
+		return false;
+	return call->watch->limits & UNRECORDED ||
+	       (call->watch->passed_over_at >= own->sent_at && network_was_troubled(own->sent_at));
 }
 
 /* A CSCF cancels the INVITE that it gave a slow node, and that may end the copy that it gave the next. */

@@ -20,6 +20,8 @@ unsigned limits_of_cseq(const struct call *call);
 unsigned limits_of_try(const struct call *call, uint64_t sent_at);
 /* The same, with those that depend on how it has failed. */
 unsigned limits_of_failure(const struct request *request);
+/* The time that rule T10 or T11 gives has run out. */
+unsigned limits_of_window(const struct call *call);
 /* A 2xx gets no ACK. */
 unsigned limits_of_ack(const struct invitation *invitation);
 /* The handset gets no transfer number of its own. */

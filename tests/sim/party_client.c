@@ -255,6 +255,8 @@ static void take_final(struct request *request, const struct sip_message *respon
 		take_success(request, response);
 	else if (has_latest_offer(request))
 		dialog->media.state = STABLE;
+	if (request->method == SIP_BYE && (request->is_unanswered || request->may_be_retried))
+		request->party->call->bye_limits |= limits_of_failure(request);
 	/* A 481 to a PRACK is about the response, and not about the dialog (RFC 3262, 3). */
 	bool is_unknown = response->status == 481 && request->method != SIP_PRACK;
 	if (is_unknown || (request->method == SIP_BYE && is_success(response->status)))

@@ -247,7 +247,7 @@ void watch_stored(struct node *node, unsigned boot, const struct store_command *
 		return;
 	if (anchor->owner != node || anchor->boot != boot) {
 		/* Only a store without the epoch check takes this. */
-		if (before && before->epoch >= write->epoch)
+		if (before && before->epoch >= write->epoch && !span_equal(before->owner, write->owner))
 			return;
 		change_hands(anchor, node, boot, write, before);
 	}
