@@ -89,7 +89,7 @@ const struct setting setting_table[] = {
 	  .help = "How long a transfer waits for Redis to find its session (rule C6)." },
 	{ .name = "probe-timeout", DURATION(engine.probe_timeout, 3, SECONDS(10)), .fallback = "100ms",
 	  .help = "How long another node has to answer. Keep it well above the round trip between sites (rule C8)." },
-	{ .name = "store-wait", DURATION(engine.store_wait, 0, MINUTES(1)), .fallback = "5s",
+	{ .name = "store-wait", DURATION(engine.store_wait, 0, MINUTES(1)), .fallback = "8s",
 	  .help = "How long a request that no node can place waits for Redis to come back (rule C6)." },
 	{ .name = "lease", DURATION(engine.lease, 100, MINUTES(10)), .fallback = "2s",
 	  .help = "How long Redis counts a silent node as alive (rule C12)." },

@@ -8,7 +8,7 @@ enum {
 	NODES_MOST = 3
 };
 
-/* The defaults of the settings. */
+/* Mostly the defaults of the settings. */
 #define E_STN_SR "+12375553333"
 #define T1 500
 #define SIP_TIMEOUT (64 * T1)
