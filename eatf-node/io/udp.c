@@ -79,7 +79,10 @@ static void on_send_failed(struct outbox *outbox, const struct address *to, uint
 	struct transport_user *user = CONTAINER_OF(outbox, struct udp, outbox)->user;
 	transport_report(user, TRANSPORT_SEND_FAILED, &(struct sip_hop){ SIP_UDP, *to, 0 }, strerror(error));
 	/* A lack of room says nothing about the target: it is a loss, which SIP makes good. */
-	if (error != EAGAIN && error != ENOBUFS && error != ENOMEM)
+	bool lacks_room = error == EAGAIN || error == ENOBUFS || error == ENOMEM;
+	/* Nor does this host's link being down. But many hosts never have a route for IPv6. */
+	bool is_link_down = error == ENETUNREACH && to->family == FAMILY_IPV4;
+	if (!lacks_room && !is_link_down)
 		transport_fail(user, ticket);
 }
 
