@@ -84,7 +84,7 @@ SCENARIO(d1_no_number_is_given_while_the_store_is_away)
 	check_equal(call_of(handset), "");
 }
 
-static const char *const spellings[] = { "tel:" STN, STN_URN,
+static const char *const spellings[] = { ("tel:" STN), STN_URN,
 	                                 "sip:+1-237-555-4000@ims.example.net;user=phone" };
 
 SCENARIO_EACH(d2_an_invite_to_the_number_is_a_transfer, spellings)
