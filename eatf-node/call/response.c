@@ -53,4 +53,6 @@ void response_take(struct step *step, const struct sip_message *response)
 		response_take_for(step, request, response);
 	else if (is_success && response->method == SIP_INVITE)
 		stray_take(step, response);
+	else if (response->status < 200 && response->method == SIP_INVITE && step->session->takeovers)
+		stray_take_progress(step, response);
 }

@@ -47,3 +47,22 @@ void stray_take(struct step *step, const struct sip_message *ok)
 	else if (!ack_is_to_come(step->session, leg, ok->cseq))
 		acks_send_again(step, leg, ok->cseq);
 }
+
+static bool was_given_up(const struct session *session, const struct sip_message *progress)
+{
+	EACH_LEG(session, leg)
+		if (span_equal(leg->call_id, progress->call_id) &&
+		    (leg->role != LEG_NO_ROLE || span_equal(leg->peer_tag, progress->to.tag)))
+			return false;
+	return name_in(progress->call_id).session.size;
+}
+
+void stray_take_progress(struct step *step, const struct sip_message *progress)
+{
+	if (!progress->to.tag.size || !was_given_up(step->session, progress))
+		return;
+	struct leg *leg = leg_add_stray(step, progress);
+	release_quietly(step, leg);
+	outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
+	step_take_care(step, PRECAUTION_ASK);
+}

@@ -109,6 +109,29 @@ SCENARIO_SEEDED(c13_an_info_that_comes_before_its_dialog_is_sent_again, 1)
 	picks_up(msc);
 }
 
+SCENARIO_SEEDED(c13_an_invite_that_was_given_up_gets_a_bye_if_it_rings_after_all, 1)
+{
+	(void)seed;
+	start_cluster();
+	add_tags(handset, PRE_ALERTING_TAG);
+	add_tags(msc, PRE_ALERTING_TAG);
+	struct message *first = placed_call();
+	struct party *late = fork_of(psap, "late fork");
+	node_dies(node_a);
+	msc->node = node_b;
+	invites(msc);
+	awaits(psap, "INVITE", SECONDS(1));
+	receives(handset, "480 INVITE");
+	may_receive(psap, "CANCEL");
+
+	first->node = late->node = node_b;
+	answers(late, "INVITE", 180, .to = first);
+	is_released(late);
+	may_receive(psap, "CANCEL");
+	msc->callee = psap;
+	picks_up(msc);
+}
+
 SCENARIO_SEEDED(c13_a_call_that_was_placed_again_outlives_that_node_too, 1)
 {
 	(void)seed;
