@@ -47,16 +47,16 @@ static bool was_presented_before(const struct session *session, const struct sip
 	return false;
 }
 
-bool admission_has_seen(const struct session *session, const struct sip_message *invite)
+bool admission_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite)
 {
 	return has_failed_before(session, invite) || leg_made_by(session, invite) ||
-	       session->transfer.accepted_hash == hash_of(invite) || was_presented_before(session, invite);
+	       transfer_was_accepted(arena, session, invite) || was_presented_before(session, invite);
 }
 
-void admission_forget(struct session *session, uint32_t party)
+void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel)
 {
-	session->transfer.refused_hash = session->transfer.accepted_hash = 0;
-	EACH_LEG(session, leg)
+	transfer_forget(step, cancel);
+	EACH_LEG(step->session, leg)
 		if (leg->party == party)
 			leg->next_remote_cseq = 0;
 }
@@ -143,7 +143,7 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
-	if (admission_has_seen(step->session, invite)) {
+	if (admission_has_seen(step->arena, step->session, invite)) {
 		take_again(step, invite);
 		return;
 	}

@@ -5,7 +5,7 @@
 #include "call/step.h"
 
 /* Whether this very INVITE has come before, on whatever branch. */
-bool admission_has_seen(const struct session *session, const struct sip_message *invite);
+bool admission_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite);
 
 /*
  * The To that the E-RUA presents an INVITE with (rule D4). After a failover two nodes may present it, under
@@ -14,7 +14,7 @@ bool admission_has_seen(const struct session *session, const struct sip_message 
 struct span admission_mark(struct step *step, const struct sip_message *invite);
 
 /* The party's INVITE was cancelled, perhaps by a proxy that will try another node. A copy counts as new. */
-void admission_forget(struct session *session, uint32_t party);
+void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel);
 
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 

@@ -65,7 +65,7 @@ static void party_leaves(struct step *step, struct leg *leg, const struct sip_me
 	release_quietly(step, leg);
 	release_party(step, leg->party, REFUSAL_CANCELLED);
 	if (message->method == SIP_CANCEL)
-		admission_forget(step->session, leg->party);
+		admission_forget(step, leg->party, message);
 	if (was_serving)
 		serving_leg_has_left(step, leg, message);
 }

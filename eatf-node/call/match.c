@@ -54,7 +54,7 @@ bool match_consider(struct arena *arena, const struct session *session, uint64_t
 		return false;
 	match->age = age;
 	match->numbers = arena_copy(arena, session->numbers);
-	match->knows_invite = admission_has_seen(session, invite);
+	match->knows_invite = admission_has_seen(arena, session, invite);
 	match->is_in_doubt = session->wait_until || session->is_unheard || was_cancelled(session);
 	match->is_answered = session->state == SESSION_ANSWERED;
 	return match->knows_invite || can_move(session, intent);

@@ -57,6 +57,8 @@ void resume_session(struct step *step)
 	/* Tags and branches that the earlier owner made and never recorded must not be made again. */
 	session->serial += FENCE_STEP;
 	step_note(step, (struct session_event){ .kind = EVENT_TAKEN_OVER, .detail = step->node_id });
+	/* The PSAP is asked anew, and the MSC has not cancelled: its time starts again. */
+	session->transfer.deadline = 0;
 
 	EACH_LEG(session, leg) {
 		leg_fence(leg);

@@ -188,7 +188,7 @@ struct transfer {
 	/* The last transfer INVITE that failed, and how (rule T8). */
 	uint64_t refused_hash;
 	int refused_with;
-	uint64_t accepted_hash; /* the last that succeeded: a copy may come after its leg has ended */
+	struct span accepted; /* the hashes of the last that succeeded: a frozen node may wake with a copy */
 };
 
 /* What the first INVITE had beyond its content. */

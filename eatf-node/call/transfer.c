@@ -4,6 +4,11 @@
 #include "call/release.h"
 #include "call/states.h"
 
+enum {
+	ACCEPTED_KEPT = 8,
+	HASH_DIGITS = 16
+};
+
 static void move(struct session *session, enum transfer_state state)
 {
 	MOVE(session, transfer_states, session->transfer.state, state);
@@ -47,6 +52,35 @@ uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_
 	return span_hash(call_id, span_hash(from_tag, cseq));
 }
 
+static struct span hash_text(struct arena *arena, struct span before, const struct sip_message *invite)
+{
+	struct text text = { .arena = arena };
+	text_add(&text, before);
+	text_add_hex(&text, transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
+	return text_span(&text);
+}
+
+static void remember_accepted(struct step *step, const struct sip_message *invite)
+{
+	struct span *accepted = &step->session->transfer.accepted;
+	bool is_full = accepted->size >= (size_t)ACCEPTED_KEPT * HASH_DIGITS;
+	*accepted = hash_text(step->arena, span_skip(*accepted, is_full ? HASH_DIGITS : 0), invite);
+}
+
+bool transfer_was_accepted(struct arena *arena, const struct session *session,
+                           const struct sip_message *invite)
+{
+	struct span accepted = session->transfer.accepted;
+	return accepted.size && span_contains(accepted, hash_text(arena, NO_SPAN, invite));
+}
+
+void transfer_forget(struct step *step, const struct sip_message *cancel)
+{
+	struct transfer *transfer = &step->session->transfer;
+	transfer->refused_hash = 0;
+	transfer->accepted.size = span_find(transfer->accepted, hash_text(step->arena, NO_SPAN, cancel));
+}
+
 void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,
                     const struct sip_message *message)
 {
@@ -72,8 +106,7 @@ void transfer_promote(struct step *step)
 		session->cell = sip_header(&message, SIP_P_ACCESS_NETWORK_INFO);
 
 	if (request->is_initial)
-		session->transfer.accepted_hash =
-			transfer_invite_hash(message.call_id, message.from.tag, message.cseq);
+		remember_accepted(step, &message);
 
 	/* One leg is retained: the one that the handset may yet come back to. */
 	bool is_return = session->transfer.kind == TRANSFER_RETURN;

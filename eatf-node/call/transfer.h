@@ -17,6 +17,12 @@ struct incoming *transfer_request(const struct session *session);
 /* Tells one INVITE from another, whatever its branch (rule T8). */
 uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq);
 
+bool transfer_was_accepted(struct arena *arena, const struct session *session,
+                           const struct sip_message *invite);
+
+/* The last transfer INVITE was cancelled: a copy of it counts as new. */
+void transfer_forget(struct step *step, const struct sip_message *cancel);
+
 /* The request's leg is the candidate by now. */
 void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,
                     const struct sip_message *message);

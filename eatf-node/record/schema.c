@@ -223,7 +223,7 @@ static const struct field transfer_fields[] = {
 	[8] = NUMBER(cancelled),
 	[9] = NUMBER(refused_hash),
 	[10] = UP_TO(refused_with, STATUS_MOST),
-	[11] = NUMBER(accepted_hash),
+	[12] = TEXT(accepted, TEXT_VALUE),
 };
 static const struct layout transfer_layout = LAYOUT(transfer_fields);
 #undef WHOLE

@@ -315,6 +315,19 @@ SCENARIO(t8_a_second_branch_after_the_cancel_of_the_first_is_a_new_attempt)
 	old_leg_is_released(handset);
 }
 
+SCENARIO(t8_a_late_copy_of_an_earlier_transfer_gets_482)
+{
+	answered_call();
+	transfers(msc);
+	old_leg_is_released(handset);
+	struct party *second = new_party(MSC, "second msc");
+	transfers(second);
+	old_leg_is_released(msc);
+	invites(msc, .again = true);
+	receives(msc, "482 INVITE");
+	hangs_up(psap, second);
+}
+
 SCENARIO(t8_the_same_invite_gets_the_same_failure)
 {
 	pending_transfer();

@@ -212,6 +212,25 @@ SCENARIO(t8_a_copy_of_a_transfer_that_comes_after_its_bye_moves_nothing)
 	exchanges(handset, psap, "INVITE", .headers = HANDOVER_CANCELLED);
 }
 
+SCENARIO(c11_a_transfer_gets_its_whole_time_again)
+{
+	start_cluster();
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	after(TRANSFER_TIMEOUT - SECONDS(1));
+	node_dies(node_a);
+	handset->node = psap->node = msc->node = node_b;
+	answers(psap, "INVITE", 200);
+	awaits(psap, "ACK", SECONDS(4));
+	receives(psap, "INVITE");
+	after(SECONDS(1));
+	answers(psap, "INVITE", 200);
+	receives(msc, "200 INVITE");
+	acks(msc);
+	receives(psap, "ACK");
+}
+
 SCENARIO(t10_a_late_copy_of_a_return_does_not_undo_the_next_transfer)
 {
 	start_cluster();
