@@ -48,18 +48,25 @@ static unsigned rank(const struct description *node, const struct member *owner)
 	return 2 * (node->state != NODE_SERVING) + (owner && !strcmp(node->site, owner->said.site));
 }
 
+/* The store may be lost with the owner's site a moment from now, so the last stand-in must wait for it. */
+static enum contact_role role_of(const struct member *owner, size_t room)
+{
+	return owner && room == 1 ? CONTACT_LAST : CONTACT_PEER;
+}
+
 static void add_ranked(struct contacts *contacts, const struct members *members, member_set set,
                        const struct member *owner)
 {
-	size_t room = owner ? STAND_INS : MEMBERS_MOST;
+	bool has_third_node = owner && (set & ~members_bit(members, owner));
+	size_t room = !owner ? MEMBERS_MOST : has_third_node ? STAND_INS : 1;
 	for (unsigned wanted = 0; wanted < 4; wanted++) {
 		if (owner && room && rank(&members->self, owner) == wanted) {
-			add(contacts, members->self.address, members->self.transport, CONTACT_PEER);
+			add(contacts, members->self.address, members->self.transport, role_of(owner, room));
 			room--;
 		}
 		EACH_MEMBER_OF(members, set, member) {
 			if (room && member != owner && rank(&member->said, owner) == wanted) {
-				add(contacts, member->address, member->transport, CONTACT_PEER);
+				add(contacts, member->address, member->transport, role_of(owner, room));
 				room--;
 			}
 		}

@@ -101,7 +101,7 @@ SCENARIO_EACH(c6_a_live_owner_is_named_in_a_305, as_route)
 {
 	call_in_cluster(true);
 	fresh_invite_at(node_b);
-	check_either(redirection(0), "a:owner b:peer c:peer", "a:owner c:peer b:peer");
+	check_either(redirection(0), "a:owner b:peer c:last", "a:owner c:peer b:last");
 	check(metric(node_b, "eatf_redirects_total", NULL) == 1);
 	msc->node = node_a;
 	if (row)
@@ -120,7 +120,7 @@ SCENARIO(c6_a_ringing_call_is_transferred_through_a_305)
 	placed_call();
 	progresses(psap, handset, 180);
 	fresh_invite_at(node_b);
-	check_equal(redirection(0), "a:owner b:peer");
+	check_equal(redirection(0), "a:owner b:last");
 	redirected_invite_at(node_a, "owner");
 	check_speech_at(receives(psap, "UPDATE"), msc);
 }
@@ -130,7 +130,7 @@ SCENARIO(c7_a_dead_node_is_no_stand_in)
 	call_in_cluster(true);
 	node_dies(node_c);
 	fresh_invite_at(node_b);
-	check_equal(redirection(PROBE_TIMEOUT), "a:owner b:peer");
+	check_equal(redirection(PROBE_TIMEOUT), "a:owner b:last");
 }
 
 SCENARIO(c6_a_redirected_invite_is_forwarded_to_a_live_owner)
