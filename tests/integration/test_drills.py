@@ -1,15 +1,18 @@
 """Short drills, run as a user runs them."""
 
 import json
+import random
 import subprocess
 
 import pytest
 
-from drills import page
+from drills import conduct, page
 from drills.containers import compose_command
-from drills.processes import DistantProcesses
+from drills.processes import DistantProcesses, Processes
 from drills.results import Attempt, Event, Ladder, Loss, Report, Result, Rung, Spread
-from lab import LabError
+from drills.sites import Action
+from drills.traffic import Traffic
+from lab import LabError, Options
 from lab.process import ROOT
 
 SHORT = ["--calls", "12", "--rate", "4", "--duration", "1s", "--seed", "1"]
@@ -53,6 +56,18 @@ def test_without_redis_the_dead_nodes_calls_are_reported_as_lost(tmp_path):
     assert 0 < len(result["lost"]) < result["answered"]
     assert result["outcomes"]["200"] >= result["answered"] - len(result["lost"])
     assert result["lost"][0]["call_id"] in (tmp_path / "kill-node/ladders.txt").read_text()
+
+
+async def test_a_call_that_a_dead_node_leaves_in_redis_is_left_over(monkeypatch):
+    monkeypatch.setattr(conduct, "_CLEARING_LIMIT", 0)
+    options = Options(redis="sentinel", failover_ms=1500)
+    async with Processes(options) as sites, Traffic(sites, random.Random(1)) as traffic:
+        call = await traffic.place("node-a")
+        await sites.store.replicated()
+        await sites.do(Action.KILL, "node-a")
+        call.handset.end()
+        call.psap.end()
+        assert await conduct._left_over(sites, traffic) == [call]
 
 
 def test_the_delay_between_sites_is_felt(tmp_path):
