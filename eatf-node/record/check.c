@@ -134,7 +134,10 @@ static bool roles_suit_the_state(const struct session *session)
 		return false;
 	if (session->state == SESSION_ANSWERED)
 		return remotes == 1;
-	return !session->held_answer.status && (remotes || !session_is_ringing(session));
+	if (session->held_answer.status)
+		return false;
+	return session_is_ringing(session) ? remotes > 0
+	                                   : session_role_count(session, LEG_NO_ROLE) == session->leg_count;
 }
 
 bool record_session_is_sound(const struct session *session)

@@ -113,7 +113,7 @@ static void stand_ins_are_of_another_site_and_do_not_drain(void **state)
 	assert_text(redirect_contacts(arena, &members, &redirection),
 	            "Contact: <sip:+1@a:1;user=phone;lr;eatf=owner>;q=1.0\r\n"
 	            "Contact: <sip:+1@c:1;user=phone;lr;eatf=peer>;q=0.98\r\n"
-	            "Contact: <sip:+1@192.0.2.1:5060;user=phone;lr;eatf=peer>;q=0.96\r\n");
+	            "Contact: <sip:+1@192.0.2.1:5060;user=phone;lr;eatf=last>;q=0.96\r\n");
 }
 
 static void the_largest_cluster_still_has_falling_q_values(void **state)
