@@ -163,8 +163,7 @@ void admission_take_invite(struct step *step, const struct sip_message *invite, 
 
 bool admission_is_return(const struct sip_message *request)
 {
-	return (request->method == SIP_INVITE || request->method == SIP_UPDATE) &&
-	       sip_has_reason(request, "SIP", 487);
+	return leg_is_refreshed_by(request->method) && sip_has_reason(request, "SIP", 487);
 }
 
 void admission_take_return(struct step *step, struct leg *leg, struct incoming *request,

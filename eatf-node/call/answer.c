@@ -45,14 +45,11 @@ void answer_in_place(struct step *step, struct incoming *request, struct leg *ac
                      const struct leg *remote, struct response ok)
 {
 	struct sip_message message = incoming_message(step, request);
-	struct text contact = { .arena = step->arena };
 	access->own_contact = remote->contact;
-	headers_put_contact(&contact, step, access);
 
 	/* These speak of the remote leg, or of what another request asked for. */
-	headers_remove(step, &ok.content,
-	               HEADER(SIP_CONTACT) | HEADER(SIP_P_CHARGING_VECTOR) | HEADER(SIP_REQUIRE));
-	headers_add(step, &ok.content, text_span(&contact));
+	headers_remove(step, &ok.content, HEADER(SIP_P_CHARGING_VECTOR) | HEADER(SIP_REQUIRE));
+	headers_set_contact(step, &ok.content, access);
 	refresh_fit_response(step, &ok.content, &message);
 	give(step, request, access, remote, &ok);
 }

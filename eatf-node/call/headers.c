@@ -85,6 +85,14 @@ void headers_put_contact(struct text *text, const struct step *step, const struc
 		PUT(text, "Contact: <sip:", step->policy->listeners.items[0].record_route, ">\r\n");
 }
 
+void headers_set_contact(struct step *step, struct sip_content *content, const struct leg *leg)
+{
+	struct text contact = { .arena = step->arena };
+	headers_put_contact(&contact, step, leg);
+	headers_remove(step, content, HEADER(SIP_CONTACT));
+	headers_add(step, content, text_span(&contact));
+}
+
 uint32_t headers_early_phases(struct span contact)
 {
 	uint32_t phases = 0;

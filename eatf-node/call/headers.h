@@ -32,6 +32,7 @@ struct span headers_route_set(struct step *step, const struct sip_message *respo
 
 /* The Contact that the leg's peer knows. */
 void headers_put_contact(struct text *text, const struct step *step, const struct leg *leg);
+void headers_set_contact(struct step *step, struct sip_content *content, const struct leg *leg);
 
 /* Rules E1 and T2: a bit for each state of a ringing call in which this Contact can transfer it. */
 uint32_t headers_early_phases(struct span contact);

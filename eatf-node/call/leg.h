@@ -27,6 +27,12 @@ struct leg *leg_for_fork(struct step *step, struct leg *access, const struct leg
 /* Takes the dialog from a response to the call's first INVITE. */
 void leg_establish(struct step *step, struct leg *leg, const struct sip_message *response);
 
+/* RFC 3261, 12.2, and RFC 3311, 5.1. */
+static inline bool leg_is_refreshed_by(enum sip_method method)
+{
+	return method == SIP_INVITE || method == SIP_UPDATE;
+}
+
 /* RFC 3261, 12.2: takes the Contact of an INVITE, an UPDATE or a response to one. */
 void leg_refresh_target(struct leg *leg, const struct sip_message *message);
 

@@ -204,7 +204,7 @@ void outgoing_conclude(struct step *step, struct outgoing *request, const struct
 		outgoing_finish(step, request);
 		return;
 	}
-	if (request->method == SIP_INVITE || request->method == SIP_UPDATE)
+	if (leg_is_refreshed_by(request->method))
 		leg_refresh_target(leg, response);
 	media_take_response(step, leg, request, sip_sdp(response), RESPONSE_FINAL);
 	MOVE(step->session, outgoing_states, request->state,

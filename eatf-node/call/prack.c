@@ -75,10 +75,7 @@ static void pass_offer_as_update(struct step *step, struct leg *to, struct incom
                                  const struct sip_message *prack)
 {
 	struct sip_content content = headers_passing(step, prack);
-	struct text contact = { .arena = step->arena };
-	headers_put_contact(&contact, step, to);
-	headers_remove(step, &content, HEADER(SIP_CONTACT));
-	headers_add(step, &content, text_span(&contact));
+	headers_set_contact(step, &content, to);
 	relay_send(step, to, request, prack, SPAN("UPDATE"), content, sip_sdp(prack));
 }
 

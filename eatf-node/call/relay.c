@@ -23,11 +23,6 @@ struct leg *relay_partner(const struct session *session, const struct leg *leg)
 	return partner && partner->state != LEG_NEW ? partner : NULL;
 }
 
-static bool refreshes_target(enum sip_method method)
-{
-	return method == SIP_INVITE || method == SIP_UPDATE;
-}
-
 void relay_send(struct step *step, struct leg *to, const struct incoming *request,
                 const struct sip_message *message, struct span method, struct sip_content content,
                 struct span offer)
@@ -36,7 +31,7 @@ void relay_send(struct step *step, struct leg *to, const struct incoming *reques
 	relay->answers = request->number;
 	relay->max_forwards = message->max_forwards - 1;
 	relay->awaits_offer = request->awaits_offer;
-	if (refreshes_target(message->method))
+	if (leg_is_refreshed_by(message->method))
 		leg_tell_contact(to, message);
 	media_give_offer(step, to, &relay->content, offer, relay->number);
 	outgoing_send(step, relay);
@@ -46,13 +41,13 @@ static void pass_success(struct step *step, struct leg *from, struct incoming *a
                          const struct sip_message *response)
 {
 	struct leg *to = session_leg(step->session, asker->leg);
-	if (refreshes_target(asker->method)) {
+	if (leg_is_refreshed_by(asker->method)) {
 		leg_tell_contact(to, response);
 		refresh_give_response(step, to, &ok.content);
 	}
 	if (asker->method == SIP_INVITE)
 		step_note(step, (struct session_event){ .kind = EVENT_MODIFIED, .actor = to->peer });
-	if (refreshes_target(asker->method) || asker->method == SIP_PRACK)
+	if (leg_is_refreshed_by(asker->method) || asker->method == SIP_PRACK)
 		media_give_response(step, to, asker, from, &ok.content, RESPONSE_FINAL);
 	incoming_respond(step, asker, to, &ok);
 }
@@ -96,7 +91,7 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 
 	bool is_exchange = relay->method == SIP_INVITE || media_awaits_answer(from, relay->number);
 	outgoing_conclude(step, relay, response);
-	if (response->status < 300 && refreshes_target(relay->method))
+	if (response->status < 300 && leg_is_refreshed_by(relay->method))
 		refresh_take_response(step, from, response);
 	if (response->status < 300 && is_exchange)
 		media_set_source(session, from,
@@ -107,7 +102,7 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 		pass_response(step, from, asker, response);
 
 	/* RFC 5057, 5.1: to another method, a 481 may mean less than the dialog. */
-	if (response->status == 481 && refreshes_target(relay->method))
+	if (response->status == 481 && leg_is_refreshed_by(relay->method))
 		ending_lose_leg(step, from, LOSS_DENIED, "no_dialog");
 	else if (response->status == 481 && relay->method != SIP_PRACK && from->role != LEG_NO_ROLE)
 		audit_leg(step, from);

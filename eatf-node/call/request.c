@@ -15,7 +15,7 @@
 
 static struct span offer_in(const struct sip_message *message)
 {
-	return message->method == SIP_INVITE || message->method == SIP_UPDATE ? sip_sdp(message) : NO_SPAN;
+	return leg_is_refreshed_by(message->method) ? sip_sdp(message) : NO_SPAN;
 }
 
 static bool begins_exchange(const struct sip_message *message)
@@ -53,9 +53,8 @@ static void answer_alone(struct step *step, struct leg *leg, struct incoming *re
 		incoming_refuse(step, request,
 		                leg->role == LEG_REMOTE ? REFUSAL_CALLER_AWAY : REFUSAL_NOT_SERVING);
 	} else {
-		struct text contact = { .arena = step->arena };
-		headers_put_contact(&contact, step, leg);
-		struct response ok = { .status = 200, .content.headers = text_span(&contact) };
+		struct response ok = { .status = 200 };
+		headers_set_contact(step, &ok.content, leg);
 		if (message->method == SIP_UPDATE)
 			leg->timer = (struct session_timer){ 0 };
 		incoming_respond(step, request, leg, &ok);
@@ -192,7 +191,7 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 		relay_take_ack(step, earlier, NULL);
 		relay_advance(step);
 	}
-	if (message->method == SIP_INVITE || message->method == SIP_UPDATE)
+	if (leg_is_refreshed_by(message->method))
 		leg_refresh_target(leg, message);
 	dispatch(step, leg, incoming_add(step, leg, message), message);
 }

@@ -18,6 +18,17 @@ static void node_b_takes_over(void)
 	receives(handset, "200 INFO");
 }
 
+static void psap_accepts_a_dead_nodes_transfer(void)
+{
+	start_cluster();
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	handset->node = psap->node = msc->node = node_b;
+}
+
 SCENARIO(c11_an_ack_that_may_not_have_arrived_is_sent_again)
 {
 	start_cluster();
@@ -169,13 +180,7 @@ SCENARIO(d1_a_successor_reserves_the_number_that_the_call_lacks)
 
 SCENARIO(c11_media_that_the_earlier_owner_may_have_moved_is_given_back)
 {
-	start_cluster();
-	answered_call();
-	invites(msc);
-	receives(psap, "INVITE");
-	node_dies(node_a);
-	answers(psap, "INVITE", 200);
-	handset->node = psap->node = msc->node = node_b;
+	psap_accepts_a_dead_nodes_transfer();
 	awaits(psap, "ACK", SECONDS(4));
 	receives(psap, "INVITE");
 	answers(psap, "INVITE", 488);
@@ -280,13 +285,7 @@ SCENARIO(a4_the_oldest_of_three_branches_is_answered)
 
 SCENARIO(t8_the_cancel_of_a_spare_branch_does_not_cancel_the_transfer)
 {
-	start_cluster();
-	answered_call();
-	invites(msc);
-	receives(psap, "INVITE");
-	node_dies(node_a);
-	answers(psap, "INVITE", 200);
-	handset->node = psap->node = msc->node = node_b;
+	psap_accepts_a_dead_nodes_transfer();
 	struct message *twin = invites(msc, .again = true);
 	awaits(psap, "ACK", SECONDS(1));
 	receives(psap, "INVITE");
