@@ -6,17 +6,18 @@
 #include "call/states.h"
 
 enum {
-	/* By then a peer that lacks the ACK has repeated its 2xx twice. */
-	KEPT_IN_T1 = 4,
+	/* By then a peer that lacks the ACK has repeated its 2xx four times. */
+	KEPT_IN_T1 = 16,
 	/* Together, half the time for which the peer waits. */
-	INHERITED_REPEATS = 8
+	INHERITED_REPEATS = 8,
+	REPEAT_INTERVAL_IN_T1 = 4
 };
 
 static void send(struct step *step, struct outgoing *ack)
 {
 	const struct leg *leg = session_leg(step->session, ack->leg);
 	outgoing_send_ack(step, leg, ack->cseq, &ack->content);
-	ack->deadline = step->now + KEPT_IN_T1 * step->policy->t1;
+	ack->deadline = step->now + (ack->tries_left ? REPEAT_INTERVAL_IN_T1 : KEPT_IN_T1) * step->policy->t1;
 	if (leg->role == LEG_NO_ROLE)
 		outgoing_finish(step, ack);
 }

@@ -9,8 +9,6 @@
 #include "call/transfer.h"
 #include "sip/sdp.h"
 
-#define MARK ";eatf-invite="
-
 static const struct leg *leg_made_by(const struct session *session, const struct sip_message *invite)
 {
 	const struct leg *found = NULL;
@@ -34,7 +32,7 @@ static bool has_failed_before(const struct session *session, const struct sip_me
 struct span admission_mark(struct step *step, const struct sip_message *invite)
 {
 	struct text to = { .arena = step->arena };
-	PUT(&to, invite->to.address, MARK);
+	PUT(&to, invite->to.address, TRANSFER_MARK);
 	text_add_hex(&to, hash_of(invite));
 	return text_span(&to);
 }
@@ -42,7 +40,7 @@ struct span admission_mark(struct step *step, const struct sip_message *invite)
 static bool was_presented_before(const struct session *session, const struct sip_message *invite)
 {
 	EACH_LEG(session, leg)
-		if (span_equal(leg->local, invite->to.address) && span_contains(leg->local, SPAN(MARK)))
+		if (span_equal(leg->local, invite->to.address) && transfer_is_presented(leg->local))
 			return true;
 	return false;
 }
@@ -71,14 +69,23 @@ static struct incoming *stored_twin(const struct session *session, const struct 
 	return NULL;
 }
 
+/* A copy that has been to another node shows that the proxy has given the first up: a 482 would be final. */
+static bool gives_way(struct step *step, const struct incoming *stored, const struct sip_message *invite,
+                      const struct intent *intent)
+{
+	struct sip_return path = sip_return_of(step->arena, invite);
+	return stored->state == INCOMING_ACCEPTED || session_inherited(step->session, stored) ||
+	       intent->names_owner || !address_equal(&stored->path.hop.address, &path.hop.address);
+}
+
 /* Rule T8. */
-static void take_again(struct step *step, const struct sip_message *invite)
+static void take_again(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
 	struct session *session = step->session;
 	struct incoming *stored = stored_twin(session, invite);
 	if (stored && stored->state == INCOMING_REFUSED) {
 		step_reply(step, invite, &stored->refusal);
-	} else if (stored && (stored->state == INCOMING_ACCEPTED || session_inherited(session, stored))) {
+	} else if (stored && gives_way(step, stored, invite, intent)) {
 		/* A CANCEL on the first branch was then the proxy's, and not the MSC's. */
 		session->transfer.cancelled = 0;
 		incoming_replace(step, stored, invite);
@@ -144,7 +151,7 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
 	if (admission_has_seen(step->arena, step->session, invite)) {
-		take_again(step, invite);
+		take_again(step, invite, intent);
 		return;
 	}
 	if (is_refused(step, invite, intent))

@@ -13,7 +13,7 @@
 void answer_take(struct step *step, struct leg *remote, struct outgoing *setup, const struct sip_message *ok)
 {
 	struct session *session = step->session;
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	leg_establish(step, remote, ok);
 	setup->leg = remote->number;
 	outgoing_conclude(step, setup, ok);

@@ -29,11 +29,20 @@ void audit_call(struct step *step)
 		audit_leg(step, leg);
 }
 
+/* The E-RUA's far end is a node. While another is dead, it says 500 of a call that it cannot find (rule C6).
+ */
+static bool is_silence(const struct session *session, const struct leg *leg,
+                       const struct sip_message *response)
+{
+	bool is_from_node = session->is_presented && leg->role == LEG_REMOTE;
+	return response->is_local || response->status == 408 || (is_from_node && response->status == 500);
+}
+
 void audit_take_response(struct step *step, struct outgoing *options, const struct sip_message *response)
 {
 	struct leg *leg = session_leg(step->session, options->leg);
 	outgoing_conclude(step, options, response);
-	leg->silences = response->is_local || response->status == 408 ? leg->silences + 1 : 0;
+	leg->silences = is_silence(step->session, leg, response) ? leg->silences + 1 : 0;
 	if (response->status == 481)
 		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
 	else if (leg->silences >= SILENCES_MOST)

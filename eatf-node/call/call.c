@@ -68,7 +68,7 @@ void call_give_number(struct step *step, struct span number)
 {
 	if (!session_is_ringing(step->session))
 		return;
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	step->session->stn = number;
 }
 
@@ -101,7 +101,7 @@ void call_turn_away(struct step *step, const struct sip_message *response)
 	step->session->state = SESSION_ENDING;
 	/* The call's own branches may still be in use. */
 	step->session->serial = UINT32_MAX / 2 + (uint32_t)(span_hash(response->to.tag, 0) >> 36);
-	stray_take(step, response);
+	(response->status < 200 ? stray_take_progress : stray_take)(step, response);
 }
 
 void call_run_timers(struct step *step)
@@ -114,6 +114,12 @@ void call_resume(struct step *step, enum succession succession)
 {
 	step->session->is_unheard |= succession == SUCCESSION_OWNER_LOST;
 	resume_session(step);
+	advance(step);
+}
+
+void call_drop_transfer(struct step *step)
+{
+	transfer_refuse(step, REFUSAL_NO_SESSION);
 	advance(step);
 }
 

@@ -28,7 +28,8 @@ void call_transfer(struct step *step, const struct sip_message *invite, const st
 /* A response, an in-dialog request, or the CANCEL of an INVITE that the session was given. */
 void call_receive(struct step *step, const struct sip_message *message);
 
-/* Rule A5: a 2xx to an INVITE of a call that is over. The session is cleared, and has only its id. */
+/* Rules A5 and C13: an 18x or 2xx to an INVITE of a call that is over. The session is cleared, and has only
+ * its id. */
 void call_turn_away(struct step *step, const struct sip_message *response);
 
 void call_run_timers(struct step *step);
@@ -40,6 +41,8 @@ enum succession {
 };
 void call_resume(struct step *step, enum succession succession);
 
+/* The pending transfer's sender has seen it fail. */
+void call_drop_transfer(struct step *step);
 /* Rule C5: the node has been away for so long that the call may have ended elsewhere. */
 void call_doubt(struct step *step);
 

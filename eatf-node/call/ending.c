@@ -2,6 +2,7 @@
 
 #include "call/forks.h"
 #include "call/incoming.h"
+#include "call/leg.h"
 #include "call/outgoing.h"
 #include "call/release.h"
 #include "call/states.h"
@@ -32,7 +33,7 @@ void ending_begin(struct step *step, struct ending ending)
 	struct session *session = step->session;
 	if (session->state == SESSION_ENDING)
 		return;
-	step_take_care(step, ending.by == ACTOR_NODE ? PRECAUTION_ASK : PRECAUTION_WRITE);
+	step->must_write = true;
 	bool was_ringing = session_is_ringing(session);
 	MOVE(session, session_states, session->state, SESSION_ENDING);
 
@@ -79,9 +80,10 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 {
 	struct session *session = step->session;
 	struct ending ending = { .by = ACTOR_NODE, .why = why };
-	if (leg->role == LEG_NO_ROLE)
+	/* A 481 may only mean that a request has overtaken the 2xx. The wait for the ACK will tell. */
+	if (leg->role == LEG_NO_ROLE || (loss == LOSS_DENIED && leg_unacknowledged_invite(session, leg)))
 		return;
-	step_take_care(step, PRECAUTION_ASK);
+	step->must_write = true;
 	if (leg->role == LEG_REMOTE) {
 		lose_remote(step, leg, loss, &ending);
 		return;
@@ -96,12 +98,14 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 	if (!was_serving)
 		return;
 
-	if (transfer_is_pending(session))
+	if (transfer_is_pending(session)) {
 		ending_wait(step, &ending);
-	else if (session_role(session, LEG_RETAINED))
+	} else if (session_role(session, LEG_RETAINED)) {
 		transfer_undo(step, why);
-	else
+		session->transfer.denied = loss == LOSS_DENIED ? leg->party : 0;
+	} else {
 		ending_begin(step, ending);
+	}
 }
 
 void ending_advance(struct step *step)

@@ -22,12 +22,29 @@ static bool has_lost_its_bearer(const struct leg *leg, const struct sip_message 
 	       (sip_has_reason(message, "SIP", 503) || sip_has_reason(message, "FAILURE_CAUSE", 0));
 }
 
-/* Rule T7, where the MSC's CANCEL came after the PSAP had accepted. */
+/* Rules T7 and D4, where the MSC's CANCEL came after the PSAP had accepted. */
 static bool has_cancelled_its_transfer(const struct transfer *transfer, const struct leg *leg,
                                        const struct sip_message *message)
 {
 	return transfer->cancelled == leg->party ||
+	       (transfer_is_presented(leg->local) && sip_has_reason(message, "SIP", 487)) ||
 	       (message->method == SIP_CANCEL && transfer->state == TRANSFER_CONFIRMING);
+}
+
+static bool gives_the_handover_up(const struct sip_message *message)
+{
+	return sip_has_reason(message, "Q.850", Q850_NORMAL_UNSPECIFIED);
+}
+
+static struct ending ending_by(struct step *step, const struct leg *leg, const struct sip_message *message)
+{
+	return (struct ending){
+		.by = leg->peer,
+		.why = has_lost_its_bearer(leg, message) ? "bearer_lost"
+		       : message->method == SIP_BYE      ? "bye"
+		                                         : "cancel",
+		.farewell = headers_passing(step, message),
+	};
 }
 
 static void serving_leg_has_left(struct step *step, const struct leg *leg, const struct sip_message *message)
@@ -36,22 +53,25 @@ static void serving_leg_has_left(struct step *step, const struct leg *leg, const
 	struct response cancelled = refusal_response(step->arena, step->policy, REFUSAL_CANCELLED);
 	bool is_bearer_lost = has_lost_its_bearer(leg, message);
 	bool can_go_back = session_role(session, LEG_RETAINED) && !transfer_is_pending(session);
-	struct ending ending = {
-		.by = leg->peer,
-		.why = is_bearer_lost               ? "bearer_lost"
-		       : message->method == SIP_BYE ? "bye"
-		                                    : "cancel",
-		.farewell = headers_passing(step, message),
-		.failure = &cancelled,
-	};
-
+	struct ending ending = ending_by(step, leg, message);
+	ending.failure = &cancelled;
 	if (can_go_back && (is_bearer_lost || has_cancelled_its_transfer(&session->transfer, leg, message)))
 		transfer_undo(step, ending.why);
 	else if (transfer_is_pending(session) || is_bearer_lost ||
-	         (can_go_back && sip_has_reason(message, "Q.850", Q850_NORMAL_UNSPECIFIED)))
+	         (can_go_back && gives_the_handover_up(message)))
 		ending_wait(step, &ending);
 	else
 		ending_begin(step, ending);
+}
+
+/* Rule T6: a peer that hangs up may say 481 before its BYE has arrived. */
+static void roleless_leg_leaves(struct step *step, struct leg *leg, const struct sip_message *bye)
+{
+	const struct transfer *transfer = &step->session->transfer;
+	release_quietly(step, leg);
+	if (transfer->denied == leg->party && !has_lost_its_bearer(leg, bye) && !gives_the_handover_up(bye) &&
+	    !has_cancelled_its_transfer(transfer, leg, bye))
+		ending_begin(step, ending_by(step, leg, bye));
 }
 
 static void party_leaves(struct step *step, struct leg *leg, const struct sip_message *message)
@@ -87,14 +107,12 @@ void hangup_take_bye(struct step *step, struct leg *leg, const struct sip_messag
 {
 	step_reply(step, bye, &ok);
 	if (leg->role == LEG_NO_ROLE) {
-		release_quietly(step, leg);
+		roleless_leg_leaves(step, leg, bye);
 	} else if (session_sibling(step->session, leg)) {
 		fork_leaves(step, leg, bye);
 	} else if (leg->role == LEG_REMOTE) {
 		release_quietly(step, leg);
-		ending_begin(step, (struct ending){ .by = ACTOR_PSAP,
-		                                    .why = "bye",
-		                                    .farewell = headers_passing(step, bye) });
+		ending_begin(step, ending_by(step, leg, bye));
 	} else {
 		party_leaves(step, leg, bye);
 	}
@@ -147,7 +165,7 @@ void hangup_take_cancel(struct step *step, const struct sip_message *cancel)
 	/* RFC 3261, 9.2: with the tag of the INVITE's response. */
 	struct span tag = name_of(step->arena, session->id, session_leg(session, invite->leg)->tag);
 	struct sip_return path = sip_return_of(step->arena, cancel);
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	step_respond(step, &path, tag, NO_SPAN, &ok);
 
 	if (invite->earlier_path.key == key) {

@@ -6,8 +6,8 @@
 #include "call/states.h"
 
 enum {
-	/* Long enough for the failure to have left, and for its first repeats. */
-	FAILURE_KEPT_IN_T1 = 4
+	/* By then the failure has been sent five times. */
+	FAILURE_KEPT_IN_T1 = 16
 };
 
 static const struct response trying = { .status = 100 };
@@ -88,7 +88,7 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
                      const struct response *response)
 {
 	struct session *session = step->session;
-	step_take_care(step, response->status == 481 ? PRECAUTION_ASK : PRECAUTION_WRITE);
+	step->must_write = true;
 	stop_repeating(step, request);
 	request->text = request->offer = NO_SPAN;
 	if (response->status >= 300)
@@ -101,6 +101,9 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
 	} else if (response->status < 300) {
 		MOVE(session, incoming_states, request->state, INCOMING_ACCEPTED);
 		request->leg = leg->number;
+		/* Its 2xx record-routes this node, so the ACK comes here whoever had the INVITE first. */
+		if (request->is_initial)
+			request->takeovers = session->takeovers;
 		start_repeating(step, request, leg, response);
 	} else {
 		/* The sender has had its 100 and will not ask again, so a successor must repeat this. */
@@ -129,7 +132,7 @@ void incoming_respond_reliably(struct step *step, struct incoming *request, stru
 	struct response numbered = *response;
 	headers_add(step, &numbered.content, text_span(&rseq));
 
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	incoming_respond(step, request, leg, &numbered);
 	start_repeating(step, request, leg, &numbered);
 }
@@ -186,7 +189,7 @@ void incoming_replace(struct step *step, struct incoming *request, const struct 
 		request->earlier_path = request->path;
 	}
 	request->path = path;
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 
 	if (request->method == SIP_INVITE)
 		step_respond(step, &request->path, NO_SPAN, NO_SPAN, &trying);

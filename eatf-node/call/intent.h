@@ -19,6 +19,7 @@ struct intent {
 		key; /* that the session is found under (see match_keys()); empty if the INVITE has none */
 	struct handset_keys handset;
 	struct span numbers; /* asserted */
+	bool names_owner;    /* it follows a 305 in which another node has named this one as the owner */
 };
 
 /* `is_redirected` as in rule C7. */

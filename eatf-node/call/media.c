@@ -30,7 +30,7 @@ static void replace(struct step *step, const struct leg *leg, struct span *agree
 
 static void agree(struct step *step, struct leg *leg, struct span sent, struct span received)
 {
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	replace(step, leg, &leg->media.sent, sent, &step->session->sent_formats);
 	replace(step, leg, &leg->media.received, received, &step->session->psap_formats);
 	close_exchange(step, leg);

@@ -129,7 +129,7 @@ static uint64_t patience(const struct step *step, const struct outgoing *request
 void outgoing_send(struct step *step, struct outgoing *request)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	MOVE(step->session, outgoing_states, request->state, OUTGOING_SENT);
 	request->branch = ++step->session->serial;
 	request->cseq = ++leg->local_cseq;
@@ -213,7 +213,7 @@ void outgoing_conclude(struct step *step, struct outgoing *request, const struct
 
 void outgoing_let_go(struct step *step, struct outgoing *request)
 {
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	if (request->state == OUTGOING_PAUSED) {
 		outgoing_finish(step, request);
 	} else if (request->state == OUTGOING_SENT) {

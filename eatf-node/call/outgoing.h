@@ -3,9 +3,10 @@
 
 #include "call/step.h"
 
-/* With pauses of 100 to 300 ms, for a peer that is busy with a request from or to an earlier owner. */
+/* With pauses of 100 to 300 ms, for a peer that awaits a lost ACK, or is busy with an earlier owner's
+ * request. */
 enum {
-	INHERITED_TRIES = 60
+	PATIENT_TRIES = 60
 };
 
 /* After the last provisional response. The transaction gives up a minute sooner, if this node has it. */

@@ -52,14 +52,15 @@ static void pass_success(struct step *step, struct leg *from, struct incoming *a
 	incoming_respond(step, asker, to, &ok);
 }
 
-/* Rule T8: the PSAP would hang up on these. */
+/* Rules T6 and T8: the PSAP would hang up on these, though the call can go on. */
 static bool must_be_hidden(const struct session *session, const struct leg *from,
                            const struct sip_message *response)
 {
-	bool is_leaving =
-		from->role == LEG_RETAINED || (from->role == LEG_SERVING && transfer_is_pending(session));
-	return (is_leaving || from->role == LEG_CANDIDATE) &&
-	       (response->status == 408 || response->status == 481);
+	bool outlives_481 = session_role(session, LEG_RETAINED) || leg_unacknowledged_invite(session, from);
+	bool goes_on = transfer_is_pending(session) || (response->status == 481 && outlives_481);
+	bool is_spare = from->role == LEG_RETAINED || from->role == LEG_CANDIDATE ||
+	                (from->role == LEG_SERVING && goes_on);
+	return is_spare && (response->status == 408 || response->status == 481);
 }
 
 static void pass_response(struct step *step, struct leg *from, struct incoming *asker,
@@ -77,6 +78,10 @@ static void pass_response(struct step *step, struct leg *from, struct incoming *
 		incoming_refuse(step, asker, REFUSAL_CALLER_AWAY);
 	} else {
 		struct response failure = headers_passing_response(step, response);
+		/* The asker cannot know that a later request has overtaken its own (RFC 3261, 12.2.2). */
+		if (response->status == 500 && response->cseq < from->local_cseq && !response->is_local &&
+		    !sip_has(response, SIP_RETRY_AFTER))
+			headers_add(step, &failure.content, SPAN("Retry-After: 1\r\n"));
 		incoming_fail(step, asker, &failure);
 	}
 }
@@ -93,6 +98,8 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 	outgoing_conclude(step, relay, response);
 	if (response->status < 300 && leg_is_refreshed_by(relay->method))
 		refresh_take_response(step, from, response);
+	if (response->status < 300)
+		transfer_note_life(session, from);
 	if (response->status < 300 && is_exchange)
 		media_set_source(session, from,
 		                 !asker                     ? 0

@@ -2,15 +2,15 @@
 
 #include "call/acks.h"
 #include "call/incoming.h"
+#include "call/leg.h"
 #include "call/outgoing.h"
 #include "call/states.h"
 
 /* RFC 3261, 15. The ACK of an inherited 2xx may have gone to the earlier owner. */
 static bool must_wait_for_ack(const struct session *session, const struct leg *leg)
 {
-	const struct incoming *invite = session_incoming(session, leg->repeat.incoming);
-	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED &&
-	       !session_inherited(session, invite);
+	const struct incoming *invite = leg_unacknowledged_invite(session, leg);
+	return invite && !session_inherited(session, invite);
 }
 
 static void close_incoming(struct step *step, const struct leg *leg)
@@ -45,7 +45,7 @@ static void close_outgoing(struct step *step, const struct leg *leg)
 static void close_leg(struct step *step, struct leg *leg, enum leg_state state)
 {
 	struct session *session = step->session;
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	if (leg->role != LEG_NO_ROLE && !session_sibling(session, leg))
 		step_note(step, (struct session_event){ .kind = EVENT_LEG_ENDED,
 		                                        .actor = leg->peer,

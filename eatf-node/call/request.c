@@ -150,6 +150,13 @@ static struct incoming *accepted_invite(const struct session *session, const str
 	return invite && invite->state == INCOMING_ACCEPTED ? invite : NULL;
 }
 
+/* Of an INVITE that came on several branches, an ACK without the answer is that of a failure on one. */
+static bool acknowledges(const struct leg *leg, const struct incoming *invite, const struct sip_message *ack)
+{
+	bool lacks_answer = media_awaits_answer(leg, invite->number) && !sip_sdp(ack).size;
+	return invite->cseq == ack->cseq && !(lacks_answer && invite->earlier_path.key);
+}
+
 static struct incoming *stored_twin(const struct session *session, const struct leg *leg,
                                     const struct sip_message *message)
 {
@@ -167,7 +174,8 @@ static struct incoming *stored_twin(const struct session *session, const struct 
 static bool is_in_order(const struct session *session, const struct leg *leg,
                         const struct sip_message *message)
 {
-	bool is_return = leg->role == LEG_RETAINED && admission_is_return(message);
+	bool is_return =
+		(leg->role == LEG_RETAINED || transfer_is_pending(session)) && admission_is_return(message);
 	bool may_repeat = !is_return && (message->method != SIP_INVITE || session->takeovers);
 	return (uint64_t)message->cseq + may_repeat >= leg->next_remote_cseq;
 }
@@ -193,6 +201,7 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 	}
 	if (leg_is_refreshed_by(message->method))
 		leg_refresh_target(leg, message);
+	transfer_note_life(session, leg);
 	dispatch(step, leg, incoming_add(step, leg, message), message);
 }
 
@@ -249,7 +258,7 @@ void request_take(struct step *step, const struct sip_message *message)
 
 	if (message->method == SIP_ACK) {
 		struct incoming *invite = leg ? accepted_invite(session, leg) : NULL;
-		if (invite && invite->cseq == message->cseq)
+		if (invite && acknowledges(leg, invite, message))
 			relay_take_ack(step, invite, message);
 	} else if (leg) {
 		take_on_leg(step, leg, message);

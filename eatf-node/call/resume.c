@@ -44,7 +44,7 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 	if (request->state == OUTGOING_CANCELLED) {
 		outgoing_finish(step, request);
 	} else if (outgoing_is_wanted(request)) {
-		request->tries_left = INHERITED_TRIES;
+		request->tries_left = PATIENT_TRIES;
 		outgoing_send(step, request);
 	}
 }
@@ -52,7 +52,7 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 void resume_session(struct step *step)
 {
 	struct session *session = step->session;
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	session->takeovers++;
 	/* Tags and branches that the earlier owner made and never recorded must not be made again. */
 	session->serial += FENCE_STEP;

@@ -110,6 +110,8 @@ static bool is_needed(const struct session *session, const struct leg *leg)
 	EACH_OUTGOING(session, request)
 		if (request->leg == leg->number)
 			return true;
+	if (leg->party == session->transfer.denied)
+		return true;
 	/* The call record takes the caller's name from the remote leg. */
 	return leg->state != LEG_ENDED || (session->state == SESSION_ENDING && leg->peer == ACTOR_PSAP);
 }

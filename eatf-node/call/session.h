@@ -185,6 +185,7 @@ struct transfer {
 	uint64_t release_at; /* of the retained leg */
 	uint32_t informed;   /* the party that has been told the state of the ringing call */
 	uint32_t cancelled;  /* the party whose CANCEL crossed its 2xx */
+	uint32_t denied;     /* the party whose 481 has undone the last transfer */
 	/* The last transfer INVITE that failed, and how (rule T8). */
 	uint64_t refused_hash;
 	int refused_with;

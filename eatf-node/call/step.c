@@ -17,15 +17,9 @@ void step_add(struct step *step, struct action action)
 	step->last = added;
 }
 
-void step_take_care(struct step *step, enum precaution precaution)
-{
-	if (precaution > step->precaution)
-		step->precaution = precaution;
-}
-
 size_t step_next_place(struct step *step, size_t *count, size_t room)
 {
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	if (*count < room)
 		return (*count)++;
 	step->arena->failed = true;
@@ -66,8 +60,7 @@ void step_respond(struct step *step, const struct sip_return *path, struct span 
 
 void step_reply(struct step *step, const struct sip_message *request, const struct response *response)
 {
-	/* Only the session's owner may say that something of it does not exist. */
-	step_take_care(step, response->status == 481 ? PRECAUTION_ASK : PRECAUTION_WRITE);
+	step->must_write = true;
 	struct sip_return path = sip_return_of(step->arena, request);
 	step_respond(step, &path, name_of(step->arena, step->session->id, 0), NO_SPAN, response);
 }

@@ -36,13 +36,6 @@ struct action {
 	};
 };
 
-/* What must be so before a step's actions are carried out. Each includes those before it. */
-enum precaution {
-	PRECAUTION_NONE,  /* a successor can do without this step: it is written soon after */
-	PRECAUTION_WRITE, /* rule C3 */
-	PRECAUTION_ASK,   /* rule C4: it ends what another node may be serving by now */
-};
-
 struct step {
 	struct session *session;
 	const struct call_policy *policy;
@@ -50,12 +43,13 @@ struct step {
 	uint64_t now;        /* on the session's clock */
 	struct span node_id;
 
-	enum precaution precaution;
+	/* A successor must know of it, so its actions wait (rules C3 and C4). Else it is written soon after.
+	 */
+	bool must_write;
 	struct action *first, *last;
 };
 
 void step_add(struct step *step, struct action action);
-void step_take_care(struct step *step, enum precaution precaution);
 
 static inline bool step_is_due(const struct step *step, uint64_t deadline)
 {

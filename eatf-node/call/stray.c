@@ -5,6 +5,7 @@
 #include "call/names.h"
 #include "call/outgoing.h"
 #include "call/release.h"
+#include "call/transfer.h"
 #include "sip/sdp.h"
 
 static bool ack_is_to_come(const struct session *session, const struct leg *leg, uint32_t cseq)
@@ -24,8 +25,9 @@ static void turn_away(struct step *step, const struct sip_message *ok)
 	if (leg->ack_had_answer)
 		leg->media.sent = sdp_inactive_answer(step->arena, sip_sdp(ok));
 	acks_send_again(step, leg, ok->cseq);
-	release_leg(step, leg, NULL);
-	step_take_care(step, PRECAUTION_ASK);
+	/* Rule D4: the transfer that it presented is to be undone, and not the call ended. */
+	struct sip_content undo = { .headers = SPAN("Reason: SIP;cause=487\r\n") };
+	release_leg(step, leg, transfer_is_presented(ok->to.address) ? &undo : NULL);
 }
 
 /* Of the legs with these tags, one whose INVITE has had a 2xx. An early dialog that was given up is none. */
@@ -64,5 +66,4 @@ void stray_take_progress(struct step *step, const struct sip_message *progress)
 	struct leg *leg = leg_add_stray(step, progress);
 	release_quietly(step, leg);
 	outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
-	step_take_care(step, PRECAUTION_ASK);
 }

@@ -30,7 +30,7 @@ static void conclude(struct step *step, enum event_kind kind, int status, const 
 	event.took = (uint32_t)(step->now - transfer->started_at);
 	event.detail = span_of(why);
 	step_note(step, event);
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	transfer->incoming = 0;
 	transfer->started_at = transfer->deadline = 0;
 }
@@ -56,7 +56,10 @@ static struct span hash_text(struct arena *arena, struct span before, const stru
 {
 	struct text text = { .arena = arena };
 	text_add(&text, before);
-	text_add_hex(&text, transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
+	bool is_presented = transfer_is_presented(invite->to.address);
+	text_add_hex(&text, is_presented
+	                            ? span_hash(invite->to.address, 0)
+	                            : transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
 	return text_span(&text);
 }
 
@@ -81,6 +84,12 @@ void transfer_forget(struct step *step, const struct sip_message *cancel)
 	transfer->accepted.size = span_find(transfer->accepted, hash_text(step->arena, NO_SPAN, cancel));
 }
 
+void transfer_note_life(struct session *session, const struct leg *leg)
+{
+	if (session->transfer.cancelled == leg->party)
+		session->transfer.cancelled = 0;
+}
+
 void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,
                     const struct sip_message *message)
 {
@@ -89,6 +98,7 @@ void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming 
 	session->transfer.kind = kind;
 	session->transfer.incoming = request->number;
 	session->transfer.started_at = step->now;
+	session->transfer.denied = 0;
 	request->text = message->text;
 	ask_each_fork_anew(session);
 
@@ -233,8 +243,6 @@ void transfer_run_timers(struct step *step)
 {
 	if (!step_is_due(step, transfer_due(step->session)))
 		return;
-	/* A later owner may have given the call back to that leg. */
-	step_take_care(step, PRECAUTION_ASK);
 	if (transfer_is_pending(step->session))
 		transfer_refuse(step, REFUSAL_TRANSFER_TIMEOUT);
 	else

@@ -6,6 +6,14 @@
 
 #include "call/step.h"
 
+/* In the To of an INVITE that the E-RUA presents: see admission_mark(). */
+#define TRANSFER_MARK ";eatf-invite="
+
+static inline bool transfer_is_presented(struct span to)
+{
+	return span_contains(to, SPAN(TRANSFER_MARK));
+}
+
 static inline bool transfer_is_pending(const struct session *session)
 {
 	return session->transfer.state == TRANSFER_WAITING || session->transfer.state == TRANSFER_OFFERED;
@@ -22,6 +30,9 @@ bool transfer_was_accepted(struct arena *arena, const struct session *session,
 
 /* The last transfer INVITE was cancelled: a copy of it counts as new. */
 void transfer_forget(struct step *step, const struct sip_message *cancel);
+
+/* The leg's peer goes on with the call, so a CANCEL that crossed its 2xx was only a proxy's. */
+void transfer_note_life(struct session *session, const struct leg *leg);
 
 /* The request's leg is the candidate by now. */
 void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming *request,

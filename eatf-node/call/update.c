@@ -67,8 +67,9 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 	struct outgoing *update = outgoing_add(step, remote, PURPOSE_UPDATE, method,
 	                                       content_for(step, access, remote, &request));
 	update->party = access->party;
-	if (session->takeovers)
-		update->tries_left = INHERITED_TRIES;
+	/* No MSC waits for an offer that gives the media back, and without it the caller has no voice. */
+	if (session->takeovers || access->role == LEG_SERVING)
+		update->tries_left = PATIENT_TRIES;
 	session->rewrites_sdp = true;
 	media_give_offer(step, remote, &update->content, offer, update->number);
 	outgoing_send(step, update);
@@ -165,7 +166,7 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
 	if (remote->role != LEG_REMOTE)
 		return;
 
-	step_take_care(step, PRECAUTION_WRITE);
+	step->must_write = true;
 	if (response->status < 300) {
 		remote->media_from = is_wanted ? update->party : 0;
 		refresh_take_response(step, remote, response);

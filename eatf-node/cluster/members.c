@@ -122,16 +122,24 @@ void members_take_listing(struct members *members, const struct store_item *item
 	}
 }
 
+static bool tell_sites_apart(const struct members *members)
+{
+	EACH_MEMBER_OF(members, members_known(members), member)
+		if (member->is_listed && strcmp(member->said.site, members->self.site) != 0)
+			return true;
+	return false;
+}
+
 bool members_are_all_lapsing(const struct members *members, uint64_t time)
 {
 	const char *last_site = NULL;
-	bool has_several_sites = false;
+	bool has_several_sites = false, has_sites = tell_sites_apart(members);
 	EACH_MEMBER_OF(members, members_known(members), member) {
-		if (!member->is_listed || !strcmp(member->said.site, members->self.site))
+		if (!member->is_listed || (has_sites && !strcmp(member->said.site, members->self.site)))
 			continue;
 		if (member->lease_age < time)
 			return false;
-		has_several_sites |= last_site && strcmp(member->said.site, last_site) != 0;
+		has_several_sites |= last_site && (!has_sites || strcmp(member->said.site, last_site) != 0);
 		last_site = member->said.site;
 	}
 	return has_several_sites;

@@ -57,7 +57,10 @@ void members_set_peers(struct members *members, struct span peers, uint64_t now)
 void members_take_listing(struct members *members, const struct store_item *items, size_t count,
                           uint64_t now);
 
-/* Whether it shows two or more other sites, and no node of theirs has renewed its lease within that time. */
+/*
+ * Whether it shows two or more other sites, and no node of theirs has renewed its lease within that time. If
+ * all nodes name one site, as when `site` is not set, each may be a site of its own.
+ */
 bool members_are_all_lapsing(const struct members *members, uint64_t time);
 
 /* A node has sent a probe. That does not show that it can be reached. */
@@ -68,6 +71,12 @@ void member_falls_silent(struct member *member, uint64_t now);
 
 /* Drops those that nothing has named for a minute. */
 void members_forget_old(struct members *members, uint64_t now);
+
+/* A hash of the boot id that it last gave. */
+static inline uint64_t member_boot(const struct member *member)
+{
+	return span_hash(span_of(member->said.boot), 0);
+}
 
 static inline bool member_is_silent(const struct member *member, uint64_t now)
 {

@@ -21,12 +21,17 @@ uint64_t via_forwarded_key(struct span branch)
 	               : 0;
 }
 
+uint64_t via_next_forwarded_key(struct sip_values *vias)
+{
+	struct span branch;
+	return sip_param(sip_next_value(vias), "branch", &branch) ? via_forwarded_key(branch) : 0;
+}
+
 unsigned via_count_forwardings(const struct sip_message *request)
 {
 	struct sip_values vias = { .message = request, .kind = SIP_VIA };
 	unsigned count = 0;
-	for (struct span branch;
-	     sip_param(sip_next_value(&vias), "branch", &branch) && via_forwarded_key(branch);)
+	while (via_next_forwarded_key(&vias))
 		count++;
 	return count;
 }

@@ -9,6 +9,8 @@ struct span via_forwarding_branch(struct arena *arena, uint64_t key, uint64_t ta
 /* The key in such a branch, or 0 for any other. */
 uint64_t via_forwarded_key(struct span branch);
 
+/* The same of the next Via. */
+uint64_t via_next_forwarded_key(struct sip_values *vias);
 unsigned via_count_forwardings(const struct sip_message *request);
 
 /* Whether a response that is about to be sent may have such a Via on top. Needs no parsing. */

@@ -56,7 +56,7 @@ void actions_perform(struct engine *engine, struct span id, const struct action 
 	for (const struct action *action = first; action; action = action->next) {
 		switch (action->kind) {
 		case ACTION_RESPOND:
-			forwarding_respond(engine, action->key, &action->hop, action->status, action->bytes);
+			detours_respond(engine, action->key, &action->hop, action->status, action->bytes);
 			break;
 		case ACTION_CLAIM:
 			transactions_claim(engine->transactions, action->key, action->method, &action->hop,

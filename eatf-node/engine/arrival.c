@@ -3,13 +3,10 @@
 #include "call/names.h"
 #include "cluster/via.h"
 #include "engine/anchoring.h"
-#include "engine/outcome.h"
 #include "engine/reply.h"
 #include "engine/report.h"
 #include "engine/state.h"
 #include "engine/work.h"
-
-static const struct response ok = { .status = 200 };
 
 static struct span owner_of(const struct engine *engine, uint64_t key)
 {
@@ -84,8 +81,7 @@ static void answer_options(struct engine *engine, const struct sip_message *opti
 	answer_in_passing(engine, options, &response);
 }
 
-/* To the session here, or else on a search for it. */
-static void deliver(struct engine *engine, const struct sip_message *message, struct span id)
+void arrival_deliver(struct engine *engine, const struct sip_message *message, struct span id)
 {
 	struct entry *entry = table_find(engine, id);
 	if (entry_is_served(entry) && inquiries_wait_for(engine, id))
@@ -106,62 +102,16 @@ void arrival_take_response(struct engine *engine, const struct sip_message *resp
 	/* A new owner sends every request again but the INVITEs. */
 	bool matters_elsewhere = response->method == SIP_INVITE && !response->is_local;
 	if (response->status != 100 && (matters_elsewhere || entry_is_served(table_find(engine, id))))
-		deliver(engine, response, id);
+		arrival_deliver(engine, response, id);
 }
 
-static void take_cancel(struct engine *engine, const struct sip_message *cancel)
+/* A proxy that has given a stalled node up cancels that branch, but only after a 100 (RFC 3261, 9.1). */
+static void take_transfer(struct engine *engine, const struct sip_message *invite)
 {
-	uint64_t key = sip_transaction_key(cancel, SIP_INVITE);
-	struct inquiry *inquiry = inquiry_of_request(engine, key);
-	struct span id = NO_SPAN;
-	bool is_known = transactions_find(engine->transactions, key, &id, NULL);
-	id = arena_copy(&engine->arena, id);
-	const struct entry *entry = table_find(engine, id);
-
-	if (inquiry) {
-		work_claim_transaction(engine, cancel, id);
-		reply(engine, cancel, &ok);
-		outcome_cancel(inquiry, cancel);
-	} else if (engine->arena.failed) {
-		transactions_forget(engine->transactions, sip_transaction_key(cancel, SIP_CANCEL));
-	} else if (!is_known) {
-		refuse(engine, cancel, REFUSAL_NO_TRANSACTION);
-		forwarding_spread_cancel(engine, cancel);
-	} else if (!id.size || (entry && entry->phase == STORE_ENDED)) {
-		reply(engine, cancel, &ok);
-	} else {
-		deliver(engine, cancel, id);
-	}
-}
-
-/* Its INVITE may belong to a session that the node is about to take back from its earlier boot. */
-static bool cancel_is_early(const struct engine *engine, const struct sip_message *cancel)
-{
-	return lease_may_inherit(engine) &&
-	       !transactions_find(engine->transactions, sip_transaction_key(cancel, SIP_INVITE), NULL, NULL);
-}
-
-static void on_cancel_kept(struct timer *timer)
-{
-	struct inquiry *kept = CONTAINER_OF(timer, struct inquiry, timer);
-	struct engine *engine = kept->engine;
-	struct sip_message cancel;
-	bool is_parsed = inquiry_parse(kept, kept->text, &cancel);
-	if (engine_now(engine) < kept->waits_until && (!is_parsed || cancel_is_early(engine, &cancel))) {
-		timer_start(&engine->timers, timer, RETRY_DELAY, on_cancel_kept);
-		return;
-	}
-	if (is_parsed)
-		take_cancel(engine, &cancel);
-	inquiry_close(kept);
-}
-
-static void keep_cancel(struct engine *engine, const struct sip_message *cancel)
-{
-	struct inquiry *kept = inquiry_open(engine, cancel, NO_SPAN);
-	if (kept) {
-		kept->is_traced = true;
-		timer_start(&engine->timers, &kept->timer, RETRY_DELAY, on_cancel_kept);
+	struct inquiry *inquiry = inquiry_open(engine, invite, NO_SPAN);
+	if (inquiry && engine->config->has_store && engine_now(engine) < engine->backlog_until) {
+		transactions_send_trying(engine->transactions, inquiry->key);
+		inquiry_pause(inquiry, engine->config->probe_timeout);
 	}
 }
 
@@ -186,7 +136,7 @@ static void take_invite(struct engine *engine, const struct sip_message *invite)
 	} else {
 		transactions_receive(engine->transactions, invite);
 		if (intent.kind == INTENT_TRANSFER)
-			inquiry_open(engine, invite, NO_SPAN);
+			take_transfer(engine, invite);
 		else
 			anchoring_take(engine, invite, &intent);
 	}
@@ -213,18 +163,16 @@ static void take_sound(struct engine *engine, const struct sip_message *message)
 	}
 	if (!message->status || !sip_has(message, SIP_EATF_NODE))
 		trace(engine, message);
-	if (!transactions_receive(engine->transactions, message))
+	if (!transactions_receive(engine->transactions, message) || forwarding_take_ack(engine, message))
 		return;
 
 	struct span id = message->status ? NO_SPAN : name_session_of(message);
 	if (message->status)
 		arrival_take_response(engine, message);
-	else if (message->method == SIP_CANCEL && cancel_is_early(engine, message))
-		keep_cancel(engine, message);
 	else if (message->method == SIP_CANCEL)
-		take_cancel(engine, message);
+		cancels_take(engine, message);
 	else if (id.size)
-		deliver(engine, message, id);
+		arrival_deliver(engine, message, id);
 	else
 		refuse(engine, message, REFUSAL_NO_DIALOG);
 }

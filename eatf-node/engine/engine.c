@@ -7,7 +7,10 @@
 #include <stdlib.h>
 
 enum {
-	TIMERS_A_TURN = 128
+	TIMERS_A_TURN = 128,
+	/* No proxy should give a node up sooner (rule C3). */
+	STALL_LEAST = 200,
+	BACKLOG_TIME = 20
 };
 
 uint64_t engine_random(struct engine *engine)
@@ -101,7 +104,8 @@ void engine_free(struct engine *engine)
 {
 	if (!engine)
 		return;
-	forwarding_close(engine);
+	cancels_close(engine);
+	detours_close(engine);
 	inquiries_close(engine);
 	table_close(engine);
 	probes_close(engine);
@@ -115,6 +119,9 @@ void engine_free(struct engine *engine)
 
 void engine_set_time(struct engine *engine, uint64_t now)
 {
+	uint64_t due = timers_next(&engine->timers);
+	if (now - engine_now(engine) >= STALL_LEAST && due < now && now - due >= STALL_LEAST)
+		engine->backlog_until = now + BACKLOG_TIME;
 	engine->timers.now = now;
 }
 

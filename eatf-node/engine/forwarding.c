@@ -4,18 +4,9 @@
 #include "engine/report.h"
 #include "engine/state.h"
 
-#include <stdlib.h>
-#include <utlist.h>
-
 enum {
-	FORWARDINGS_MOST = 2,
-	DETOURS_MOST = 1024
+	FORWARDINGS_MOST = 2
 };
-
-static uint64_t boot_of(const struct member *member)
-{
-	return span_hash(span_of(member->said.boot), 0);
-}
 
 static struct span branch_of(const struct inquiry *inquiry, struct arena *arena)
 {
@@ -43,21 +34,6 @@ void forwarding_cancel(struct inquiry *inquiry, const struct sip_message *cancel
 		transactions_cancel(engine->transactions, branch, reasons);
 }
 
-void forwarding_spread_cancel(struct engine *engine, const struct sip_message *cancel)
-{
-	/* The copies name this node, so that none is spread again. */
-	if (!engine->config->has_store || sip_has(cancel, SIP_EATF_NODE))
-		return;
-	struct span rest = cancel->text, start_line = span_cut_line(&rest);
-	struct text copy = { .arena = &engine->arena };
-	PUT(&copy, start_line, "\r\nEATF-Node: ");
-	description_put(&copy, engine_describe(engine));
-	PUT(&copy, "\r\n", rest);
-	EACH_MEMBER_OF(&engine->members, members_others(&engine->members), member)
-		if (member->is_reachable && !engine->arena.failed)
-			engine_send(engine, &member->hop, text_span(&copy), NO_SPAN);
-}
-
 static void on_watch_due(struct timer *timer);
 
 /* The sender has had a 100 (Trying) and relies on this node, so the request must outlive the owner. */
@@ -67,7 +43,7 @@ static void on_owner_probed(struct canvass *canvass)
 	struct engine *engine = inquiry->engine;
 	if (!transactions_find(engine->transactions, inquiry->key, NULL, NULL)) {
 		inquiry_close(inquiry);
-	} else if (canvass->answered && boot_of(inquiry->target) == inquiry->target_boot) {
+	} else if (canvass->answered && member_boot(inquiry->target) == inquiry->target_boot) {
 		timer_start(&engine->timers, &inquiry->timer, engine->config->call.t1, on_watch_due);
 	} else {
 		inquiry->waits_until = engine_now(engine) + engine->config->store_wait;
@@ -86,10 +62,12 @@ static bool send_request(struct search *search, const struct member *owner)
 	struct engine *engine = search->engine;
 	struct arena *arena = &engine->arena;
 	const struct sip_message *request = &search->message;
+	/* The ACK of a failure names its INVITE, whose transaction the owner may have inherited. */
+	uint64_t key =
+		sip_transaction_key(request, request->method == SIP_ACK ? SIP_INVITE : request->method);
 	struct sip_dispatch dispatch = {
 		.method = request->method,
-		.branch = via_forwarding_branch(arena, sip_transaction_key(request, request->method),
-		                                boot_of(owner)),
+		.branch = via_forwarding_branch(arena, key, member_boot(owner)),
 		.next_hops = member_uri(arena, owner),
 		.preferred = owner->hop.address,
 		.owner = span_of(search->inquiry->session),
@@ -105,9 +83,11 @@ static bool send_request(struct search *search, const struct member *owner)
 /* These belong to a transaction that the owner has inherited, and would not match it under another Via. */
 static void pass_as_it_is(struct search *search, const struct member *owner)
 {
-	if (search->message.method == SIP_CANCEL)
-		reply(search->engine, &search->message, &(struct response){ .status = 200 });
-	engine_send(search->engine, &owner->hop, search->message.text, span_of(search->inquiry->session));
+	if (search->message.status)
+		engine_send(search->engine, &owner->hop, search->message.text,
+		            span_of(search->inquiry->session));
+	else
+		cancels_pass_on(search->engine, &search->message);
 	inquiry_close(search->inquiry);
 }
 
@@ -115,10 +95,10 @@ static void watch(struct inquiry *inquiry, struct member *owner)
 {
 	struct engine *engine = inquiry->engine;
 	struct sip_message cancel;
-	if (inquiry->target_boot != boot_of(owner))
+	if (inquiry->target_boot != member_boot(owner))
 		forwarding_abandon(inquiry);
 	inquiry->target = owner;
-	inquiry->target_boot = boot_of(owner);
+	inquiry->target_boot = member_boot(owner);
 	inquiry_set_finding(inquiry, SESSION_WITH_LIVE_OWNER, NULL);
 	inquiry_enter(inquiry, INQUIRY_FORWARDED);
 	timer_start(&engine->timers, &inquiry->timer, engine->config->probe_timeout, on_watch_due);
@@ -141,15 +121,15 @@ void forwarding_start(struct search *search, struct member *owner)
 		watch(search->inquiry, owner);
 }
 
-/* By its Vias alone, as a stateless proxy does. */
-static void return_by_via(struct engine *engine, const struct sip_message *response)
+bool forwarding_take_ack(struct engine *engine, const struct sip_message *message)
 {
-	struct span bytes = sip_compose_returned(&engine->arena, response);
-	struct sip_message returned;
-	struct sip_hop hop;
-	if (sip_parse(&engine->arena, bytes, &returned) && !engine->arena.failed &&
-	    via_hop(&returned, &hop) && networks_contain(engine->config->trusted, &hop.address))
-		forwarding_respond(engine, 0, &hop, response->status, bytes);
+	if (message->method != SIP_ACK || !via_forwarded_key(message->via.branch))
+		return false;
+	struct sip_values vias = { .message = message, .kind = SIP_VIA };
+	for (uint64_t key; (key = via_next_forwarded_key(&vias));)
+		if (transactions_take_ack(engine->transactions, key))
+			return true;
+	return false;
 }
 
 static void on_failed(struct inquiry *inquiry, const struct sip_message *failure)
@@ -177,74 +157,16 @@ bool forwarding_take_response(struct engine *engine, const struct sip_message *r
 
 	struct sip_hop hop;
 	if (!transactions_find(engine->transactions, key, NULL, &hop)) {
-		return_by_via(engine, response);
+		detours_return_by_via(engine, response);
 	} else if (is_awaited || response->status / 100 == 2) {
 		struct span bytes = sip_compose_returned(&engine->arena, response);
 		if (engine->arena.failed && inquiry && response->status >= 200)
 			search_again(inquiry);
 		if (engine->arena.failed)
 			return true;
-		forwarding_respond(engine, key, &hop, response->status, bytes);
+		detours_respond(engine, key, &hop, response->status, bytes);
 	}
 	if (inquiry && response->status >= 200 && (is_awaited || response->status < 300))
 		inquiry_close(inquiry);
 	return true;
-}
-
-struct detour {
-	struct detour *next, *prev;
-	struct canvass canvass;
-	struct span response;
-};
-
-static void remove_detour(struct engine *engine, struct detour *detour)
-{
-	canvass_stop(&detour->canvass);
-	/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the list has at least this one. */
-	DL_DELETE(engine->detours.all, detour);
-	engine->detours.count--;
-	free(detour);
-}
-
-static void on_forwarder_probed(struct canvass *canvass)
-{
-	struct detour *detour = CONTAINER_OF(canvass, struct detour, canvass);
-	struct engine *engine = canvass->engine;
-	struct sip_message response;
-	if (!canvass->answered && sip_parse(&engine->arena, detour->response, &response))
-		return_by_via(engine, &response);
-	remove_detour(engine, detour);
-}
-
-static void watch_forwarder(struct engine *engine, struct span bytes)
-{
-	struct sip_message response;
-	if (!sip_parse(&engine->arena, bytes, &response) || engine->detours.count == DETOURS_MOST)
-		return;
-	const struct member *forwarder = members_find(&engine->members, response.via.sent_by);
-	struct detour *detour = forwarder ? malloc(sizeof(*detour) + bytes.size) : NULL;
-	if (!detour)
-		return;
-
-	*detour = (struct detour){ .response = bytes };
-	char *free_room = (char *)(detour + 1);
-	span_move_to(&free_room, &detour->response);
-	DL_APPEND(engine->detours.all, detour);
-	engine->detours.count++;
-	canvass_one(engine, &detour->canvass, forwarder, on_forwarder_probed);
-}
-
-void forwarding_respond(struct engine *engine, uint64_t key, const struct sip_hop *hop, int status,
-                        struct span bytes)
-{
-	transactions_respond(engine->transactions, key, hop, status, bytes);
-	if (status > 100 && via_may_lead_to_forwarder(bytes))
-		watch_forwarder(engine, bytes);
-}
-
-void forwarding_close(struct engine *engine)
-{
-	struct detour *detour, *next;
-	DL_FOREACH_SAFE(engine->detours.all, detour, next)
-		remove_detour(engine, detour);
 }

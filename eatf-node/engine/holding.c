@@ -6,21 +6,10 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-static bool alters_a_dialog(const struct action *action)
-{
-	return action->kind == ACTION_REQUEST &&
-	       (action->method == SIP_BYE || action->method == SIP_INVITE || action->method == SIP_UPDATE);
-}
-
 bool holding_must_ask(const struct entry *entry, const struct step *step)
 {
 	/* Nobody can have taken what was never written. */
-	if (!entry->revision || step->precaution == PRECAUTION_NONE)
-		return false;
-	for (const struct action *action = step->first; action; action = action->next)
-		if (alters_a_dialog(action))
-			return true;
-	return step->precaution == PRECAUTION_ASK;
+	return entry->revision && step->must_write && step->first;
 }
 
 struct held *held_new(struct entry *entry, const struct step *step, const struct sip_message *cause)

@@ -16,7 +16,7 @@ struct engine_status engine_status(const struct engine *engine)
 		.unsaved = engine->table.tallies[TALLY_UNSAVED],
 		.entries = engine->table.count,
 		.transactions = transactions_count(engine->transactions),
-		.inquiries = engine->inquiries.count + engine->detours.count,
+		.inquiries = engine->inquiries.count + engine->detours.count + engine->cancels.count,
 	};
 }
 

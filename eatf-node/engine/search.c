@@ -16,9 +16,11 @@ static bool parse(struct search *search, struct inquiry *inquiry)
 	*search = (struct search){ .engine = engine, .inquiry = inquiry };
 	if (!inquiry_parse(inquiry, inquiry->text, &search->message))
 		return false;
-	if (search_is_transfer(search))
+	if (search_is_transfer(search)) {
 		search->intent = intent_of(&engine->arena, &engine->config->call, &search->message,
 		                           inquiry->kind != REQUEST_FRESH_TRANSFER);
+		search->intent.names_owner = redirect_role_of(&search->message) == CONTACT_OWNER;
+	}
 	return !engine->arena.failed;
 }
 
@@ -103,7 +105,11 @@ static void take_candidates(struct search *search, const struct store_reply *rep
                             enum whereabouts otherwise)
 {
 	struct choice choice = candidates_choose(search, reply->items, reply->item_count);
-	inquiry_set_session(search->inquiry, choice.id);
+	/* A silent store does not undo an earlier match: the nodes can still be asked for that session. */
+	bool keeps_match = !choice.count && reply->result != STORE_DONE &&
+	                   !table_find(search->engine, span_of(search->inquiry->session));
+	if (!keeps_match)
+		inquiry_set_session(search->inquiry, choice.id);
 	if (choice.has_failed)
 		search_again(search->inquiry);
 	else if (choice.count > 1)
@@ -194,7 +200,7 @@ static void ask_store(struct search *search)
 static bool is_matched_here(struct search *search)
 {
 	struct inquiry *inquiry = search->inquiry;
-	if (!inquiry->session[0] && redirect_role_of(&search->message) != CONTACT_OWNER)
+	if (!inquiry->session[0] && !search->intent.names_owner)
 		return false;
 	struct choice choice = candidates_choose(search, NULL, 0);
 	if (choice.count != 1 || (inquiry->session[0] && !span_equal(choice.id, span_of(inquiry->session))))

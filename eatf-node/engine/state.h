@@ -2,6 +2,8 @@
 #pragma once
 
 #include "common/log.h"
+#include "engine/cancels.h"
+#include "engine/detours.h"
 #include "engine/drain.h"
 #include "engine/engine.h"
 #include "engine/errands.h"
@@ -24,6 +26,7 @@ struct engine {
 	struct transactions *transactions;
 	struct log_limit complaints;
 	bool is_overloaded;
+	uint64_t backlog_until; /* after a stall: what comes before then may have waited all that time */
 
 	struct arena arena;      /* lasts for one event */
 	struct arena step_arena; /* lasts as long as `session`: until the next is unpacked */
@@ -38,6 +41,7 @@ struct engine {
 	struct probes probes;
 	struct inquiries inquiries;
 	struct detours detours;
+	struct cancels cancels;
 	struct lease lease;
 	struct drain drain;
 };

@@ -1,6 +1,7 @@
 #include "engine/takeover.h"
 
 #include "call/names.h"
+#include "call/transfer.h"
 #include "engine/anchoring.h"
 #include "engine/report.h"
 #include "engine/state.h"
@@ -24,6 +25,15 @@ enum record_result takeover_read(struct engine *engine, const struct store_item 
 	return result;
 }
 
+/* A restarted node may have refused a repeat of the transfer, for want of the session. */
+static void drop_refused_transfer(struct engine *engine, struct step *step)
+{
+	const struct incoming *invite = transfer_request(step->session);
+	if (invite && !invite->earlier_path.key &&
+	    transactions_has_refused(engine->transactions, invite->path.key))
+		call_drop_transfer(step);
+}
+
 bool takeover_claim(struct engine *engine, const struct store_item *item, const struct envelope *envelope,
                     enum succession succession)
 {
@@ -39,6 +49,7 @@ bool takeover_claim(struct engine *engine, const struct store_item *item, const 
 
 	struct step step = work_step(engine, entry_clock(entry));
 	call_resume(&step, succession);
+	drop_refused_transfer(engine, &step);
 	bool lacks_number = call_lacks_number(step.policy, step.session);
 	if (!work_commit(entry, &step, NULL) || entry->revision == item->revision) {
 		table_remove(entry);

@@ -125,8 +125,8 @@ bool work_commit(struct entry *entry, struct step *step, const struct sip_messag
 		return false;
 
 	if (is_over || entry->is_claim)
-		step_take_care(step, PRECAUTION_WRITE);
-	bool must_write = engine->config->has_store && step->precaution != PRECAUTION_NONE;
+		step->must_write = true;
+	bool must_write = engine->config->has_store && step->must_write;
 	struct held *held = NULL;
 	if (must_hold(entry, step, must_write) && !(held = held_new(entry, step, cause)))
 		return false;
@@ -194,7 +194,7 @@ bool work_doubt(struct entry *entry)
 
 void work_turn_away(struct engine *engine, struct span id, const struct sip_message *response)
 {
-	if (response->method != SIP_INVITE || response->status / 100 != 2)
+	if (response->method != SIP_INVITE || response->status >= 300)
 		return;
 	arena_reset(&engine->step_arena);
 	struct step step = work_step(engine, 1);

@@ -224,6 +224,7 @@ static const struct field transfer_fields[] = {
 	[9] = NUMBER(refused_hash),
 	[10] = UP_TO(refused_with, STATUS_MOST),
 	[12] = TEXT(accepted, TEXT_VALUE),
+	[13] = NUMBER(denied),
 };
 static const struct layout transfer_layout = LAYOUT(transfer_fields);
 #undef WHOLE

@@ -90,20 +90,27 @@ static void take_request(struct transactions *set, uint64_t key, const struct si
 		enter(server, SERVER_TRYING, server->base.deadline, set->timers->now + TRYING_DELAY);
 }
 
-static bool receive_ack(struct transactions *set, const struct sip_message *ack)
+void transactions_send_trying(struct transactions *transactions, uint64_t key)
 {
-	struct server *server = find(set, sip_transaction_key(ack, SIP_INVITE));
+	struct server *server = find(transactions, key);
+	if (server && server->state == SERVER_TRYING)
+		transaction_wake_at(&server->base, transactions->timers->now, on_timer);
+}
+
+bool transactions_take_ack(struct transactions *transactions, uint64_t key)
+{
+	struct server *server = find(transactions, key);
 	if (server && server->state == SERVER_COMPLETED) {
 		transaction_keep(&server->base, &server->base.bytes, NO_SPAN);
-		enter(server, SERVER_CONFIRMED, after_t1s(set, T4_IN_T1), NEVER);
+		enter(server, SERVER_CONFIRMED, after_t1s(transactions, T4_IN_T1), NEVER);
 	}
-	return !server || server->state != SERVER_CONFIRMED;
+	return server && server->state == SERVER_CONFIRMED;
 }
 
 bool server_receive(struct transactions *set, const struct sip_message *request)
 {
 	if (request->method == SIP_ACK)
-		return receive_ack(set, request);
+		return !transactions_take_ack(set, sip_transaction_key(request, SIP_INVITE));
 
 	uint64_t key = sip_transaction_key(request, request->method);
 	const struct server *server = find(set, key);
@@ -175,6 +182,13 @@ bool transactions_find(const struct transactions *transactions, uint64_t key, st
 	if (server && hop)
 		*hop = server->base.hop;
 	return server != NULL;
+}
+
+bool transactions_has_refused(const struct transactions *transactions, uint64_t key)
+{
+	const struct server *server = find(transactions, key);
+	return server && server->base.method == SIP_INVITE &&
+	       (server->state == SERVER_COMPLETED || server->state == SERVER_CONFIRMED);
 }
 
 void transactions_forget(struct transactions *transactions, uint64_t key)

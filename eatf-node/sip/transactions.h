@@ -65,6 +65,10 @@ void transactions_update_gauges(struct transactions *transactions);
  * of an INVITE has had its ACK.
  */
 bool transactions_receive(struct transactions *transactions, const struct sip_message *message);
+/* Sends that 100 now. */
+void transactions_send_trying(struct transactions *transactions, uint64_t key);
+/* For an ACK that has come under another Via. True if it is that of a failure to the INVITE with this key. */
+bool transactions_take_ack(struct transactions *transactions, uint64_t key);
 
 /*
  * Sends a response, on its transaction if there is one; a final response to a transaction that has had one is
@@ -84,6 +88,8 @@ void transactions_claim(struct transactions *transactions, uint64_t key, enum si
 bool transactions_find(const struct transactions *transactions, uint64_t key, struct span *owner,
                        struct sip_hop *hop);
 
+/* Whether the INVITE with this key has had a failure from this node. */
+bool transactions_has_refused(const struct transactions *transactions, uint64_t key);
 /* Drops a server transaction, so that the request counts as new if it comes again. */
 void transactions_forget(struct transactions *transactions, uint64_t key);
 

@@ -108,6 +108,55 @@ SCENARIO_EACH(c4_a_thawed_owner_does_no_harm, with_store)
 	check(metric(node_a, "eatf_ownership_conflicts_total", NULL) == 1);
 }
 
+SCENARIO(c4_a_thawed_owner_without_a_store_leaves_the_answer_to_its_successor)
+{
+	start_cluster(2);
+	placed_call();
+	progresses(psap, handset, 183);
+	node_freezes(node_a);
+	handset->node = psap->node = node_b;
+	sends(handset, "INFO");
+	awaits(psap, "INFO", PROBE_TIMEOUT);
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+	node_thaws(node_a);
+	store_cuts_off(node_a);
+
+	answers(psap, "INVITE", 200);
+	check(receives(handset, "200 INVITE")->node == node_b);
+	acks(handset);
+	receives(psap, "ACK");
+}
+
+SCENARIO(c4_a_thawed_owner_without_a_store_passes_a_transfer_on)
+{
+	call_in_cluster(2);
+	node_freezes(node_a);
+	is_transferred_at(node_b);
+	node_thaws(node_a);
+	store_cuts_off(node_a);
+
+	struct party *second = new_party(MSC, "second msc");
+	invites(second, .uri = format("sip:" E_STN_SR "@%s;eatf=owner", node_a->address), .route = "");
+	check(receives(psap, "INVITE")->node == node_b);
+	all_oblige(SECONDS(1));
+}
+
+SCENARIO(c4_a_thawed_node_gives_the_proxy_time_to_cancel_a_transfer)
+{
+	call_in_cluster(2);
+	node_freezes(node_a);
+	after(SECONDS(1));
+	node_thaws(node_a);
+	check(invites(msc)->response && msc->invite->response->status == 100);
+	quiet_for(PROBE_TIMEOUT - 1);
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	quiet_for(SECONDS(1));
+	struct party *second = new_party(MSC, "second msc");
+	transfers(second);
+}
+
 SCENARIO(c4_a_thawed_owner_finds_out_by_itself)
 {
 	call_in_cluster(2);
@@ -183,6 +232,55 @@ SCENARIO(c9_the_answer_goes_past_a_dead_forwarder)
 	check(awaits(msc, "200 INVITE", PROBE_TIMEOUT)->node == node_a);
 }
 
+static void (*const departures[])(struct node *node) = { node_dies, node_restarts };
+
+SCENARIO_EACH(c9_a_failure_goes_past_a_forwarder_that_dies_after_its_ack, departures)
+{
+	forwarded_transfer();
+	answers(psap, "INVITE", 488);
+	const struct message *failure = receives(msc, "488 INVITE");
+	row(node_b);
+	after(2 * T1 + 2 * PROBE_TIMEOUT);
+	check(failure->copies == 1);
+}
+
+SCENARIO(c9_a_forwarded_ack_stops_an_inherited_failure)
+{
+	call_in_cluster(2);
+	sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	node_freezes(node_a);
+	answers(psap, "INVITE", 200);
+	psap->node = node_b;
+	handset->is_silent = true;
+	awaits(psap, "ACK", LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	receives(psap, "INVITE");
+	node_thaws(node_a);
+	after(2 * HEARTBEAT);
+	answers(psap, "INVITE", 488);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+
+	struct message *failure = receives(handset, "488 INVITE");
+	party_acks_failure(failure);
+	after(SECONDS(5));
+	check(failure->node == node_b && failure->receipt->node == node_a && !failure->copies);
+}
+
+SCENARIO(t8_a_copy_that_another_node_forwards_takes_the_place_of_the_first)
+{
+	call_in_cluster(2);
+	struct message *first = invites(msc);
+	receives(psap, "INVITE")->is_read = false;
+	msc->node = node_b;
+	struct message *second = sends_text(
+		msc, replaced(replaced(first->text.at, first->branch, "z9hG4bK-second"), first->uri,
+	                      format("sip:" E_STN_SR "@%s;eatf=peer", node_b->address)));
+	all_oblige(T1);
+	check(second->response && second->response->status == 200);
+}
+
 SCENARIO(c9_a_forwarded_request_outlives_the_owner)
 {
 	call_in_cluster(2);
@@ -236,8 +334,11 @@ SCENARIO(c12_a_lease_from_a_third_site_shows_that_the_store_is_not_cut_off)
 	awaits(handset, "BYE", SOURCE_RELEASE_DELAY);
 }
 
-SCENARIO(c12_a_site_that_may_be_cut_off_with_the_store_waits)
+static const bool with_sites[] = { true, false };
+
+SCENARIO_EACH(c12_a_site_that_may_be_cut_off_with_the_store_waits, with_sites)
 {
+	settings.site = row ? NO_SPAN : SPAN("default");
 	busy_owner_dies();
 	node_dies(node_c);
 	quiet_for(SECONDS(4));

@@ -287,6 +287,92 @@ SCENARIO(t8_the_same_invite_on_a_second_branch_gets_482)
 	old_leg_is_released(handset);
 }
 
+SCENARIO(t8_a_second_branch_that_follows_a_305_to_the_owner_takes_the_place_of_the_first)
+{
+	pending_transfer();
+	struct message *first = msc->invite;
+	struct message *second = sends_text(
+		msc, replaced(replaced(first->text.at, first->branch, "z9hG4bK-second"), first->uri,
+	                      format("sip:" E_STN_SR "@%s;eatf=owner", node_a->address)));
+	cancels(msc, .to = first);
+	check(receives(msc, "487 INVITE")->request == first);
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	check(receives(msc, "200 INVITE")->request == second);
+	acks(msc);
+	old_leg_is_released(handset);
+}
+
+SCENARIO(t8_an_msc_that_has_gone_on_after_a_late_cancel_can_hang_up)
+{
+	pending_transfer();
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	receives(msc, "200 INVITE");
+	cancels(msc, .to = msc->invite);
+	acks(msc);
+	exchanges(msc, psap, "INFO");
+	hangs_up(msc, psap);
+	is_released(handset);
+}
+
+SCENARIO(t7_the_old_media_is_offered_for_as_long_as_a_lost_ack_may_take)
+{
+	pending_transfer();
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	for (int i = 0; i < 20; i++) {
+		awaits(psap, "INVITE", 300);
+		answers(psap, "INVITE", 500, .headers = "Retry-After: 1\r\n");
+	}
+	awaits(psap, "INVITE", 300)->is_read = false;
+	media_returns_to_the_handset();
+}
+
+static void msc_denies_its_leg(void)
+{
+	answered_call();
+	transfers(msc);
+	sends(psap, "INVITE");
+	receives(msc, "INVITE");
+	answers(msc, "INVITE", 481);
+	check_refusal(psap, "500 INVITE", "changing access");
+	media_returns_to_the_handset();
+}
+
+SCENARIO(t6_a_481_of_the_msc_gives_the_call_back_to_the_retained_leg)
+{
+	msc_denies_its_leg();
+	quiet_for(2 * SOURCE_RELEASE_DELAY);
+	hangs_up(handset, psap);
+}
+
+SCENARIO(t6_a_bye_that_follows_its_own_481_still_ends_the_call)
+{
+	msc_denies_its_leg();
+	hangs_up(msc, psap);
+	is_released(handset);
+}
+
+SCENARIO(t6_a_481_that_may_have_overtaken_the_200_ends_nothing)
+{
+	pending_transfer();
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	const struct message *ok = receives(msc, "200 INVITE");
+	sends(psap, "UPDATE", .body = "");
+	receives(msc, "UPDATE");
+	answers(msc, "UPDATE", 481);
+	receives(psap, "500 UPDATE");
+	quiet_for(T1);
+	check(ok->copies);
+	acks(msc);
+	old_leg_is_released(handset);
+}
+
 SCENARIO(t8_a_second_branch_gets_the_200_that_awaits_its_ack)
 {
 	struct message *first = (pending_transfer(), msc->invite);

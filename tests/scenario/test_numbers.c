@@ -200,6 +200,45 @@ SCENARIO(d4_a_call_that_is_presented_twice_is_transferred_once)
 	transfers(first, .uri = STN_URN, .called = to);
 	invites(second, .uri = STN_URN, .called = to);
 	receives(second, "482 INVITE");
+
+	struct party *wlan = handset_on_wlan(), *third = new_party(MSC, "third presentation");
+	transfers(wlan, .uri = STN_URN);
+	is_released(first);
+	invites(third, .uri = STN_URN, .called = to);
+	receives(third, "482 INVITE");
+}
+
+SCENARIO(d4_a_presentation_that_is_cancelled_too_late_is_undone)
+{
+	struct party *ecscf = presented_call(), *back = new_party(MSC, "e-cscf, back");
+	transfers(back, .uri = STN_URN, .called = header(receives(ecscf, "INVITE"), "To"));
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	receives(ecscf, "CANCEL");
+	answers(ecscf, "INVITE", 200);
+	receives(ecscf, "ACK");
+
+	sends(back, "BYE", .headers = format("Reason: %s\r\n", header(is_released(ecscf), "Reason")));
+	receives(back, "200 BYE");
+	check_speech_at(receives(psap, "INVITE"), handset);
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+}
+
+SCENARIO(d4_a_presented_call_that_no_node_finds_is_ended_by_its_audits)
+{
+	struct party *ecscf = presented_call();
+	receives(ecscf, "INVITE");
+	picks_up(msc);
+	hangs_up(handset, psap);
+	for (int i = 0; i < 3; i++) {
+		awaits(ecscf, "OPTIONS", AUDIT_INTERVAL);
+		receives(msc, "OPTIONS");
+		answers(msc, "OPTIONS", 200);
+		answers(ecscf, "OPTIONS", 500, .headers = "Retry-After: 1\r\n");
+	}
+	is_released(msc);
+	is_released(ecscf);
 }
 
 SCENARIO(d4_no_transfer_matches_the_presented_call)

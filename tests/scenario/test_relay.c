@@ -209,6 +209,16 @@ SCENARIO(a4_a_lower_cseq_gets_500)
 	transfers(msc);
 }
 
+SCENARIO(a4_a_request_that_was_overtaken_may_be_tried_again)
+{
+	answered_call();
+	sends(handset, "INFO");
+	struct message *first = receives(psap, "INFO");
+	exchanges(handset, psap, "INFO");
+	answers(psap, "INFO", 500, .to = first);
+	check_header(receives(handset, "500 INFO"), "Retry-After", "1");
+}
+
 SCENARIO(a4_a_reinvite_can_be_cancelled)
 {
 	answered_call();

@@ -44,6 +44,55 @@ SCENARIO(c11_an_ack_that_may_not_have_arrived_is_sent_again)
 	handset->node = psap->node = node_b;
 }
 
+SCENARIO(c11_an_ack_and_a_failure_are_kept_through_several_repeats)
+{
+	start_cluster();
+	answered_call();
+	const struct message *ack = psap->invite->response->receipt;
+	sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 488);
+	const struct message *failure = receives(handset, "488 INVITE");
+	after(15 * T1);
+	node_restarts(node_a);
+	after(T1);
+	check(ack->copies && failure->copies);
+}
+
+SCENARIO(c11_the_bye_waits_for_the_ack_of_a_2xx_that_the_successor_gave)
+{
+	psap_accepts_a_dead_nodes_transfer();
+	awaits(psap, "ACK", SECONDS(4));
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	receives(msc, "200 INVITE");
+	hangs_up(psap, handset);
+	quiet_for(T1);
+	acks(msc);
+	is_released(msc);
+}
+
+SCENARIO(c11_a_transfer_that_the_restarted_node_has_refused_is_not_completed)
+{
+	settings.redirects = false;
+	start_cluster();
+	answered_call();
+	struct message *invite = invites(msc);
+	receives(psap, "INVITE");
+	store_goes_away();
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	node_restarts(node_a);
+	repeats(invite);
+	receives(msc, "480 INVITE");
+
+	store_comes_back();
+	all_oblige(SECONDS(1));
+	check_equal(psap->dialog->far_address, handset->media_address);
+	quiet_for(SIP_TIMEOUT);
+}
+
 SCENARIO(c11_a_blind_ack_answers_the_offer_that_a_2xx_may_have_made)
 {
 	start_cluster();
@@ -78,10 +127,8 @@ SCENARIO(c11_a_transfer_outlasts_a_request_that_the_psap_sent_to_the_dead_node)
 	accepts_transfer(psap, msc);
 }
 
-/* No allocation fails in these two: a ringing orphan that nobody takes outlasts the wind-down (rule C12). */
-SCENARIO_SEEDED(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node, 1)
+SCENARIO(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node)
 {
-	(void)seed;
 	start_cluster();
 	placed_call();
 	progresses(psap, handset, 183);
@@ -96,9 +143,27 @@ SCENARIO_SEEDED(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node, 1)
 	answers(psap, "INVITE", 487);
 }
 
-SCENARIO_SEEDED(c13_an_info_that_comes_before_its_dialog_is_sent_again, 1)
+SCENARIO(c13_a_cancel_finds_a_call_that_is_between_two_owners)
 {
-	(void)seed;
+	start_cluster();
+	placed_call();
+	progresses(psap, handset, 183);
+	node_b_takes_over();
+	node_restarts(node_a);
+	after(SECONDS(2));
+	node_dies(node_b);
+	handset->node = node_a;
+	cancels(handset);
+	receives(handset, "481 CANCEL");
+	after(SECONDS(2));
+	node_restarts(node_b);
+	awaits(handset, "487 INVITE", SECONDS(4));
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 487);
+}
+
+SCENARIO(c13_an_info_that_comes_before_its_dialog_is_sent_again)
+{
 	start_cluster();
 	add_tags(handset, PRE_ALERTING_TAG);
 	add_tags(msc, PRE_ALERTING_TAG);
@@ -120,9 +185,8 @@ SCENARIO_SEEDED(c13_an_info_that_comes_before_its_dialog_is_sent_again, 1)
 	picks_up(msc);
 }
 
-SCENARIO_SEEDED(c13_an_invite_that_was_given_up_gets_a_bye_if_it_rings_after_all, 1)
+SCENARIO(c13_an_invite_that_was_given_up_gets_a_bye_if_it_rings_after_all)
 {
-	(void)seed;
 	start_cluster();
 	add_tags(handset, PRE_ALERTING_TAG);
 	add_tags(msc, PRE_ALERTING_TAG);
@@ -143,9 +207,20 @@ SCENARIO_SEEDED(c13_an_invite_that_was_given_up_gets_a_bye_if_it_rings_after_all
 	picks_up(msc);
 }
 
-SCENARIO_SEEDED(c13_a_call_that_was_placed_again_outlives_that_node_too, 1)
+SCENARIO(c13_an_invite_that_rings_after_the_end_of_its_call_gets_a_bye)
 {
-	(void)seed;
+	struct message *invite = placed_call();
+	struct party *late = fork_of(psap, "late fork");
+	answers(psap, "INVITE", 486);
+	receives(handset, "486 INVITE");
+	after(SIP_TIMEOUT + T1);
+	is_disturbed = true; /* nobody repeats the 180 if an allocation fails */
+	answers(late, "INVITE", 180, .to = invite);
+	is_released(late);
+}
+
+SCENARIO(c13_a_call_that_was_placed_again_outlives_that_node_too)
+{
 	start_cluster();
 	add_tags(handset, PRE_ALERTING_TAG);
 	add_tags(msc, PRE_ALERTING_TAG);
@@ -253,6 +328,35 @@ SCENARIO(t10_a_late_copy_of_a_return_does_not_undo_the_next_transfer)
 	receives(handset, "500 INVITE");
 }
 
+SCENARIO(t10_a_late_copy_of_a_return_does_not_wait_for_the_next_transfer)
+{
+	answered_call();
+	transfers(msc);
+	struct message *back = sends(handset, "UPDATE", .headers = HANDOVER_CANCELLED);
+	all_oblige(T1);
+	struct party *next = new_party(MSC, "next msc");
+	invites(next);
+	sends_text(handset, replaced(back->text.at, back->branch, "z9hG4bK-late"));
+	receives(handset, "500 UPDATE");
+	accepts_transfer(psap, next);
+}
+
+SCENARIO(a4_the_ack_of_a_failure_on_one_branch_is_not_the_answer)
+{
+	answered_call();
+	struct message *first = sends(handset, "INVITE", .body = "");
+	receives(psap, "INVITE");
+	is_disturbed = true; /* the offer comes on both branches */
+	sends_text(handset, replaced(first->text.at, first->branch, "z9hG4bK-second"));
+	answers(psap, "INVITE", 200);
+	receives(handset, "200 INVITE");
+	struct message *ok = receives(handset, "200 INVITE");
+	acks(handset, .to = ok, .body = "");
+	check(!may_receive(psap, "ACK"));
+	acks(handset, .to = ok, .body = sdp(handset));
+	check_speech_at(receives(psap, "ACK"), handset);
+}
+
 SCENARIO(a4_a_re_invite_whose_refusal_died_with_its_node_may_come_again)
 {
 	start_cluster();
@@ -261,7 +365,7 @@ SCENARIO(a4_a_re_invite_whose_refusal_died_with_its_node_may_come_again)
 	receives(psap, "INVITE");
 	answers(psap, "INVITE", 491);
 	receives(handset, "491 INVITE");
-	after(SECONDS(3));
+	after(SECONDS(9)); /* until the record has dropped the refusal */
 	node_restarts(node_a);
 	after(SECONDS(1));
 	sends_text(handset, replaced(invite->text.at, invite->branch, "z9hG4bK-again"));

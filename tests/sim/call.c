@@ -2,6 +2,7 @@
 
 #include "excuses.h"
 #include "ladder.h"
+#include "steps.h"
 #include "watch.h"
 #include "wire.h"
 
@@ -145,6 +146,10 @@ static unsigned limits_of_step(const struct call *call)
 {
 	unsigned limits = current(call)->kind == ENDING ? limits_of_remains(call) | call->bye_limits
 	                                                : limits_of_loss(call);
+	if (current(call) == &caller_hangs_up)
+		limits |= limits_of_hang_up(call);
+	if (current(call) == &release)
+		limits |= limits_of_spare_call(call, call->placed_at);
 	if (call->attempt && (!call->attempt->status || call->attempt->is_unanswered))
 		limits |= call->watch->limits & UNRECORDED;
 	/* Each try that failed on the way was judged by itself. */

@@ -25,6 +25,7 @@ struct branch {
 	bool has_responded, is_cancelled, is_given_up;
 	int final;
 	uint64_t final_at;
+	enum host final_from;
 };
 
 /* A server transaction, with its branches. */
@@ -233,7 +234,7 @@ static void lose_patience(void *subject)
 	if (branch->to != HOST_PARTY && !branch->has_responded) {
 		routing_note_silence(relay->cscf, branch->to);
 		if (is_invite(relay))
-			relay->call->watch->passed_over_at = now();
+			watch_passed_over(relay->call, relay->request);
 	} else if (branch->to != HOST_PARTY && !relay->final && !is_moot(relay)) {
 		breach(relay->call, promise_of(relay), limits_of_remains(relay->call),
 		       "INVITE %u never gets its final response", relay->request->cseq);
@@ -271,7 +272,14 @@ static void on_success(struct branch *branch, const struct sip_message *response
 	}
 }
 
-static void on_final(struct branch *branch, const struct sip_message *response)
+/* A node that wakes cannot know that its successor has answered on its branch, and the proxy absorbs this
+ * (RFC 6026, 7.2). */
+static bool is_disclaimer(const struct branch *branch, enum host from, int status)
+{
+	return from != branch->final_from && (status == 305 || status == 480);
+}
+
+static void on_final(struct branch *branch, enum host from, const struct sip_message *response)
 {
 	struct relay *relay = branch->relay;
 	int earlier = branch->final, status = response->status;
@@ -280,7 +288,8 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 		return;
 	/* A refusal that only sent the CSCF to the next node was no answer, nor is a 482 to a late copy. */
 	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300
-	                                      : is_success(earlier) && status != 482;
+	                                      : is_success(earlier) && status != 482 &&
+	                                                !is_disclaimer(branch, from, status);
 	bool is_late_copy = is_success(earlier) && network_was_troubled(branch->final_at);
 	if (contradicts && promise_of(relay) == P4_ONE_ANSWER)
 		breach(relay->call, P4_ONE_ANSWER,
@@ -288,6 +297,7 @@ static void on_final(struct branch *branch, const struct sip_message *response)
 		       "a transfer gets both %d and %d", earlier, status);
 	branch->final = status;
 	branch->final_at = now();
+	branch->final_from = from;
 	repeater_stop(&branch->request);
 	alarm_stop(&branch->patience);
 	if (is_success(status)) {
@@ -310,7 +320,7 @@ static struct branch *find_branch(const struct call *call, struct span id)
 	return NULL;
 }
 
-static void on_response(struct call *call, const struct sip_message *response)
+static void on_response(struct call *call, enum host from, const struct sip_message *response)
 {
 	struct branch *branch = find_branch(call, response->via.branch);
 	if (!branch)
@@ -320,7 +330,7 @@ static void on_response(struct call *call, const struct sip_message *response)
 	else if (response->status < 200)
 		on_provisional(branch, response);
 	else
-		on_final(branch, response);
+		on_final(branch, from, response);
 }
 
 static struct relay *find_relay(const struct relay *arrival)
@@ -370,7 +380,7 @@ static void on_new_request(struct relay *arrival)
 static void receive(enum host cscf, enum host from, struct call *call, const struct sip_message *message)
 {
 	if (message->status) {
-		on_response(call, message);
+		on_response(call, from, message);
 		return;
 	}
 	enum sip_method method = message->method;
@@ -398,13 +408,14 @@ void cscf_receive_from_party(enum host cscf, struct call *call, struct span byte
 	receive(cscf, HOST_PARTY, call, wire_parse(bytes));
 }
 
-struct span cscf_awaited_branch(const struct call *call, enum host node)
+bool cscf_awaits_unrecorded(const struct call *call, enum host node, struct span record)
 {
 	EACH(const struct relay, relay, call->relays)
 		EACH(const struct branch, branch, relay->final ? NULL : relay->branches)
-			if (branch->to == node && is_invite(relay) && !branch->final && !branch->is_given_up)
-				return branch->id;
-	return NO_SPAN;
+			if (branch->to == node && is_invite(relay) && !branch->final &&
+			    !branch->is_given_up && !span_contains(record, branch->id))
+				return true;
+	return false;
 }
 
 bool cscf_is_busy(const struct call *call)

@@ -9,7 +9,7 @@
 void cscf_receive(const struct datagram *datagram);
 void cscf_receive_from_party(enum host cscf, struct call *call, struct span bytes);
 
-/* Of the latest INVITE that awaits its final response from the node. */
-struct span cscf_awaited_branch(const struct call *call, enum host node);
+/* Whether an INVITE awaits its final response from the node, on a branch that this record lacks. */
+bool cscf_awaits_unrecorded(const struct call *call, enum host node, struct span record);
 /* Whether a request of the call still awaits its final response. */
 bool cscf_is_busy(const struct call *call);

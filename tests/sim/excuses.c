@@ -62,12 +62,12 @@ static unsigned limits_of_takeover(const struct call *call, uint64_t since)
 	return NO_LIMIT;
 }
 
-static unsigned count_sessions(const struct call *call, uint64_t since)
+unsigned limits_of_spare_call(const struct call *call, uint64_t since)
 {
 	unsigned count = 0;
 	EACH(const struct anchor, anchor, call->watch->anchors)
 		count += !anchor->is_presented && (!anchor->ended_at || anchor->ended_at >= since);
-	return count;
+	return count > 1 ? TWO_SESSIONS : NO_LIMIT;
 }
 
 /* A node has gone on with a call or a transfer that the CSCF had given up. */
@@ -95,7 +95,16 @@ unsigned limits_of_loss(const struct call *call)
 unsigned limits_of_remains(const struct call *call)
 {
 	unsigned limits = limits_of_loss(call) | (call->watch->limits & (UNANSWERED | UNRECORDED));
-	return limits | (count_sessions(call, 0) > 1 ? TWO_SESSIONS : NO_LIMIT);
+	return limits | limits_of_spare_call(call, 0);
+}
+
+/* Rule T7: the CANCEL of a branch that was given up looks like the MSC's own. */
+unsigned limits_of_hang_up(const struct call *call)
+{
+	uint64_t passed_over_at = call->previous ? call->serving->passed_over_at : 0;
+	bool retains_leg =
+		passed_over_at && call->step_began_at < passed_over_at + world.setup.source_release_delay;
+	return retains_leg ? GIVEN_UP : NO_LIMIT;
 }
 
 unsigned limits_of_state(const struct call *call)
@@ -115,9 +124,7 @@ unsigned limits_of_try(const struct call *call, uint64_t sent_at)
 	unsigned limits = limits_of_takeover(call, since);
 	if (network_was_troubled(since))
 		limits |= NO_NETWORK;
-	if (count_sessions(call, sent_at) > 1)
-		limits |= TWO_SESSIONS;
-	return limits;
+	return limits | limits_of_spare_call(call, sent_at);
 }
 
 /* The CSCF tries each node once, so two absences can be enough for it to miss all that would answer. */

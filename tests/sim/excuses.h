@@ -16,6 +16,10 @@ unsigned limits_of_remains(const struct call *call);
 unsigned limits_of_state(const struct call *call);
 /* The CSeqs of two owners meet. */
 unsigned limits_of_cseq(const struct call *call);
+/* The call has had two sessions since then, and a transfer may have moved the spare one. */
+unsigned limits_of_spare_call(const struct call *call, uint64_t since);
+/* The caller's BYE is taken to undo its transfer. */
+unsigned limits_of_hang_up(const struct call *call);
 /* A request fails, though the call goes on. */
 unsigned limits_of_try(const struct call *call, uint64_t sent_at);
 /* The same, with those that depend on how it has failed. */

@@ -68,10 +68,10 @@ static const char *take(struct negotiation *negotiation, struct span sdp)
 	struct description last = negotiation->received, *next = &negotiation->received;
 	if (!negotiation_read(sdp, next))
 		return "is missing, or has no speech";
-	if (next->clashes)
-		return "gives a payload type a second meaning";
 	if (!last.origin.size)
 		return NULL;
+	if (next->clashes != last.clashes)
+		return "gives a payload type a second meaning";
 	if (!span_equal(last.origin, next->origin))
 		return "has another origin";
 	if (next->version < last.version)

@@ -87,12 +87,13 @@ struct party {
 
 	enum reception reception;
 	bool has_timers;
-	bool insists_on_ack; /* refuses an INVITE while its last 2xx has had no ACK */
-	bool is_leaving;     /* ends any dialog that it still gets */
-	bool is_dismissed;   /* a node has sent it a BYE */
-	bool is_accepted;    /* a node has sent it a 18x or 2xx */
-	bool is_abandoned;   /* its INVITE has failed, but may live on in a branch that was given up */
-	bool is_gone;        /* out of coverage */
+	bool insists_on_ack;     /* refuses an INVITE while its last 2xx has had no ACK */
+	bool is_leaving;         /* ends any dialog that it still gets */
+	bool is_dismissed;       /* a node has sent it a BYE */
+	bool is_accepted;        /* a node has sent it a 18x or 2xx */
+	bool is_abandoned;       /* its INVITE has failed, but may live on in a branch that was given up */
+	uint64_t passed_over_at; /* when a CSCF last gave a node up for its INVITE */
+	bool is_gone;            /* out of coverage */
 };
 
 struct party *party_new(struct call *call, enum role role);

@@ -183,7 +183,9 @@ static void confirm(struct dialog *dialog, const struct sip_message *response)
 	struct party *party = dialog->party;
 	bool is_second = party->invite->status;
 	if (is_second && party->role == ROLE_MSC)
-		breach(party->call, P4_ONE_ANSWER, limits_of_loss(party->call),
+		breach(party->call, P4_ONE_ANSWER,
+		       limits_of_loss(party->call) |
+		               limits_of_spare_call(party->call, party->invite->sent_at),
 		       "a transfer is accepted twice");
 	settle(party->invite, response);
 	dialog->state = CONFIRMED;

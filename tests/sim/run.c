@@ -91,13 +91,21 @@ static const char *lingering_memory(void)
 	return NULL;
 }
 
-static void check_parties(void)
+/* A session is no leak while its parties keep it. So those hang up, and then nothing may remain. */
+static bool dismiss_parties(void)
 {
-	EACH_CALL(call)
-		EACH(const struct party, party, call->parties)
-			if (party_is_live(party) && !(party_dialog(party) && party_dialog(party)->is_leaving))
-				breach(call, P5_NO_LEAK, limits_of_remains(call), "the %s is never released",
-				       party_name(party));
+	bool has_any = false;
+	EACH_CALL(call) {
+		EACH(struct party, party, call->parties) {
+			if (!party_is_live(party) || (party_dialog(party) && party_dialog(party)->is_leaving))
+				continue;
+			breach(call, P5_NO_LEAK, limits_of_remains(call), "the %s is never released",
+			       party_name(party));
+			has_any |= !party->is_leaving;
+			party_leave(party);
+		}
+	}
+	return has_any;
 }
 
 static void look_for_end(void *unused)
@@ -110,11 +118,13 @@ static void look_for_end(void *unused)
 	const char *remains = unfinished_work();
 	progress.only_waits = !remains && !network_was_troubled(now()) && !store_was_troubled(now());
 	remains = remains ? remains : lingering_memory();
-	if (!remains)
-		check_parties();
-	else if (now() > progress.calls_ended_at + AFTERMATH_MOST)
-		breach(NULL, P5_NO_LEAK, NO_LIMIT, "%s", remains);
 	progress.is_over = !remains;
+	if (remains && now() <= progress.calls_ended_at + AFTERMATH_MOST)
+		return;
+	if (dismiss_parties())
+		progress.calls_ended_at = now();
+	else if (remains)
+		breach(NULL, P5_NO_LEAK, NO_LIMIT, "%s", remains);
 }
 
 /* While only tombstones and transactions have to expire, heartbeats would be most of a run's work. */

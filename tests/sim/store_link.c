@@ -121,7 +121,7 @@ void store_link_close(struct node *node)
 /* When bytes that leave at `leaves_at` reach the other end. A stream outlasts a cut. */
 static uint64_t arrival(enum host from, enum host to, uint64_t leaves_at)
 {
-	uint64_t slowness = now() < store.slow_until ? store.slowness / 2 : 0;
+	uint64_t slowness = leaves_at < store.slow_until ? store.slowness / 2 : 0;
 	return later_of(leaves_at, network_heals_at(from, to)) + network_latency() + slowness;
 }
 

@@ -169,10 +169,11 @@ void watch_received(struct node *node, const struct datagram *datagram)
 		return;
 	note_message(node, datagram->call, message);
 	struct anchor *anchor = find_anchor(message->from.tag);
-	if (anchor && is_owner(anchor, node) && message->method == SIP_INVITE) {
-		anchor->has_answer_come |= is_success(message->status);
-		anchor->has_failure_come |= message->status >= 300;
-	}
+	if (!anchor || message->method != SIP_INVITE)
+		return;
+	anchor->has_answer_come |= is_owner(anchor, node) && is_success(message->status);
+	if (message->status >= 300 && (is_owner(anchor, node) || node == anchor->placer))
+		anchor->failure_came_to = node;
 }
 
 void watch_issued(struct node *node, const struct store_command *write)
@@ -188,7 +189,7 @@ void watch_issued(struct node *node, const struct store_command *write)
 	if (is_owner(anchor, node)) {
 		anchor->unsaved_at = 0;
 		anchor->is_answered |= anchor->has_answer_come;
-		anchor->has_failure_come = false;
+		anchor->failure_came_to = NULL;
 		if (write->phase != STORE_LIVE && !anchor->ended_at)
 			anchor->ended_at = now();
 	}
@@ -315,9 +316,8 @@ static void note_absence(const struct anchor *anchor, const struct node *node, u
 /* Rule C3: after 200 ms, or without a store, an INVITE gets its 100 though it is not recorded. */
 static void judge_promise(const struct anchor *anchor, const struct node *node)
 {
-	struct span branch = cscf_awaited_branch(anchor->call, node->host);
 	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
-	if (branch.size && !(record && span_contains(record->data, branch)) &&
+	if (cscf_awaits_unrecorded(anchor->call, node->host, record ? record->data : NO_SPAN) &&
 	    anchor_was_out_of_reach(anchor))
 		anchor->call->watch->limits |= UNRECORDED;
 }
@@ -330,8 +330,7 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 		EACH(struct anchor, anchor, call->watch->anchors) {
 			anchor->holders[node->host].has_lost = false;
 			/* A failure has had its ACK, so it does not come again. */
-			bool loses_failure =
-				is_owner(anchor, node) && anchor->has_failure_come && !anchor->is_answered;
+			bool loses_failure = anchor->failure_came_to == node && !anchor->is_answered;
 			note_absence(anchor, node, loses_failure ? NEVER : restart_delay);
 			judge_promise(anchor, node);
 			if (is_owner(anchor, node)) {
@@ -340,6 +339,14 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 			}
 		}
 	}
+}
+
+void watch_passed_over(struct call *call, const struct sip_message *invite)
+{
+	struct party *party = call_party(call, invite->call_id);
+	call->watch->passed_over_at = now();
+	if (party && wire_is_initial(invite))
+		party->passed_over_at = now();
 }
 
 void watch_abandoned(struct call *call, const struct sip_message *invite)

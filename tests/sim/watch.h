@@ -20,9 +20,9 @@ struct anchor {
 	struct span id;
 	bool is_presented; /* by the E-RUA */
 	bool has_answer_come, is_answered;
-	bool has_failure_come; /* and is not written yet */
-	uint64_t ended_at;     /* 0 while it lives */
-	struct node *placer;   /* that sent the first INVITE, and gets its responses */
+	const struct node *failure_came_to; /* until it is written */
+	uint64_t ended_at;                  /* 0 while it lives */
+	struct node *placer;                /* that sent the first INVITE, and gets its responses */
 	const struct anchor *before_claim;
 
 	struct node *owner;
@@ -62,6 +62,8 @@ void watch_replied(struct node *node, const struct store_command *write, enum st
 void watch_store_forgot(void);
 
 void watch_killed(struct node *node, uint64_t restart_delay);
+/* A CSCF gives a node up for this INVITE. */
+void watch_passed_over(struct call *call, const struct sip_message *invite);
 /* An initial INVITE has failed after a CSCF gave one of its branches up. */
 void watch_abandoned(struct call *call, const struct sip_message *invite);
 void watch_frozen(struct node *node, uint64_t duration);

@@ -38,7 +38,7 @@ void scenario_add(const struct scenario *scenario);
 	SCENARIO_REGISTER(name, 1, false)     \
 	static void name(void)
 
-/* Runs for each `row` of an array. Allocations fail in the first only. */
+/* Runs for each `row` of an array. */
 #define SCENARIO_EACH(name, rows)                      \
 	static void name(__typeof__(*(rows)) row);     \
 	static void play_##name(size_t index)          \

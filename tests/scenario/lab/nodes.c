@@ -321,7 +321,8 @@ static void configure(struct node *node, const char *peers)
 		node->listeners[i] = (struct sip_listener){ hop.transport, hop.address, name, name };
 	}
 	node->config = settings;
-	node->config.node_id = node->config.site = span_of(node->name);
+	node->config.node_id = span_of(node->name);
+	node->config.site = settings.site.size ? settings.site : span_of(node->name);
 	node->config.peers = span_of(peers);
 	node->config.call.listeners = (struct sip_listeners){ node->listeners, COUNT_OF(node->listeners) };
 	node->metrics = metrics_new();

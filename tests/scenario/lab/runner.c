@@ -56,10 +56,12 @@ static void run_all_ways(void **state)
 	}
 	if (scenario->skips_allocations || getenv("SCENARIO_QUICK"))
 		return;
-	size_t failing = 1;
-	while (run(scenario, 0, true, failing))
-		failing++;
-	assert_true(failing > 1);
+	for (size_t row = 0; row < row_count; row++) {
+		size_t failing = 1;
+		while (run(scenario, row, true, failing))
+			failing++;
+		assert_true(failing > 1);
+	}
 }
 
 void scenario_add(const struct scenario *scenario)

@@ -94,9 +94,7 @@ void store_loses_all(void)
 	model = (struct store_model){ .arena = &run_memory };
 }
 
-void store_check_empty(void)
+bool store_keeps_something(void)
 {
-	struct span key = store_model_leftover(&model, now() + STORE_TOMBSTONE_LIFE + STORE_NUMBER_REST);
-	if (key.size)
-		rule_broken("%.*s is left in the store", SPAN_ARGS(key));
+	return store_model_leftover(&model, now() + STORE_TOMBSTONE_LIFE + STORE_NUMBER_REST).size;
 }

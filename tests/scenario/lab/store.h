@@ -22,5 +22,5 @@ void store_comes_back(void);
 /* As after a failover that the nodes have yet to notice. */
 void store_loses_all(void);
 
-/* Once its tombstones have expired. */
-void store_check_empty(void);
+/* Beyond tombstones and resting numbers, which will expire. */
+bool store_keeps_something(void);

@@ -78,7 +78,7 @@ static void psaps_hang_up(void)
 	}
 }
 
-/* The name of something that a node still holds, or NULL. */
+/* The name of something that a node or the store still holds, or NULL. */
 static const char *leftover(void)
 {
 	const struct node *node;
@@ -91,7 +91,7 @@ static const char *leftover(void)
 		if (status.inquiries || status.transactions)
 			return status.inquiries ? "an inquiry" : "a transaction";
 	}
-	return NULL;
+	return store_keeps_something() ? "a key in the store" : NULL;
 }
 
 static void check_nothing_is_open(void)
@@ -136,6 +136,9 @@ void wind_down(void)
 {
 	ladder_add("the script is over", "");
 	mend_the_network();
+	/* What waits for a probe leaves first, or it would cross the parties' last words. */
+	for (uint64_t end = now() + (is_disturbed ? 2 * PROBE_TIMEOUT : 0); now() < end;)
+		clock_step(end);
 	for (uint64_t deadline = now() + WIND_DOWN_MOST;; clock_step(deadline)) {
 		oblige_all();
 		psaps_hang_up();
@@ -152,5 +155,4 @@ void wind_down(void)
 	for (size_t i = 0; node_at(i); i++)
 		if (node_at(i)->engine && metric(node_at(i), "eatf_sessions", NULL) != 0)
 			rule_broken("eatf_sessions is not 0");
-	store_check_empty();
 }
