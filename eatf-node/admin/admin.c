@@ -146,7 +146,7 @@ void admin_close(struct admin *admin)
 	free(admin);
 }
 
-void admin_note(struct admin *admin, const struct session *session, const struct session_event *event)
+void admin_note(struct admin *admin, struct span session, const struct session_event *event)
 {
 	recent_transfers_note(&admin->transfers, session, event);
 }

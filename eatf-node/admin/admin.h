@@ -24,4 +24,4 @@ struct admin *admin_open(uv_loop_t *loop, const struct admin_config *config,
 void admin_close(struct admin *admin);
 
 /* Keeps the event if it is the outcome of a transfer. */
-void admin_note(struct admin *admin, const struct session *session, const struct session_event *event);
+void admin_note(struct admin *admin, struct span session, const struct session_event *event);

@@ -1,6 +1,6 @@
 #include "admin/transfers.h"
 
-void recent_transfers_note(struct recent_transfers *transfers, const struct session *session,
+void recent_transfers_note(struct recent_transfers *transfers, struct span session,
                            const struct session_event *event)
 {
 	if (event->kind != EVENT_TRANSFERRED && event->kind != EVENT_TRANSFER_FAILED)
@@ -10,7 +10,7 @@ void recent_transfers_note(struct recent_transfers *transfers, const struct sess
 
 	*kept = (struct recent_transfer){ .utc = utc_now(), .event = *event };
 	kept->event.detail = NO_SPAN;
-	snprintf(kept->session, sizeof(kept->session), "%.*s", SPAN_ARGS(session->id));
+	snprintf(kept->session, sizeof(kept->session), "%.*s", SPAN_ARGS(session));
 	if (event->kind == EVENT_TRANSFER_FAILED)
 		snprintf(kept->reason, sizeof(kept->reason), "%.*s", SPAN_ARGS(event->detail));
 }

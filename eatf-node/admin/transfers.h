@@ -22,7 +22,7 @@ struct recent_transfers {
 };
 
 /* Keeps the event if it is the outcome of a transfer. */
-void recent_transfers_note(struct recent_transfers *transfers, const struct session *session,
+void recent_transfers_note(struct recent_transfers *transfers, struct span session,
                            const struct session_event *event);
 
 /* The newest first. */

@@ -39,8 +39,6 @@ void call_records_add(struct call_records *records, const struct session *sessio
 {
 	struct text line = { .arena = &records->arena };
 
-	if (!records->spool)
-		return;
 	text_take_json(&line, call_record_json(session, records->config));
 	text_add_char(&line, '\n');
 

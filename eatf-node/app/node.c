@@ -55,7 +55,7 @@ static void on_turned(void *context)
 	}
 }
 
-static void on_noted(void *context, const struct session *session, const struct session_event *event)
+static void on_noted(void *context, struct span session, const struct session_event *event)
 {
 	struct node *node = context;
 
@@ -138,9 +138,10 @@ static bool open_records(struct node *node)
 
 static bool open_io(struct node *node)
 {
-	struct io_observer observer = {
-		.context = node, .noted = on_noted, .ended = on_ended, .turned = on_turned
-	};
+	struct io_observer observer = { .context = node,
+		                        .noted = on_noted,
+		                        .ended = node->records.spool ? on_ended : NULL,
+		                        .turned = on_turned };
 	struct io_error error;
 
 	node->io = io_open(&node->loop, &node->settings->io, &node->settings->engine, node->metrics,

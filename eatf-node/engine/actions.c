@@ -3,13 +3,6 @@
 #include "engine/report.h"
 #include "engine/state.h"
 
-bool actions_need_session(const struct action *first)
-{
-	while (first && first->kind != ACTION_NOTE)
-		first = first->next;
-	return first;
-}
-
 /* The session hears of it as of any request that cannot be sent (RFC 3261, 8.1.3.1). */
 static void fail_locally(struct engine *engine, struct span id, struct span bytes)
 {
@@ -42,16 +35,14 @@ static void request(struct engine *engine, struct span id, const struct action *
 		fail_locally(engine, id, action->bytes);
 }
 
-static void note(struct engine *engine, struct span id, const struct action *action,
-                 const struct session *session)
+static void note(struct engine *engine, struct span id, const struct action *action)
 {
 	struct session_event event = action->event;
 	event.detail = action->bytes;
-	report_event(engine, id, session, &event);
+	report_event(engine, id, &event);
 }
 
-void actions_perform(struct engine *engine, struct span id, const struct action *first,
-                     const struct session *session)
+void actions_perform(struct engine *engine, struct span id, const struct action *first)
 {
 	for (const struct action *action = first; action; action = action->next) {
 		switch (action->kind) {
@@ -72,7 +63,7 @@ void actions_perform(struct engine *engine, struct span id, const struct action 
 			transactions_abandon(engine->transactions, action->branch);
 			break;
 		case ACTION_NOTE:
-			note(engine, id, action, session);
+			note(engine, id, action);
 			break;
 		case ACTION_COUNT_REFUSAL:
 			report_refusal(engine, action->refusal);

@@ -109,6 +109,7 @@ static bool anchor(struct entry *entry, const struct sip_message *invite, const 
 	call_anchor(&step, invite, intent, routes);
 	if (!work_commit(entry, &step, NULL))
 		return false;
+	report_anchoring(step.session);
 	if (wants_number && !engine->config->has_store && entry_is_served(entry))
 		draw_number(entry);
 	return true;

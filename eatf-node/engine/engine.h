@@ -26,7 +26,7 @@ struct engine_ports {
 	/* These may be NULL. */
 	void (*traced)(void *context, bool is_sent, const struct sip_hop *hop, struct span bytes,
 	               struct span session);
-	void (*noted)(void *context, const struct session *session, const struct session_event *event);
+	void (*noted)(void *context, struct span session, const struct session_event *event);
 	/* Once for each call, on the node that owns it at its end. */
 	void (*ended)(void *context, const struct session *session);
 };

@@ -65,13 +65,11 @@ void holding_release(struct entry *entry)
 		return;
 	while (entry->held && (entry->held->is_free || entry->held->revision <= entry->confirmed)) {
 		struct held *held = take_first(entry);
-		const struct session *session =
-			actions_need_session(held->first) ? entry_unpack(entry) : NULL;
-		actions_perform(entry->engine, entry_id(entry), held->first, session);
+		actions_perform(entry->engine, entry_id(entry), held->first);
 		free(held);
 	}
 	if (!entry->held && entry->phase == STORE_ENDED)
-		work_bury(entry, entry_unpack(entry));
+		work_bury(entry, entry->engine->ports.ended ? entry_unpack(entry) : NULL);
 }
 
 static void set_free(struct held *held)

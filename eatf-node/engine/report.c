@@ -79,22 +79,20 @@ static void count_event(struct metrics *metrics, const struct session_event *eve
 	}
 }
 
-static void log_anchoring(struct span id, const struct session *session)
+void report_anchoring(const struct session *session)
 {
 	struct span numbers = session->numbers;
 	struct span handset =
 		identity_tail(session->keys.instance.size ? session->keys.instance : session->keys.gr);
 	struct span number = identity_tail(span_cut_word(&numbers));
-	log_info(id, "anchored: handset %s%.*s, number %s%.*s", handset.size ? "..." : "unknown",
+	log_info(session->id, "anchored: handset %s%.*s, number %s%.*s", handset.size ? "..." : "unknown",
 	         SPAN_ARGS(handset), number.size ? "..." : "unknown", SPAN_ARGS(number));
 }
 
-static void log_event(struct span id, const struct session *session, const struct session_event *event)
+static void log_event(struct span id, const struct session_event *event)
 {
 	const char *actor = actor_name(event->actor), *transfer = transfer_kind_name(event->transfer);
-	if (event->kind == EVENT_ANCHORED && session)
-		log_anchoring(id, session);
-	else if (event->kind == EVENT_TRANSFERRED)
+	if (event->kind == EVENT_TRANSFERRED)
 		log_info(id, "transferred (%s) in %u ms", transfer, event->took);
 	else if (event->kind == EVENT_TRANSFER_FAILED)
 		log_warning(id, "transfer (%s) failed with %d: %.*s", transfer, event->status,
@@ -108,17 +106,16 @@ static void log_event(struct span id, const struct session *session, const struc
 	else if (event->kind == EVENT_ENDED)
 		log_info(id, "ended by the %s%s%.*s", actor, event->detail.size ? ": " : "",
 		         SPAN_ARGS(event->detail));
-	else
+	else if (event->kind != EVENT_ANCHORED)
 		log_debug(id, "%s (%s)", event_name(event->kind), actor);
 }
 
-void report_event(struct engine *engine, struct span id, const struct session *session,
-                  const struct session_event *event)
+void report_event(struct engine *engine, struct span id, const struct session_event *event)
 {
 	count_event(engine->metrics, event);
-	log_event(id, session, event);
-	if (session && engine->ports.noted)
-		engine->ports.noted(engine->ports.context, session, event);
+	log_event(id, event);
+	if (engine->ports.noted)
+		engine->ports.noted(engine->ports.context, id, event);
 }
 
 void report_refusal(struct engine *engine, enum refusal refusal)

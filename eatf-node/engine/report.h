@@ -9,9 +9,8 @@ struct engine;
 /* Shows every counter from the start. */
 void report_start(struct engine *engine);
 
-/* `session` is NULL without memory. */
-void report_event(struct engine *engine, struct span id, const struct session *session,
-                  const struct session_event *event);
+void report_anchoring(const struct session *session);
+void report_event(struct engine *engine, struct span id, const struct session_event *event);
 /* The call has been answered and acknowledged: counts it if no transfer could find it (rule A3). */
 void report_set_up(struct engine *engine, const struct session *session);
 void report_refusal(struct engine *engine, enum refusal refusal);

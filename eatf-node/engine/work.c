@@ -147,7 +147,7 @@ bool work_commit(struct entry *entry, struct step *step, const struct sip_messag
 	if (held)
 		holding_add(held, wait);
 	else
-		actions_perform(engine, entry_id(entry), step->first, step->session);
+		actions_perform(engine, entry_id(entry), step->first);
 	if (is_over && !entry->held)
 		work_bury(entry, step->session);
 	free(old_body);
@@ -202,5 +202,5 @@ void work_turn_away(struct engine *engine, struct span id, const struct sip_mess
 	step.session->id = id;
 	call_turn_away(&step, response);
 	if (!step.arena->failed)
-		actions_perform(engine, id, step.first, step.session);
+		actions_perform(engine, id, step.first);
 }

@@ -27,5 +27,5 @@ void work_claim_transaction(struct engine *engine, const struct sip_message *req
 /* Has the session's timers looked at. */
 void work_wake(struct entry *entry);
 
-/* The last step's actions are done: only a tombstone stays. `session` is NULL without memory. */
+/* The last step's actions are done: only a tombstone stays. `session` is for the port `ended`, or NULL. */
 void work_bury(struct entry *entry, const struct session *session);

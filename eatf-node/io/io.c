@@ -139,7 +139,7 @@ static void port_traced(void *context, bool is_sent, const struct sip_hop *hop, 
 	tracer_add(io->tracer, is_sent, hop, bytes, session);
 }
 
-static void port_noted(void *context, const struct session *session, const struct session_event *event)
+static void port_noted(void *context, struct span session, const struct session_event *event)
 {
 	struct io *io = context;
 	io->observer.noted(io->observer.context, session, event);

@@ -10,7 +10,7 @@
 /* Each function may be NULL. The first two are the engine's ports of those names. */
 struct io_observer {
 	void *context;
-	void (*noted)(void *context, const struct session *session, const struct session_event *event);
+	void (*noted)(void *context, struct span session, const struct session_event *event);
 	void (*ended)(void *context, const struct session *session);
 	/* After each turn of the loop: the place to watch engine_phase(). It may call io_close(), and must
 	 * not give the engine work. */

@@ -78,13 +78,12 @@ static void any_bytes_make_one_line_of_json(void **state)
 static void only_the_latest_transfers_are_kept(void **state)
 {
 	static struct recent_transfers transfers;
-	static const struct session session;
 
 	(void)state;
 	for (uint32_t took = 1; took <= 250; took++) {
-		recent_transfers_note(&transfers, &session,
+		recent_transfers_note(&transfers, SPAN("id"),
 		                      &(struct session_event){ .kind = EVENT_TRANSFERRED, .took = took });
-		recent_transfers_note(&transfers, &session,
+		recent_transfers_note(&transfers, SPAN("id"),
 		                      &(struct session_event){ .kind = EVENT_ANSWERED });
 	}
 
