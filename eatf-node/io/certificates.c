@@ -8,8 +8,6 @@ bool certificates_load(struct certificates *certificates, const struct io_config
 	const struct tls_config *redis = &config->redis_tls;
 	if (!sip->certificate && sip_listener_for(listeners, SIP_TLS, FAMILY_NONE)->transport == SIP_TLS)
 		return IO_FAIL(error, "listen: a tls address needs tls-certificate");
-	if (!config->redis.uses_tls && (redis->certificate || redis->key || redis->ca))
-		return IO_FAIL(error, "redis: the redis-tls settings need a URL that starts with rediss");
 
 	struct certificates loaded = { .sip = tls_load(sip, "tls", error) };
 	if (loaded.sip && config->redis.uses_tls)
