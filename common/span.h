@@ -38,7 +38,10 @@ static inline char ascii_lower(char c)
 	return (char)(c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c);
 }
 
-static inline struct span span_of(const char *string)
+/* Forced, so that the length of a literal is known at compile time. */
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+
+static ALWAYS_INLINE struct span span_of(const char *string)
 {
 	return (struct span){ string, string ? strlen(string) : 0 };
 }

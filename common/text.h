@@ -13,14 +13,7 @@ struct text {
 /* Makes room for so many more bytes. False if the arena has failed. */
 bool text_reserve(struct text *text, size_t size);
 
-static inline void text_add(struct text *text, struct span span)
-{
-	if (span.size && (span.size <= text->room - text->size || text_reserve(text, span.size))) {
-		/* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): a text with room has memory. */
-		memcpy(text->at + text->size, span.at, span.size);
-		text->size += span.size;
-	}
-}
+void text_add(struct text *text, struct span span);
 
 static inline void text_add_char(struct text *text, char c)
 {
@@ -32,7 +25,7 @@ void text_add_number(struct text *text, uint64_t number);
 void text_add_hex(struct text *text, uint64_t number);
 void text_printf(struct text *text, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
-static inline void text_add_string(struct text *text, const char *string)
+static ALWAYS_INLINE void text_add_string(struct text *text, const char *string)
 {
 	text_add(text, span_of(string));
 }
