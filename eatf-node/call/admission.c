@@ -51,12 +51,26 @@ bool admission_has_seen(struct arena *arena, const struct session *session, cons
 	       transfer_was_accepted(arena, session, invite) || was_presented_before(session, invite);
 }
 
+static void forget_invite_of(struct session *session, uint32_t party)
+{
+	session->transfer.refused_hash = 0;
+	EACH_LEG(session, leg)
+		if (leg->party == party)
+			leg->next_remote_cseq = 0;
+}
+
 void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel)
 {
 	transfer_forget(step, cancel);
-	EACH_LEG(step->session, leg)
-		if (leg->party == party)
-			leg->next_remote_cseq = 0;
+	forget_invite_of(step->session, party);
+}
+
+void admission_drop(struct step *step)
+{
+	const struct incoming *invite = transfer_request(step->session);
+	transfer_refuse(step, REFUSAL_NO_SESSION);
+	if (invite->is_initial)
+		forget_invite_of(step->session, invite->party);
 }
 
 static struct incoming *stored_twin(const struct session *session, const struct sip_message *invite)

@@ -16,6 +16,9 @@ struct span admission_mark(struct step *step, const struct sip_message *invite);
 /* The party's INVITE was cancelled, perhaps by a proxy that will try another node. A copy counts as new. */
 void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel);
 
+/* Refuses the pending transfer as if the session were not here. A copy counts as new (rule T8). */
+void admission_drop(struct step *step);
+
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 
 /* Rules T10 and E4: the handover is cancelled. */

@@ -119,7 +119,7 @@ void call_resume(struct step *step, enum succession succession)
 
 void call_drop_transfer(struct step *step)
 {
-	transfer_refuse(step, REFUSAL_NO_SESSION);
+	admission_drop(step);
 	advance(step);
 }
 

@@ -80,7 +80,6 @@ bool transfer_was_accepted(struct arena *arena, const struct session *session,
 void transfer_forget(struct step *step, const struct sip_message *cancel)
 {
 	struct transfer *transfer = &step->session->transfer;
-	transfer->refused_hash = 0;
 	transfer->accepted.size = span_find(transfer->accepted, hash_text(step->arena, NO_SPAN, cancel));
 }
 

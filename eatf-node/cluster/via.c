@@ -3,12 +3,25 @@
 #include "sip/value.h"
 
 #define BRANCH_START "z9hG4bK-forward-"
+#define FAILURE_MARK "-failure-"
 
 struct span via_forwarding_branch(struct arena *arena, uint64_t key, uint64_t target)
 {
 	struct text branch = { .arena = arena };
 	PUT(&branch, BRANCH_START, key, "-", (uint32_t)target, "-0");
 	return text_span(&branch);
+}
+
+struct span via_failure_ack_branch(struct arena *arena, uint64_t key)
+{
+	struct text branch = { .arena = arena };
+	PUT(&branch, BRANCH_START, key, FAILURE_MARK "0");
+	return text_span(&branch);
+}
+
+bool via_is_of_failure_ack(struct span branch)
+{
+	return span_contains(branch, SPAN(FAILURE_MARK));
 }
 
 uint64_t via_forwarded_key(struct span branch)

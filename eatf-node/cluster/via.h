@@ -6,6 +6,10 @@
 /* `key` is that of the request's server transaction, and `target` tells one owner from the next. */
 struct span via_forwarding_branch(struct arena *arena, uint64_t key, uint64_t target);
 
+/* For an ACK that is known to be that of a failure. */
+struct span via_failure_ack_branch(struct arena *arena, uint64_t key);
+bool via_is_of_failure_ack(struct span branch);
+
 /* The key in such a branch, or 0 for any other. */
 uint64_t via_forwarded_key(struct span branch);
 

@@ -65,9 +65,11 @@ static bool send_request(struct search *search, const struct member *owner)
 	/* The ACK of a failure names its INVITE, whose transaction the owner may have inherited. */
 	uint64_t key =
 		sip_transaction_key(request, request->method == SIP_ACK ? SIP_INVITE : request->method);
+	bool acks_failure = request->method == SIP_ACK && transactions_is_open(engine->transactions, key);
 	struct sip_dispatch dispatch = {
 		.method = request->method,
-		.branch = via_forwarding_branch(arena, key, member_boot(owner)),
+		.branch = acks_failure ? via_failure_ack_branch(arena, key)
+		                       : via_forwarding_branch(arena, key, member_boot(owner)),
 		.next_hops = member_uri(arena, owner),
 		.preferred = owner->hop.address,
 		.owner = span_of(search->inquiry->session),
@@ -129,7 +131,8 @@ bool forwarding_take_ack(struct engine *engine, const struct sip_message *messag
 	for (uint64_t key; (key = via_next_forwarded_key(&vias));)
 		if (transactions_take_ack(engine->transactions, key))
 			return true;
-	return false;
+	/* The session would take it for the ACK of a 2xx on another branch. */
+	return via_is_of_failure_ack(message->via.branch);
 }
 
 static void on_failed(struct inquiry *inquiry, const struct sip_message *failure)

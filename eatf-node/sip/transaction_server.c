@@ -184,6 +184,12 @@ bool transactions_find(const struct transactions *transactions, uint64_t key, st
 	return server != NULL;
 }
 
+bool transactions_is_open(const struct transactions *transactions, uint64_t key)
+{
+	const struct server *server = find(transactions, key);
+	return server && (server->state == SERVER_TRYING || server->state == SERVER_PROCEEDING);
+}
+
 bool transactions_has_refused(const struct transactions *transactions, uint64_t key)
 {
 	const struct server *server = find(transactions, key);

@@ -90,6 +90,8 @@ bool transactions_find(const struct transactions *transactions, uint64_t key, st
 
 /* Whether the INVITE with this key has had a failure from this node. */
 bool transactions_has_refused(const struct transactions *transactions, uint64_t key);
+/* Whether this node has the request, and has sent no final response. */
+bool transactions_is_open(const struct transactions *transactions, uint64_t key);
 /* Drops a server transaction, so that the request counts as new if it comes again. */
 void transactions_forget(struct transactions *transactions, uint64_t key);
 

@@ -73,7 +73,7 @@ SCENARIO(c11_the_bye_waits_for_the_ack_of_a_2xx_that_the_successor_gave)
 	is_released(msc);
 }
 
-SCENARIO(c11_a_transfer_that_the_restarted_node_has_refused_is_not_completed)
+static struct message *restarted_node_refuses_its_transfer(void)
 {
 	settings.redirects = false;
 	start_cluster();
@@ -90,7 +90,21 @@ SCENARIO(c11_a_transfer_that_the_restarted_node_has_refused_is_not_completed)
 	store_comes_back();
 	all_oblige(SECONDS(1));
 	check_equal(psap->dialog->far_address, handset->media_address);
+	return invite;
+}
+
+SCENARIO(c11_a_transfer_that_the_restarted_node_has_refused_is_not_completed)
+{
+	restarted_node_refuses_its_transfer();
 	quiet_for(SIP_TIMEOUT);
+}
+
+SCENARIO(t8_a_transfer_that_the_restarted_node_has_refused_may_come_again)
+{
+	const struct message *first = restarted_node_refuses_its_transfer();
+	struct message *second = sends_text(msc, replaced(first->text.at, first->branch, "z9hG4bK-second"));
+	all_oblige(T1);
+	check(second->response && second->response->status == 200);
 }
 
 SCENARIO(c11_a_blind_ack_answers_the_offer_that_a_2xx_may_have_made)

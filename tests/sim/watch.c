@@ -13,7 +13,9 @@ enum {
 	/* A call is sure to wait for this long for a node to be back at its address (rule C13). */
 	LONG_ABSENCE = 10000,
 	/* For a node that has just connected to write all that it has (rule C5). */
-	REWRITE_TIME = 300
+	REWRITE_TIME = 300,
+	/* For a node that wakes to wait for a CANCEL, and then to look the session up (rule C4). */
+	BACKLOG_TIME = 300
 };
 
 /* A request that a node has made. */
@@ -313,12 +315,13 @@ static void note_absence(const struct anchor *anchor, const struct node *node, u
 	}
 }
 
-/* Rule C3: after 200 ms, or without a store, an INVITE gets its 100 though it is not recorded. */
+/* Rules C3 and C4: after 200 ms, without a store or after a stall, an unrecorded INVITE gets its 100. */
 static void judge_promise(const struct anchor *anchor, const struct node *node)
 {
 	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
 	if (cscf_awaits_unrecorded(anchor->call, node->host, record ? record->data : NO_SPAN) &&
-	    anchor_was_out_of_reach(anchor))
+	    (anchor_was_out_of_reach(anchor) ||
+	     (node->absent_from && node->absent_until + BACKLOG_TIME > now())))
 		anchor->call->watch->limits |= UNRECORDED;
 }
 
