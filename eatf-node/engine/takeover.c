@@ -94,9 +94,10 @@ static void route_causes(struct entry *entry)
 		if (held->cause.size && sip_parse_from(&engine->arena, held->cause, &held->source, &cause))
 			inquiry_open(engine, &cause, entry_id(entry));
 
+	/* A cancelled INVITE does not come again. Its transaction stays, to know the ACK of the 487. */
 	for (const struct held *held = entry->held; held; held = held->next)
 		for (const struct action *action = held->first; action; action = action->next)
-			if (action->kind == ACTION_RESPOND && action->status >= 200)
+			if (action->kind == ACTION_RESPOND && action->status >= 200 && action->status != 487)
 				forget_request(engine, action->key);
 }
 

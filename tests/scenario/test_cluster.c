@@ -268,25 +268,31 @@ SCENARIO(c9_a_forwarded_ack_stops_an_inherited_failure)
 	check(failure->node == node_b && failure->receipt->node == node_a && !failure->copies);
 }
 
-SCENARIO(c9_a_forwarded_ack_of_a_failure_does_not_stop_a_2xx)
+static const bool is_cancelled_first[] = { false, true };
+
+SCENARIO_EACH(c9_a_forwarded_ack_of_a_failure_does_not_stop_a_2xx, is_cancelled_first)
 {
 	call_in_cluster(2);
 	invites(msc);
 	receives(psap, "INVITE");
 	node_freezes(node_a);
+	struct message *cancel = row ? cancels(msc) : NULL;
 	answers(psap, "INVITE", 200);
 	all_turn_to(node_b);
 	awaits(psap, "ACK", LEASE + HEARTBEAT + PROBE_TIMEOUT);
 	receives(psap, "INVITE");
-	node_thaws(node_a);
-	after(2 * HEARTBEAT);
 	answers(psap, "INVITE", 200);
 	receives(psap, "ACK");
-
 	struct message *ok = receives(msc, "200 INVITE");
+	node_thaws(node_a);
+	if (cancel)
+		repeats(cancel);
+	after(2 * HEARTBEAT);
+
+	unsigned copies = ok->copies;
 	party_acks_failure(ok); /* as a proxy does for a failure on another branch */
-	after(2 * T1);
-	check(ok->copies);
+	after(8 * T1);
+	check(ok->copies > copies);
 	acks(msc, .to = ok);
 }
 
