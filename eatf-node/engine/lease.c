@@ -5,6 +5,8 @@ enum {
 	BEAT_INTERVAL_MOST = 500,
 	DRAINING_BEAT_INTERVAL = 100,
 	ORPHANS_AT_ONCE = 32,
+	/* Just after a node has died, transfers need the store most. They wait behind one batch. */
+	BUSY_ORPHANS_AT_ONCE = 8,
 	UNREADABLE_PAUSE = SECONDS(10),
 	/* By then a primary that has lost its replicas has stopped confirming (rule C16). */
 	CUT_OFF_STORE_WAIT = SECONDS(5),
@@ -28,9 +30,10 @@ static void on_orphans(struct engine *engine, const struct errand *errand, const
 
 static void ask_for_orphans(struct engine *engine, struct span owner, enum share share, bool only_busy)
 {
-	struct store_command command = {
-		.verb = STORE_ORPHANS, .owner = owner, .most = ORPHANS_AT_ONCE, .busy = only_busy
-	};
+	struct store_command command = { .verb = STORE_ORPHANS,
+		                         .owner = owner,
+		                         .most = share == SHARE_BUSY ? BUSY_ORPHANS_AT_ONCE : ORPHANS_AT_ONCE,
+		                         .busy = only_busy };
 	errands_send(engine, &command,
 	             (struct errand){ .replied = on_orphans,
 	                              .number = engine->lease.beats * SHARE_COUNT + share });
