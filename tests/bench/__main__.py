@@ -10,6 +10,7 @@ from lab.demo import run
 
 from . import capacity, cost, latency, soak
 from .figures import HEADINGS, Figure, say
+from .systems import Ticks, host_ticks
 
 Benchmark = Callable[[argparse.Namespace], Awaitable[list[Figure]]]
 
@@ -45,13 +46,22 @@ def _parse() -> argparse.Namespace:
     return options
 
 
+def _steal(name: str, before: Ticks) -> Figure:
+    """A virtual machine stands still for that share, in pieces of milliseconds that show in every p99."""
+    after = host_ticks()
+    share = (after.stolen - before.stolen) / (after.total - before.total)
+    return Figure(f"Time that the host took during `{name}`", f"{share:.1%}")
+
+
 async def _measure(options: argparse.Namespace) -> None:
     """A missed target is a figure like any other. Only a benchmark that breaks off is a failure."""
     figures, broken = [], []
     try:
         for name in options.names or [name for name in _BENCHMARKS if name != "soak"]:
             try:
+                before = host_ticks()
                 figures += await _BENCHMARKS[name][1](options)
+                figures.append(_steal(name, before))
             except LabError as error:
                 say(f"{name} broke off: {error}")
                 broken.append(name)
