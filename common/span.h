@@ -124,7 +124,8 @@ static inline struct span span_cut_line(struct span *rest)
 /* Takes the first word off `rest`, past any white space before it. Empty at the end. */
 struct span span_cut_word(struct span *rest);
 
-/* Takes one byte off a span that is not empty, and decodes a %XX. Any other percent sign stands for itself.
+/*
+ * Takes one byte off a span that is not empty, and decodes a %XX. Any other percent sign stands for itself.
  */
 char span_cut_unescaped(struct span *rest);
 

@@ -1,5 +1,7 @@
-/* Usage: eatf-describe markdown|conf|man TEMPLATE OUTPUT
- * Copies the template, with the table of settings in that form where it says @SETTINGS@. */
+/*
+ * Usage: eatf-describe markdown|conf|man TEMPLATE OUTPUT
+ * Copies the template, with the table of settings in that form where it says @SETTINGS@.
+ */
 #include <stdio.h>
 #include <stdlib.h>
 

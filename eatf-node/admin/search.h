@@ -1,5 +1,7 @@
-/* What an operator types to find a call, in the form that sessions hold. Each is empty if it is no such
- * thing. */
+/*
+ * What an operator types to find a call, in the form that sessions hold. Each is empty if it is no such
+ * thing.
+ */
 #pragma once
 
 #include "common/arena.h"

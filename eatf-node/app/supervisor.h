@@ -1,5 +1,7 @@
-/* Readiness and watchdog for systemd, by the protocol of sd_notify(3). Without $NOTIFY_SOCKET, nothing is
- * sent. */
+/*
+ * Readiness and watchdog for systemd, by the protocol of sd_notify(3). Without $NOTIFY_SOCKET, nothing is
+ * sent.
+ */
 #pragma once
 
 #include <uv.h>

@@ -29,7 +29,8 @@ void audit_call(struct step *step)
 		audit_leg(step, leg);
 }
 
-/* The E-RUA's far end is a node. While another is dead, it says 500 of a call that it cannot find (rule C6).
+/*
+ * The E-RUA's far end is a node. While another is dead, it says 500 of a call that it cannot find (rule C6).
  */
 static bool is_silence(const struct session *session, const struct leg *leg,
                        const struct sip_message *response)

@@ -28,8 +28,10 @@ void call_transfer(struct step *step, const struct sip_message *invite, const st
 /* A response, an in-dialog request, or the CANCEL of an INVITE that the session was given. */
 void call_receive(struct step *step, const struct sip_message *message);
 
-/* Rules A5 and C13: an 18x or 2xx to an INVITE of a call that is over. The session is cleared, and has only
- * its id. */
+/*
+ * Rules A5 and C13: an 18x or 2xx to an INVITE of a call that is over. The session is cleared, and has only
+ * its id.
+ */
 void call_turn_away(struct step *step, const struct sip_message *response);
 
 void call_run_timers(struct step *step);

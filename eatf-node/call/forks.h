@@ -3,7 +3,8 @@
 
 #include "call/step.h"
 
-/* The remote leg of a response to the first INVITE, made if need be. NULL if the response is to be dropped.
+/*
+ * The remote leg of a response to the first INVITE, made if need be. NULL if the response is to be dropped.
  */
 struct leg *forks_take(struct step *step, const struct outgoing *setup, const struct sip_message *response);
 

@@ -1,4 +1,5 @@
-/* What happened to a call, for logs, counters, the operator and the call record. Records hold these numbers.
+/*
+ * What happened to a call, for logs, counters, the operator and the call record. Records hold these numbers.
  */
 #pragma once
 

@@ -30,8 +30,10 @@ void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *
 /* The request has failed: each leg goes back to what was agreed. */
 void media_withdraw(struct step *step, uint32_t exchange);
 
-/* Says whose media the PSAP has after an exchange on this leg. With 0 the two sides differ, until a new
- * offer. */
+/*
+ * Says whose media the PSAP has after an exchange on this leg. With 0 the two sides differ, until a new
+ * offer.
+ */
 void media_set_source(struct session *session, const struct leg *leg, uint32_t party);
 
 /* The latest description of the leg's peer. */

@@ -3,8 +3,10 @@
 
 #include "call/step.h"
 
-/* With pauses of 100 to 300 ms, for a peer that awaits a lost ACK, or is busy with an earlier owner's
- * request. */
+/*
+ * With pauses of 100 to 300 ms, for a peer that awaits a lost ACK, or is busy with an earlier owner's
+ * request.
+ */
 enum {
 	PATIENT_TRIES = 60
 };

@@ -230,7 +230,8 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 		take_new(step, leg, message);
 }
 
-/* A 481 ends a call, so it is not said of a dialog whose first response, or whose record, may be on its way.
+/*
+ * A 481 ends a call, so it is not said of a dialog whose first response, or whose record, may be on its way.
  */
 static void take_without_leg(struct step *step, const struct sip_message *message)
 {

@@ -219,8 +219,7 @@ struct session {
 	struct span recv_info; /* the header lines of an eCall */
 	struct span cell;      /* the last P-Access-Network-Info of an INVITE */
 	bool is_presented;     /* by the E-RUA: it leads to the real session */
-	uint32_t early_phases; /* a bit for each state in which the handset can be transferred while it rings
-	                        */
+	uint32_t early_phases; /* a bit for each ringing state in which the handset can be transferred */
 
 	uint32_t takeovers;
 	bool is_unheard;   /* no leg has shown life since an owner was lost */

@@ -43,7 +43,8 @@ struct step {
 	uint64_t now;        /* on the session's clock */
 	struct span node_id;
 
-	/* A successor must know of it, so its actions wait (rules C3 and C4). Else it is written soon after.
+	/*
+	 * A successor must know of it, so its actions wait (rules C3 and C4). Else it is written soon after.
 	 */
 	bool must_write;
 	struct action *first, *last;

@@ -3,8 +3,10 @@
 
 #include "call/policy.h"
 
-/* The engine keeps a pointer to this. Its owner may change `trusted`, `trusted_for_transfer` and `peers`
- * later. */
+/*
+ * The engine keeps a pointer to this. Its owner may change `trusted`, `trusted_for_transfer` and `peers`
+ * later.
+ */
 struct engine_config {
 	struct call_policy call;
 	struct span node_id, site;

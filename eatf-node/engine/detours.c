@@ -17,8 +17,10 @@ struct detour {
 	const struct member *forwarder;
 	uint64_t boot; /* of the forwarder */
 	struct span response;
-	/* The failure of an INVITE: the forwarder acknowledges it before passing it on, and nobody repeats
-	 * it. */
+	/*
+	 * The failure of an INVITE: the forwarder acknowledges it before passing it on, and nobody repeats
+	 * it.
+	 */
 	bool needs_second_look;
 	struct timer timer;
 };

@@ -41,8 +41,10 @@ void engine_free(struct engine *engine);
 /* Sets the time of the events that follow. */
 void engine_set_time(struct engine *engine, uint64_t now);
 
-/* Ends a turn of the loop: fires a bounded number of timers. Gives when it is next due, which may be now, or
- * NEVER. */
+/*
+ * Ends a turn of the loop: fires a bounded number of timers. Gives when it is next due, which may be now, or
+ * NEVER.
+ */
 uint64_t engine_turn(struct engine *engine);
 
 /* One datagram, or one frame of a stream. */

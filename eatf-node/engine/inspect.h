@@ -19,8 +19,10 @@ void engine_update_gauges(struct engine *engine);
 
 struct node_view {
 	struct span node_id, site, address, admin, version, boot;
-	/* "serving", "draining", "drained", "lost" (its lease has run out), or "unknown" (known from `peer`
-	 * only). */
+	/*
+	 * "serving", "draining", "drained", "lost" (its lease has run out), or "unknown" (known from `peer`
+	 * only).
+	 */
 	const char *state;
 	uint32_t sessions;
 	bool is_self;

@@ -71,7 +71,8 @@ void takeover_confirm(struct entry *entry)
 
 void takeover_fail(struct entry *entry)
 {
-	/* The store may name this node as the owner by now, and then nobody else would come for the session.
+	/*
+	 * The store may name this node as the owner by now, and then nobody else would come for the session.
 	 */
 	inquiry_open_for_claim(entry->engine, entry_id(entry));
 	inquiries_wake(entry->engine, entry_id(entry));

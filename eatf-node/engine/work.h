@@ -1,4 +1,5 @@
-/* One step of one session: unpack it, let call/ do its work, pack it, and see to the store and the actions.
+/*
+ * One step of one session: unpack it, let call/ do its work, pack it, and see to the store and the actions.
  */
 #pragma once
 

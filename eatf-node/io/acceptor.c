@@ -41,8 +41,10 @@ static void on_readable(struct watch *watch, int events)
 			pool_adopt(acceptor->pool, fd, acceptor->local.transport, &peer);
 			continue;
 		}
-		/* Only the first failure proves that a connection waits: the kernel looks for a descriptor
-		 * first. */
+		/*
+		 * Only the first failure proves that a connection waits: the kernel looks for a descriptor
+		 * first.
+		 */
 		int error = errno;
 		bool lacks_room = socket_lacks_descriptors(error) || error == ENOBUFS || error == ENOMEM;
 		if (lacks_room && i == 0 && !pool_evict(acceptor->pool))

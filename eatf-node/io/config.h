@@ -1,4 +1,5 @@
-/* What the I/O layer is told at its start. The SIP listeners and `trusted` are those of the engine's config.
+/*
+ * What the I/O layer is told at its start. The SIP listeners and `trusted` are those of the engine's config.
  */
 #pragma once
 

@@ -1,4 +1,5 @@
-/* An engine on a libuv loop, with its sockets, names and Redis. Opening one makes the process ignore SIGPIPE.
+/*
+ * An engine on a libuv loop, with its sockets, names and Redis. Opening one makes the process ignore SIGPIPE.
  */
 #pragma once
 
@@ -12,8 +13,10 @@ struct io_observer {
 	void *context;
 	void (*noted)(void *context, struct span session, const struct session_event *event);
 	void (*ended)(void *context, const struct session *session);
-	/* After each turn of the loop: the place to watch engine_phase(). It may call io_close(), and must
-	 * not give the engine work. */
+	/*
+	 * After each turn of the loop: the place to watch engine_phase(). It may call io_close(), and must
+	 * not give the engine work.
+	 */
 	void (*turned)(void *context);
 };
 

@@ -1,4 +1,5 @@
-/* The store of cluster/store.h, on Redis. It keeps connecting for as long as it is open (rules C3 and C16).
+/*
+ * The store of cluster/store.h, on Redis. It keeps connecting for as long as it is open (rules C3 and C16).
  */
 #pragma once
 

@@ -31,7 +31,8 @@ struct resolver *resolver_open(struct reactor *reactor, const struct io_config *
 /* Those who still wait are not called. */
 void resolver_close(struct resolver *resolver);
 
-/* The waiter is called once, and never before this returns. False, and no call, if there is no room for it.
+/*
+ * The waiter is called once, and never before this returns. False, and no call, if there is no room for it.
  */
 bool resolver_ask(struct resolver *resolver, const struct resolver_request *request,
                   struct resolver_waiter waiter);

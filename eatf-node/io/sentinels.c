@@ -37,7 +37,8 @@ static struct span primary_name(const struct sentinel *sentinel)
 	return sentinel->all->access->location->primary_name;
 }
 
-/* The most votes win, so that a Sentinel that was cut off misleads nobody. Then the latest news, then habit.
+/*
+ * The most votes win, so that a Sentinel that was cut off misleads nobody. Then the latest news, then habit.
  */
 static uint64_t standing_of(const struct sentinels *all, const struct redis_endpoint *primary)
 {
@@ -80,14 +81,17 @@ static void take_vote(struct sentinel *sentinel, struct span host, struct span p
 	count_votes(sentinel->all);
 }
 
-/* Where each event has the primary's name and its new host, which the port follows. An ACL may deny all but
- * the first. */
+/*
+ * Where each event has the primary's name and its new host, which the port follows. An ACL may deny all but
+ * the first.
+ */
 static const struct {
 	const char *channel;
 	size_t name, host;
 } events[] = {
 	{ "+switch-master", 0, 3 },
-	/* The Sentinel that leads a failover says this at once, and the above only when all replicas follow.
+	/*
+	 * The Sentinel that leads a failover says this at once, and the above only when all replicas follow.
 	 */
 	{ "+promoted-slave", 5, 2 },
 	/* The operator has set the primary up anew. */

@@ -1,4 +1,5 @@
-/* One TCP connection, with or without TLS, for SIP and for Redis alike. No call here causes an event at once.
+/*
+ * One TCP connection, with or without TLS, for SIP and for Redis alike. No call here causes an event at once.
  */
 #pragma once
 

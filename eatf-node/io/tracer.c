@@ -58,8 +58,10 @@ void tracer_close(struct tracer *tracer)
 	free(tracer);
 }
 
-/* The listener also stands for the port that a connection was dialled from, so that a collector draws the
- * node as one party. */
+/*
+ * The listener also stands for the port that a connection was dialled from, so that a collector draws the
+ * node as one party.
+ */
 static struct address own_address(const struct tracer *tracer, const struct sip_hop *hop)
 {
 	const struct sip_listener *listener =

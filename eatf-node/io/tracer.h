@@ -1,4 +1,5 @@
-/* Sends a copy of each SIP message to the HEP collector. What cannot be sent at once is dropped and counted.
+/*
+ * Sends a copy of each SIP message to the HEP collector. What cannot be sent at once is dropped and counted.
  */
 #pragma once
 

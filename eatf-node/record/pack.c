@@ -21,7 +21,8 @@ struct texts {
 	uint32_t buckets[1 << BUCKET_BITS];
 };
 
-/* It reads only a few bytes: texts of one size and one end are rare in a call, and memcmp() tells them apart.
+/*
+ * It reads only a few bytes: texts of one size and one end are rare in a call, and memcmp() tells them apart.
  */
 static size_t bucket_of(struct span text)
 {

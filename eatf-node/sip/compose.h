@@ -7,8 +7,10 @@
 /* All that it takes to answer a request, later or from another node. Plain data. */
 struct sip_return {
 	uint64_t key; /* of its server transaction */
-	/* Its Via lines, with `received` and `rport`; From, Call-ID and CSeq; and last To, without the line
-	 * end. */
+	/*
+	 * Its Via lines, with `received` and `rport`; From, Call-ID and CSeq; and last To, without the line
+	 * end.
+	 */
 	struct span head;
 	bool has_tag;       /* in To */
 	struct sip_hop hop; /* RFC 3261, 18.2.2, and RFC 3581 */
@@ -59,8 +61,10 @@ struct span sip_compose_cancel(struct arena *arena, const struct sip_message *in
 struct span sip_compose_failure_ack(struct arena *arena, const struct sip_message *invite,
                                     const struct sip_message *response);
 
-/* A request as a proxy passes it on: with a new second line for the Via, and `received` and `rport` in the
- * old. */
+/*
+ * A request as a proxy passes it on: with a new second line for the Via, and `received` and `rport` in the
+ * old.
+ */
 struct span sip_compose_forwarded(struct arena *arena, const struct sip_message *request, struct span sent_by,
                                   struct span branch);
 

@@ -126,7 +126,8 @@ static bool edit_body(struct arena *arena, const struct sip_content *content, co
 	return parts ? kept : !edit->drops_others;
 }
 
-/* Takes off the headers that describe the body, such as Content-Disposition and Content-ID, and gives them.
+/*
+ * Takes off the headers that describe the body, such as Content-Disposition and Content-ID, and gives them.
  */
 static struct span take_body_headers(struct arena *arena, struct sip_content *content)
 {

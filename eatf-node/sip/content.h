@@ -17,14 +17,17 @@ struct sip_content {
 struct sip_content sip_content_of(struct arena *arena, const struct sip_message *message,
                                   sip_header_set kinds);
 
-/* The session description: the body itself, or its first such part that is not an early session. May be
- * empty. */
+/*
+ * The session description: the body itself, or its first such part that is not an early session. May be
+ * empty.
+ */
 struct span sip_content_sdp(const struct sip_content *content);
 struct span sip_sdp(const struct sip_message *message);
 
 /* Replaces or adds the description, or removes it if `sdp` is empty. Other parts stay byte for byte. */
 void sip_content_set_sdp(struct arena *arena, struct sip_content *content, struct span sdp);
 
-/* Drops all parts but the description and PIDF-LO. A description that is left alone becomes the whole body.
+/*
+ * Drops all parts but the description and PIDF-LO. A description that is left alone becomes the whole body.
  */
 void sip_content_keep_sdp_and_location(struct arena *arena, struct sip_content *content);

@@ -17,8 +17,10 @@ struct sip_frame {
 	size_t size;
 };
 
-/* How far a partial message has been read, so that a slow sender costs no more than a fast one. Starts
- * zeroed. */
+/*
+ * How far a partial message has been read, so that a slow sender costs no more than a fast one. Starts
+ * zeroed.
+ */
 struct sip_framer {
 	size_t scanned, size;
 	bool has_half_ping;

@@ -1,4 +1,5 @@
-/* Who calls and what is called, in forms that can be compared byte by byte. Each is empty if there is none.
+/*
+ * Who calls and what is called, in forms that can be compared byte by byte. Each is empty if there is none.
  */
 #pragma once
 

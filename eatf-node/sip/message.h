@@ -100,7 +100,8 @@ struct sip_message {
 	uint32_t cseq;
 	unsigned max_forwards; /* 70 if it is absent or unreadable */
 
-	/* A message that routing cannot use: 400, 416, 505 or 513, and why in a few constant words. Else 0.
+	/*
+	 * A message that routing cannot use: 400, 416, 505 or 513, and why in a few constant words. Else 0.
 	 */
 	int flaw_status;
 	const char *flaw;

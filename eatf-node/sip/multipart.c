@@ -1,4 +1,5 @@
-/* Not sofia-sip's msg_multipart_parse(), which writes into the body, and aborts on a NUL in a part's header.
+/*
+ * Not sofia-sip's msg_multipart_parse(), which writes into the body, and aborts on a NUL in a part's header.
  */
 #include "sip/multipart.h"
 

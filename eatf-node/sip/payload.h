@@ -23,6 +23,8 @@ struct payload_check {
 struct payload_check payload_check(struct arena *arena, struct span offer, struct span sent,
                                    struct span received);
 
-/* The body of the 488 (TS 24.237, 12.5.1): the formats of `sent`, then those of `received` under other
- * numbers. */
+/*
+ * The body of the 488 (TS 24.237, 12.5.1): the formats of `sent`, then those of `received` under other
+ * numbers.
+ */
 struct span payload_refusal(struct arena *arena, struct span sent, struct span received);

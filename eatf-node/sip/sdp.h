@@ -1,4 +1,5 @@
-/* Session descriptions, read and edited as lines of text, so that what the node does not know stays as it is.
+/*
+ * Session descriptions, read and edited as lines of text, so that what the node does not know stays as it is.
  */
 #pragma once
 

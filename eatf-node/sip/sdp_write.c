@@ -1,4 +1,5 @@
-/* The descriptions that the node writes: one that follows another on a leg (rule A6), and one without media.
+/*
+ * The descriptions that the node writes: one that follows another on a leg (rule A6), and one without media.
  */
 #include "sip/sdp.h"
 

@@ -1,5 +1,7 @@
-/* The order in which one request tries its targets (RFC 3263, 4.3). A name is resolved only when it is
- * needed. */
+/*
+ * The order in which one request tries its targets (RFC 3263, 4.3). A name is resolved only when it is
+ * needed.
+ */
 #pragma once
 
 #include "sip/next_hops.h"
@@ -27,8 +29,10 @@ struct targets {
 /* `memory` has room for the struct and for `uris`. Those and `preferred` are as in struct sip_dispatch. */
 struct targets *targets_init(void *memory, struct span uris, const struct address *preferred);
 
-/* The next one, which then counts as tried. With NULL, `name` is to be resolved first, unless its host is
- * empty. */
+/*
+ * The next one, which then counts as tried. With NULL, `name` is to be resolved first, unless its host is
+ * empty.
+ */
 const struct target *targets_next(struct targets *targets, const struct next_hops *known, uint64_t now,
                                   struct sip_destination *name);
 

@@ -78,12 +78,14 @@ bool transactions_take_ack(struct transactions *transactions, uint64_t key);
 void transactions_respond(struct transactions *transactions, uint64_t key, const struct sip_hop *hop,
                           int status, struct span bytes);
 
-/* Sets the owner of a server transaction, and makes one without a response if another node had the request.
+/*
+ * Sets the owner of a server transaction, and makes one without a response if another node had the request.
  */
 void transactions_claim(struct transactions *transactions, uint64_t key, enum sip_method method,
                         const struct sip_hop *hop, struct span owner);
 
-/* False if there is no such server transaction. Else gives its owner, which lasts until the next call here.
+/*
+ * False if there is no such server transaction. Else gives its owner, which lasts until the next call here.
  */
 bool transactions_find(const struct transactions *transactions, uint64_t key, struct span *owner,
                        struct sip_hop *hop);
@@ -97,14 +99,18 @@ void transactions_forget(struct transactions *transactions, uint64_t key);
 
 enum sip_start {
 	SIP_START_SENDING,
-	/* An INVITE that another node, or an earlier boot, has sent. Its Via stays; it waits for its
-	 * responses as one that rings does, or for `patience`. */
+	/*
+	 * An INVITE that another node, or an earlier boot, has sent. Its Via stays; it waits for its
+	 * responses as one that rings does, or for `patience`.
+	 */
 	SIP_START_SENT,
 };
 
 struct sip_dispatch {
-	/* From sip_compose_request() or sip_compose_forwarded(). Each attempt sets the Via's transport and
-	 * sent-by. */
+	/*
+	 * From sip_compose_request() or sip_compose_forwarded(). Each attempt sets the Via's transport and
+	 * sent-by.
+	 */
 	struct span bytes;
 	enum sip_method method;
 	/* Unique, and ending in "0": each further target gets a new transaction, with that digit raised. */
@@ -132,12 +138,16 @@ struct sip_dispatch {
  */
 bool transactions_request(struct transactions *transactions, const struct sip_dispatch *dispatch);
 
-/* Cancels an INVITE as soon as it may be (RFC 3261, 9.1). It fails if no final response follows within 64 *
- * T1. */
+/*
+ * Cancels an INVITE as soon as it may be (RFC 3261, 9.1). It fails if no final response follows within 64 *
+ * T1.
+ */
 void transactions_cancel(struct transactions *transactions, struct span branch, struct span headers);
 
-/* Stops sending a request, and never reports its failure. A failure that still comes for an INVITE gets its
- * ACK. */
+/*
+ * Stops sending a request, and never reports its failure. A failure that still comes for an INVITE gets its
+ * ACK.
+ */
 void transactions_abandon(struct transactions *transactions, struct span branch);
 
 void transactions_send_failed(struct transactions *transactions, uint64_t ticket);

@@ -16,7 +16,8 @@ bool sip_uri_split(struct span text, struct sip_uri *uri);
 /* "host" or "host:port". The host of an IPv6 reference comes without its brackets, and no port is 0. */
 bool sip_host_port_split(struct span text, struct span *host, uint16_t *port);
 
-/* Whether it has a scheme, no control character and, if it is a SIP URI, a readable host and port (rule A3).
+/*
+ * Whether it has a scheme, no control character and, if it is a SIP URI, a readable host and port (rule A3).
  */
 bool sip_uri_is_valid(struct span text);
 

@@ -126,8 +126,10 @@ int main(void)
 		}
 		printf("%-28s %10.0f %9.1fx %9.1fx\n", padding->name, least[0] * 1e6, least[1] / least[0],
 		       least[2] / least[0]);
-		/* The cost of a further byte. Were it quadratic, it would be 3.6 times as high in the second
-		 * step. */
+		/*
+		 * The cost of a further byte. Were it quadratic, it would be 3.6 times as high in the second
+		 * step.
+		 */
 		is_linear &= (least[2] - least[1]) / 20 < 2 * (least[1] - least[0]) / 9;
 	}
 	arena_free(&arena);

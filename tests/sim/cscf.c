@@ -272,8 +272,10 @@ static void on_success(struct branch *branch, const struct sip_message *response
 	}
 }
 
-/* A node that wakes cannot know that its successor has answered on its branch, and the proxy absorbs this
- * (RFC 6026, 7.2). */
+/*
+ * A node that wakes cannot know that its successor has answered on its branch, and the proxy absorbs this
+ * (RFC 6026, 7.2).
+ */
 static bool is_disclaimer(const struct branch *branch, enum host from, int status)
 {
 	return from != branch->final_from && (status == 305 || status == 480);

@@ -1,4 +1,5 @@
-/* The model of the store and the real scripts, on a real Redis, get the same commands and must answer alike.
+/*
+ * The model of the store and the real scripts, on a real Redis, get the same commands and must answer alike.
  */
 #include "chance.h"
 #include "common/text.h"
@@ -149,7 +150,8 @@ static const struct store_item *item_named(const struct store_reply *reply, stru
 	return NULL;
 }
 
-/* Gives the answer that both have given. Items come in any order, and which orphans come is left to chance.
+/*
+ * Gives the answer that both have given. Items come in any order, and which orphans come is left to chance.
  */
 static struct store_reply both(struct store_command command)
 {

@@ -1,4 +1,5 @@
-/* A message as the lab saw it. It is read without the node's parser, so that the two cannot agree on a fault.
+/*
+ * A message as the lab saw it. It is read without the node's parser, so that the two cannot agree on a fault.
  */
 #pragma once
 

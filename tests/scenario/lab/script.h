@@ -1,4 +1,5 @@
-/* What a test expects. It must read every message that a party gets, but for those that party.h deals with.
+/*
+ * What a test expects. It must read every message that a party gets, but for those that party.h deals with.
  */
 #pragma once
 

@@ -48,8 +48,10 @@ static inline struct session *sound_session(void)
 	return &written;
 }
 
-/* Few enough to repeat; some differ only in their first byte, and some need two or three bytes for their
- * size. */
+/*
+ * Few enough to repeat; some differ only in their first byte, and some need two or three bytes for their
+ * size.
+ */
 static inline struct span draw_text(void)
 {
 	static const size_t sizes[] = { 0, 0, 1, 7, 8, 9, 127, 128, 300 };

@@ -43,7 +43,8 @@ int rig_close(void **state);
 void run_until(uint64_t time);
 struct sip_hop hop_at(enum sip_transport transport, const char *address);
 
-/* Sends a request with a body of that size. Of `dispatch`, bytes, method and an empty branch are filled in.
+/*
+ * Sends a request with a body of that size. Of `dispatch`, bytes, method and an empty branch are filled in.
  */
 bool start(const char *method, size_t body_size, struct sip_dispatch dispatch);
 #define send_to(method, hops) start(method, 0, (struct sip_dispatch){ .next_hops = SPAN(hops) })
