@@ -95,11 +95,12 @@ static size_t prefer(struct match *matches, size_t count, const struct intent *i
 	return kept ? kept : count;
 }
 
+/* Of two that began in the same millisecond, the later in the list counts as newer. */
 static size_t prefer_newest(struct match *matches, size_t count)
 {
 	const struct match *newest = matches;
 	for (size_t i = 0; i < count; i++)
-		if (matches[i].age < newest->age)
+		if (matches[i].age <= newest->age)
 			newest = &matches[i];
 	for (size_t i = 0; i < count; i++)
 		if (!span_equal(matches[i].numbers, newest->numbers) &&

@@ -56,6 +56,7 @@ static void consider_stored(struct candidates *candidates, const struct store_it
 		         (struct choice){ .id = item->id, .item = item });
 }
 
+/* In the order in which they came to this node. */
 static void consider_own(struct candidates *candidates)
 {
 	struct engine *engine = candidates->search->engine;

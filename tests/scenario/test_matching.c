@@ -154,11 +154,13 @@ SCENARIO(t3_an_answered_call_goes_before_one_that_rings)
 	transfers(msc);
 }
 
-SCENARIO(t3_the_newest_call_is_moved_if_that_is_set)
+static const uint64_t times_between_calls[] = { SECONDS(1), 0 };
+
+SCENARIO_EACH(t3_the_newest_call_is_moved_if_that_is_set, times_between_calls)
 {
 	settings.call.multiple_sessions = MULTIPLE_NEWEST;
 	answered_call_of(new_caller("older call"));
-	after(SECONDS(1));
+	after(row);
 	answered_call();
 	transfers(msc);
 }
