@@ -3,14 +3,14 @@
 import argparse
 import sys
 from collections.abc import Awaitable, Callable
+from contextlib import nullcontext
 
 from drills.results import table
 from lab import LabError
 from lab.demo import run
 
-from . import capacity, cost, latency, soak
+from . import capacity, cost, host, latency, soak
 from .figures import HEADINGS, Figure, say
-from .systems import Ticks, host_ticks
 
 Benchmark = Callable[[argparse.Namespace], Awaitable[list[Figure]]]
 
@@ -38,6 +38,9 @@ def _parse() -> argparse.Namespace:
     )
     parser.add_argument("--minutes", type=int, default=30, help="soak: how long (%(default)s)")
     parser.add_argument("--rate", type=int, default=100, help="soak: calls a second (%(default)s)")
+    parser.add_argument(
+        "--keep-awake", action="store_true", help="lets no core sleep, as on a host tuned for latency"
+    )
     options = parser.parse_args()
     if not _BENCHMARKS.keys() >= set(options.names):
         parser.error(f"choose from {', '.join(_BENCHMARKS)}")
@@ -46,22 +49,18 @@ def _parse() -> argparse.Namespace:
     return options
 
 
-def _steal(name: str, before: Ticks) -> Figure:
-    """A virtual machine stands still for that share, in pieces of milliseconds that show in every p99."""
-    after = host_ticks()
-    share = (after.stolen - before.stolen) / (after.total - before.total)
-    return Figure(f"Time that the host took during `{name}`", f"{share:.1%}")
-
-
 async def _measure(options: argparse.Namespace) -> None:
     """A missed target is a figure like any other. Only a benchmark that breaks off is a failure."""
     figures, broken = [], []
     try:
         for name in options.names or [name for name in _BENCHMARKS if name != "soak"]:
             try:
-                before = host_ticks()
-                figures += await _BENCHMARKS[name][1](options)
-                figures.append(_steal(name, before))
+                before = host.ticks()
+                with host.kept_awake() if options.keep_awake else nullcontext():
+                    figures += await _BENCHMARKS[name][1](options)
+                figures.append(
+                    Figure(f"Time that the host took during `{name}`", f"{host.stolen(before):.1%}")
+                )
             except LabError as error:
                 say(f"{name} broke off: {error}")
                 broken.append(name)

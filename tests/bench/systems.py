@@ -165,14 +165,3 @@ def resident_bytes(process: Process) -> int:
     return 1024 * sum(
         int(size) for text in rollups for size in re.findall(r"(?m)^Pss_(?:Anon|Shmem):\s+(\d+)", text)
     )
-
-
-class Ticks(NamedTuple):
-    stolen: int
-    total: int
-
-
-def host_ticks() -> Ticks:
-    """Of all cores. The first eight fields of proc_stat(5) cover all time, and end with `steal`."""
-    ticks = [int(field) for field in Path("/proc/stat").read_text().split()[1:9]]
-    return Ticks(ticks[-1], sum(ticks))
