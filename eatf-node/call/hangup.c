@@ -132,8 +132,10 @@ static struct incoming *cancelled_by(const struct session *session, const struct
 {
 	EACH_INCOMING(session, invite)
 		if (invite->method == SIP_INVITE &&
-		    (invite->path.key == key || invite->earlier_path.key == key ||
-		     is_inherited_twin(session, invite, cancel)))
+		    (invite->path.key == key || invite->earlier_path.key == key))
+			return invite;
+	EACH_INCOMING(session, invite)
+		if (invite->method == SIP_INVITE && is_inherited_twin(session, invite, cancel))
 			return invite;
 	return NULL;
 }
@@ -171,7 +173,7 @@ void hangup_take_cancel(struct step *step, const struct sip_message *cancel)
 	if (invite->earlier_path.key == key) {
 		struct response cancelled = refusal_response(step->arena, step->policy, REFUSAL_CANCELLED);
 		if (incoming_is_unanswered(invite))
-			step_respond(step, &invite->earlier_path, tag, NO_SPAN, &cancelled);
+			incoming_fail_earlier_path(step, invite, &cancelled);
 		invite->earlier_path = (struct sip_return){ 0 };
 	} else if (incoming_is_unanswered(invite)) {
 		cancel_invite(step, invite, cancel);

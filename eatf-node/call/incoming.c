@@ -12,11 +12,16 @@ enum {
 
 static const struct response trying = { .status = 100 };
 
+static struct incoming *next_place(struct step *step)
+{
+	struct session *session = step->session;
+	return &session->incoming[step_next_place(step, &session->incoming_count, REQUESTS_ROOM)];
+}
+
 struct incoming *incoming_add(struct step *step, const struct leg *leg, const struct sip_message *message)
 {
 	struct session *session = step->session;
-	struct incoming *request =
-		&session->incoming[step_next_place(step, &session->incoming_count, REQUESTS_ROOM)];
+	struct incoming *request = next_place(step);
 	*request = (struct incoming){
 		.number = ++session->serial,
 		.leg = leg->number,
@@ -171,14 +176,29 @@ void incoming_repeat_failure(struct step *step, const struct incoming *request)
 	send(step, request, session_leg(step->session, request->leg), &request->refusal);
 }
 
+void incoming_fail_earlier_path(struct step *step, const struct incoming *request,
+                                const struct response *failure)
+{
+	/* Without a party or a CSeq, it is the twin of no later request. */
+	struct incoming *branch = next_place(step);
+	*branch = (struct incoming){
+		.number = ++step->session->serial,
+		.leg = request->leg,
+		.method = request->method,
+		.is_initial = request->is_initial,
+		.path = request->earlier_path,
+	};
+	incoming_fail(step, branch, failure);
+}
+
 /* There is room for two branches. The oldest of three may be the one that the proxy still waits on. */
 static void drop_earlier_path(struct step *step, const struct incoming *request, uint64_t new_key)
 {
-	const struct sip_return *path = &request->earlier_path;
-	if (!path->key || path->key == new_key || !incoming_is_unanswered(request))
+	uint64_t key = request->earlier_path.key;
+	if (!key || key == new_key || !incoming_is_unanswered(request))
 		return;
 	struct response refusal = step_refusal(step, REFUSAL_EARLIER_REQUEST);
-	step_respond(step, path, name_of(step->arena, step->session->id, 0), NO_SPAN, &refusal);
+	incoming_fail_earlier_path(step, request, &refusal);
 }
 
 void incoming_replace(struct step *step, struct incoming *request, const struct sip_message *message)

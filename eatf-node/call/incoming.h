@@ -20,6 +20,10 @@ void incoming_respond_reliably(struct step *step, struct incoming *request, stru
 void incoming_fail(struct step *step, struct incoming *request, const struct response *failure);
 void incoming_refuse(struct step *step, struct incoming *request, enum refusal refusal);
 
+/* The failure is kept as a request of its own, so that no successor takes its ACK for that of a 2xx. */
+void incoming_fail_earlier_path(struct step *step, const struct incoming *request,
+                                const struct response *failure);
+
 /* Sends a leg's repeated response, or a request's kept failure, once more. */
 void incoming_repeat(struct step *step, struct leg *leg);
 void incoming_repeat_failure(struct step *step, const struct incoming *request);

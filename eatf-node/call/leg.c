@@ -177,7 +177,8 @@ bool leg_expects_offer(const struct session *session, const struct leg *leg, con
 	return leg->state != LEG_CONFIRMED && !leg->media.sent.size;
 }
 
-bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method)
+bool leg_is_busy_but_for(const struct session *session, const struct leg *leg, enum sip_method method,
+                         const struct incoming *invite)
 {
 	EACH_INCOMING(session, request)
 		if (request->leg == leg->number && request->state == INCOMING_HELD)
@@ -187,7 +188,12 @@ bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_
 		    request->method == SIP_INVITE && method == SIP_INVITE)
 			return true;
 	return leg->media.state != MEDIA_STABLE || leg_expects_offer(session, leg, NULL) ||
-	       (method == SIP_INVITE && leg_has_open_invite(session, leg, NULL));
+	       (method == SIP_INVITE && leg_has_open_invite(session, leg, invite));
+}
+
+bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method)
+{
+	return leg_is_busy_but_for(session, leg, method, NULL);
 }
 
 void leg_fence(struct leg *leg)

@@ -55,6 +55,8 @@ bool leg_expects_offer(const struct session *session, const struct leg *leg, con
 
 /* Whether the node may not begin an offer on it now (RFC 3261, 14.1, and RFC 3311, 5.1). */
 bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_method method);
+bool leg_is_busy_but_for(const struct session *session, const struct leg *leg, enum sip_method method,
+                         const struct incoming *invite);
 
 /* Moves the CSeq past all that an earlier owner may have used. */
 void leg_fence(struct leg *leg);

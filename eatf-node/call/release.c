@@ -6,13 +6,6 @@
 #include "call/outgoing.h"
 #include "call/states.h"
 
-/* RFC 3261, 15. The ACK of an inherited 2xx may have gone to the earlier owner. */
-static bool must_wait_for_ack(const struct session *session, const struct leg *leg)
-{
-	const struct incoming *invite = leg_unacknowledged_invite(session, leg);
-	return invite && !session_inherited(session, invite);
-}
-
 static void close_incoming(struct step *step, const struct leg *leg)
 {
 	const struct leg *sibling = session_sibling(step->session, leg);
@@ -72,10 +65,19 @@ void release_quietly(struct step *step, struct leg *leg)
 void release_leg(struct step *step, struct leg *leg, const struct sip_content *farewell)
 {
 	bool is_confirmed = leg->state == LEG_CONFIRMED || leg->state == LEG_LEAVING;
-	close_leg(step, leg, must_wait_for_ack(step->session, leg) ? LEG_LEAVING : LEG_ENDED);
-	if (is_confirmed && leg->state == LEG_ENDED)
-		outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"),
-		               farewell ? *farewell : (struct sip_content){ 0 });
+	const struct incoming *invite = leg_unacknowledged_invite(step->session, leg);
+	/* RFC 3261, 15. But the ACK of an inherited 2xx may have gone to the earlier owner. */
+	bool waits_for_ack = invite && !session_inherited(step->session, invite);
+	/* A peer that lacks the 2xx would refuse the BYE, and go on waiting. */
+	if (invite && !waits_for_ack)
+		incoming_repeat(step, leg);
+	close_leg(step, leg, waits_for_ack ? LEG_LEAVING : LEG_ENDED);
+	if (!is_confirmed || waits_for_ack)
+		return;
+	struct outgoing *bye = outgoing_add(step, leg, PURPOSE_NOTICE, SPAN("BYE"),
+	                                    farewell ? *farewell : (struct sip_content){ 0 });
+	bye->may_overtake = invite != NULL;
+	outgoing_send(step, bye);
 }
 
 void release_party(struct step *step, uint32_t party, enum refusal refusal)

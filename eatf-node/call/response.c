@@ -20,11 +20,21 @@ static response_taker *const final_takers[] = {
 	[PURPOSE_REALIGN] = realign_take_response,
 };
 
-/* The peer would end the call for lack of a PRACK that a later request has overtaken (RFC 3262, 3). */
+static bool came_out_of_order(const struct session *session, const struct outgoing *request,
+                              const struct sip_message *response)
+{
+	/* The peer would end the call for lack of a PRACK that a later request has overtaken (RFC 3262, 3).
+	 */
+	if (request->method == SIP_PRACK)
+		return outgoing_met_busy_peer(session, request, response);
+	return request->may_overtake && response->status == 481;
+}
+
 static void take_final(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
-	if (request->method != SIP_PRACK || !outgoing_met_busy_peer(step->session, request, response) ||
-	    !outgoing_pause(step, request))
+	bool is_worth_a_try = came_out_of_order(step->session, request, response);
+	request->may_overtake = false;
+	if (!is_worth_a_try || !outgoing_pause(step, request))
 		final_takers[request->purpose](step, request, response);
 }
 

@@ -166,6 +166,7 @@ struct outgoing {
 	uint32_t branch, cseq, max_forwards;
 	struct sip_content content;
 	bool awaits_offer;
+	bool may_overtake; /* a BYE that has left before the ACK of the dialog's 2xx */
 	uint32_t tries_left;
 	uint64_t deadline; /* of a pause, else of the wait for a final response */
 };

@@ -14,10 +14,19 @@
 #include "call/transfer.h"
 #include "common/log.h"
 
-static bool can_take_offer(const struct session *session, const struct leg *remote)
+/* Rule T8. The ACK never comes if the PSAP has had a failure from another branch of that INVITE. */
+static const struct incoming *invite_with_late_ack(const struct step *step, const struct leg *remote)
 {
+	const struct repeat *repeat = &remote->repeat;
+	bool was_repeated = repeat->response.status >= 200 && repeat->interval > step->policy->t1;
+	return was_repeated ? session_incoming(step->session, repeat->incoming) : NULL;
+}
+
+static bool can_take_offer(const struct step *step, const struct leg *remote)
+{
+	const struct session *session = step->session;
 	if (remote->state == LEG_CONFIRMED)
-		return !leg_is_busy(session, remote, SIP_INVITE);
+		return !leg_is_busy_but_for(session, remote, SIP_INVITE, invite_with_late_ack(step, remote));
 
 	/* RFC 3311, 5.1: only after a whole exchange, and its PRACK. */
 	EACH_OUTGOING(session, request)
@@ -68,7 +77,7 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 	                                       content_for(step, access, remote, &request));
 	update->party = access->party;
 	/* No MSC waits for an offer that gives the media back, and without it the caller has no voice. */
-	if (session->takeovers || access->role == LEG_SERVING)
+	if (session->takeovers || access->role == LEG_SERVING || invite_with_late_ack(step, remote))
 		update->tries_left = PATIENT_TRIES;
 	session->rewrites_sdp = true;
 	media_give_offer(step, remote, &update->content, offer, update->number);
@@ -99,7 +108,7 @@ void update_advance(struct step *step)
 
 	EACH_LEG(session, remote)
 		if (remote->role == LEG_REMOTE && remote->media_from != access->party &&
-		    remote->declined != access->party && can_take_offer(session, remote))
+		    remote->declined != access->party && can_take_offer(step, remote))
 			send_offer(step, access, remote);
 	if (transfer_is_pending(session))
 		MOVE(session, transfer_states, session->transfer.state,

@@ -1,5 +1,6 @@
 #include "engine/candidates.h"
 
+#include "call/transfer.h"
 #include "engine/state.h"
 #include "engine/takeover.h"
 
@@ -51,9 +52,12 @@ static void consider_stored(struct candidates *candidates, const struct store_it
 	struct envelope envelope;
 	enum record_result result = takeover_read(engine, item, &envelope);
 	candidates->has_failed |= result == RECORD_NO_MEMORY;
-	if (result == RECORD_READ)
-		consider(candidates, envelope.clock + item->age, is_lost(engine, &envelope),
-		         (struct choice){ .id = item->id, .item = item });
+	if (result != RECORD_READ)
+		return;
+	const struct incoming *pending = transfer_request(&engine->session);
+	bool has_the_request = pending && pending->path.key == candidates->search->inquiry->key;
+	consider(candidates, envelope.clock + item->age, is_lost(engine, &envelope),
+	         (struct choice){ .id = item->id, .item = item, .has_the_request = has_the_request });
 }
 
 /* In the order in which they came to this node. */

@@ -5,7 +5,8 @@
 #include "engine/state.h"
 
 enum {
-	FORWARDINGS_MOST = 2
+	FORWARDINGS_MOST = 2,
+	FAILURE_REPEATS = 3
 };
 
 static struct span branch_of(const struct inquiry *inquiry, struct arena *arena)
@@ -85,12 +86,18 @@ static bool send_request(struct search *search, const struct member *owner)
 /* These belong to a transaction that the owner has inherited, and would not match it under another Via. */
 static void pass_as_it_is(struct search *search, const struct member *owner)
 {
+	struct engine *engine = search->engine;
+	struct inquiry *inquiry = search->inquiry;
 	if (search->message.status)
-		engine_send(search->engine, &owner->hop, search->message.text,
-		            span_of(search->inquiry->session));
+		engine_send(engine, &owner->hop, search->message.text, span_of(inquiry->session));
 	else
-		cancels_pass_on(search->engine, &search->message);
-	inquiry_close(search->inquiry);
+		cancels_pass_on(engine, &search->message);
+
+	/* A failure has had its ACK from this node, so its sender will not repeat it. */
+	if (search->message.status >= 300 && inquiry->tries < FAILURE_REPEATS)
+		inquiry_pause(inquiry, engine->config->call.t1 << inquiry->tries++);
+	else
+		inquiry_close(inquiry);
 }
 
 static void watch(struct inquiry *inquiry, struct member *owner)

@@ -177,6 +177,7 @@ static const struct field outgoing_fields[] = {
 	[13] = NUMBER(awaits_offer),
 	[14] = NUMBER(tries_left),
 	[15] = NUMBER(deadline),
+	[16] = NUMBER(may_overtake),
 };
 static const struct layout outgoing_layout = LAYOUT(outgoing_fields);
 #undef WHOLE

@@ -100,11 +100,12 @@ void transactions_send_trying(struct transactions *transactions, uint64_t key)
 bool transactions_take_ack(struct transactions *transactions, uint64_t key)
 {
 	struct server *server = find(transactions, key);
-	if (server && server->state == SERVER_COMPLETED) {
-		transaction_keep(&server->base, &server->base.bytes, NO_SPAN);
-		enter(server, SERVER_CONFIRMED, after_t1s(transactions, T4_IN_T1), NEVER);
-	}
-	return server && server->state == SERVER_CONFIRMED;
+	if (!transactions_has_refused(transactions, key))
+		return false;
+	/* Timer I starts again with each ACK: a former owner may still be repeating the failure. */
+	transaction_keep(&server->base, &server->base.bytes, NO_SPAN);
+	enter(server, SERVER_CONFIRMED, after_t1s(transactions, T4_IN_T1), NEVER);
+	return true;
 }
 
 bool server_receive(struct transactions *set, const struct sip_message *request)

@@ -268,6 +268,33 @@ SCENARIO(c9_a_forwarded_ack_stops_an_inherited_failure)
 	check(failure->node == node_b && failure->receipt->node == node_a && !failure->copies);
 }
 
+SCENARIO(c9_a_former_owner_passes_a_failure_on_more_than_once)
+{
+	start_cluster(2);
+	placed_call();
+	answers(psap, "INVITE", 180);
+	receives(handset, "180 INVITE");
+	after(COMMIT_WAIT);
+	node_freezes(node_a);
+	handset->node = node_b;
+	sends(handset, "INFO");
+	awaits(psap, "INFO", T1);
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+	node_thaws(node_a);
+	after(2 * HEARTBEAT);
+	check(sessions_at(node_a) == 0);
+
+	answers(psap, "INVITE", 486);
+	receives(handset, "486 INVITE");
+	after(8 * T1);
+	unsigned passed_on = 0;
+	EACH_MESSAGE(each)
+		if (each->status == 486 && !each->party)
+			passed_on += 1 + each->copies;
+	check(passed_on > 1);
+}
+
 static const bool is_cancelled_first[] = { false, true };
 
 SCENARIO_EACH(c9_a_forwarded_ack_of_a_failure_does_not_stop_a_2xx, is_cancelled_first)

@@ -242,6 +242,28 @@ SCENARIO(t8_a_transfer_waits_for_the_psaps_ack)
 	accepts_transfer(psap, msc);
 }
 
+static const int busy_answers[] = { 0, 10 };
+
+SCENARIO_EACH(t8_a_transfer_waits_only_briefly_for_an_ack_without_an_answer, busy_answers)
+{
+	answered_call();
+	sends(psap, "INVITE");
+	receives(handset, "INVITE");
+	answers(handset, "INVITE", 200);
+	struct message *ok = receives(psap, "200 INVITE");
+	invites(msc);
+	quiet_for(T1 - 1);
+	for (int i = 0; i < row; i++) {
+		awaits(psap, "INVITE", T1);
+		answers(psap, "INVITE", 491);
+	}
+	awaits(psap, "INVITE", T1)->is_read = false;
+	accepts_transfer(psap, msc);
+	check(ok->copies);
+	acks(psap, .to = ok);
+	receives(handset, "ACK");
+}
+
 SCENARIO(t8_an_offer_of_the_handset_does_not_disturb_a_pending_transfer)
 {
 	pending_transfer()->is_read = false;

@@ -73,6 +73,43 @@ SCENARIO(c11_the_bye_waits_for_the_ack_of_a_2xx_that_the_successor_gave)
 	is_released(msc);
 }
 
+static const int answers_to_the_second_bye[] = { 200, 481 };
+
+SCENARIO_EACH(c11_an_inherited_2xx_and_a_bye_that_overtakes_it_go_once_more, answers_to_the_second_bye)
+{
+	start_cluster();
+	answered_call();
+	invites(msc);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	const struct message *ok = receives(msc, "200 INVITE");
+	node_restarts(node_a);
+	after(PROBE_TIMEOUT);
+	unsigned copies = ok->copies;
+	hangs_up(psap, handset);
+	receives(msc, "BYE");
+	check(ok->copies == copies + 1);
+	answers(msc, "BYE", 481);
+	awaits(msc, "BYE", T1);
+	answers(msc, "BYE", row);
+	quiet_for(SIP_TIMEOUT);
+}
+
+SCENARIO(c11_without_redirects_a_restarted_node_forwards_a_repeat_of_its_transfer)
+{
+	settings.redirects = false;
+	psap_accepts_a_dead_nodes_transfer();
+	awaits(psap, "ACK", SECONDS(4));
+	struct message *update = receives(psap, "INVITE");
+	node_restarts(node_a);
+	repeats(msc->invite);
+	after(PROBE_TIMEOUT);
+	obliges(update);
+	all_oblige(T1);
+	check(msc->invite->response->status == 200);
+}
+
 static struct message *restarted_node_refuses_its_transfer(void)
 {
 	settings.redirects = false;
@@ -353,6 +390,69 @@ SCENARIO(t10_a_late_copy_of_a_return_does_not_wait_for_the_next_transfer)
 	sends_text(handset, replaced(back->text.at, back->branch, "z9hG4bK-late"));
 	receives(handset, "500 UPDATE");
 	accepts_transfer(psap, next);
+}
+
+SCENARIO(t10_a_late_copy_of_a_return_does_not_wait_for_the_old_media)
+{
+	answered_call();
+	transfers(msc);
+	struct message *back = sends(handset, "UPDATE", .headers = HANDOVER_CANCELLED);
+	all_oblige(T1);
+	struct party *next = new_party(MSC, "next msc");
+	invites(next);
+	cancels(next);
+	sends_text(handset, replaced(back->text.at, back->branch, "z9hG4bK-late"));
+	receives(handset, "500 UPDATE");
+	all_oblige(T1);
+}
+
+/* Gives the CANCEL. The PSAP has the re-INVITE of the next owner. */
+static struct message *owner_changes_after_a_spare_branch_is_cancelled(void)
+{
+	start_cluster();
+	answered_call();
+	struct message *first = sends(handset, "INVITE");
+	receives(psap, "INVITE");
+	sends_text(handset, replaced(first->text.at, first->branch, "z9hG4bK-second"));
+	handset->is_silent = true;
+	struct message *cancel = cancels(handset, .to = first);
+	check(receives(handset, "487 INVITE")->request == first);
+	after(2 * COMMIT_WAIT);
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	node_restarts(node_a);
+	awaits(psap, "ACK", PROBE_TIMEOUT);
+	receives(psap, "INVITE");
+	return cancel;
+}
+
+SCENARIO(c11_the_ack_of_a_spare_branchs_487_does_not_stop_the_2xx)
+{
+	const struct message *cancel = owner_changes_after_a_spare_branch_is_cancelled();
+	answers(psap, "INVITE", 200);
+	struct message *ok = receives(handset, "200 INVITE");
+	struct message *failure = first_message;
+	while (failure->status != 487 || !same(failure->branch, cancel->branch))
+		failure = failure->next;
+	for (int i = 0; i < 4; i++) {
+		unsigned copies = ok->copies;
+		party_acks_failure(failure);
+		after(8 * T1);
+		check(ok->copies > copies);
+	}
+	handset->is_silent = false;
+	all_oblige(T1);
+	acks(handset, .to = ok);
+}
+
+SCENARIO(c11_a_repeated_cancel_of_a_spare_branch_leaves_the_other)
+{
+	repeats(owner_changes_after_a_spare_branch_is_cancelled());
+	after(T1);
+	check(!may_receive(psap, "CANCEL"));
+	handset->is_silent = false;
+	answers(psap, "INVITE", 200);
+	all_oblige(T1);
 }
 
 SCENARIO(a4_the_ack_of_a_failure_on_one_branch_is_not_the_answer)

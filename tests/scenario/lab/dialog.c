@@ -109,6 +109,13 @@ static void note_response(struct message *response)
 				dialog->state = DIALOG_ENDED;
 }
 
+/* Rule C11. */
+static bool may_have_overtaken_the_2xx(const struct dialog *dialog, const struct message *to_bye)
+{
+	const struct message *ok = dialog->invite->response;
+	return to_bye->status == 481 && !to_bye->is_from_node && ok && ok->is_from_node && !ok->receipt;
+}
+
 static void follow_response(struct message *response)
 {
 	if (response->is_from_node)
@@ -140,7 +147,8 @@ static void follow_response(struct message *response)
 	if (response->status == 481 && !response->is_from_node && dialog->state != DIALOG_ENDED)
 		dialog->state = DIALOG_FORGOTTEN;
 	if (is_method(response, "BYE") && (response->status == 200 || response->status == 481))
-		dialog->state = DIALOG_ENDED;
+		dialog->state =
+			may_have_overtaken_the_2xx(dialog, response) ? DIALOG_FORGOTTEN : DIALOG_ENDED;
 	follow_contact(dialog, response);
 	offers_follow(response);
 }
