@@ -35,6 +35,15 @@ void outcome_give_up(struct search *search)
 	outcome_refuse(search, is_480 ? REFUSAL_NO_SESSION : REFUSAL_SESSION_UNKNOWN);
 }
 
+/* The transaction that knows it may have come with the session. */
+static bool acks_a_failure(struct search *search)
+{
+	const struct sip_message *message = &search->message;
+	return message->method == SIP_ACK && !message->status &&
+	       (!transactions_receive(search->engine->transactions, message) ||
+	        forwarding_take_ack(search->engine, message));
+}
+
 static void serve(struct search *search)
 {
 	struct inquiry *inquiry = search->inquiry;
@@ -45,7 +54,7 @@ static void serve(struct search *search)
 	/* The transaction that is to acknowledge a failure may have come with the session. */
 	if (search->message.status >= 300 && inquiry->finding.whereabouts == SESSION_ORPHANED)
 		transactions_receive(search->engine->transactions, &search->message);
-	if (inquiry->text.size &&
+	if (inquiry->text.size && !acks_a_failure(search) &&
 	    !work_receive(entry, &search->message, search_is_transfer(search) ? &search->intent : NULL)) {
 		search_again(inquiry);
 		return;

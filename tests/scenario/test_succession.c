@@ -406,51 +406,68 @@ SCENARIO(t10_a_late_copy_of_a_return_does_not_wait_for_the_old_media)
 	all_oblige(T1);
 }
 
-/* Gives the CANCEL. The PSAP has the re-INVITE of the next owner. */
-static struct message *owner_changes_after_a_spare_branch_is_cancelled(void)
+/* A re-INVITE has come on two branches. Gives the 487 of the first. */
+static struct message *spare_branch_is_cancelled(void)
 {
 	start_cluster();
 	answered_call();
 	struct message *first = sends(handset, "INVITE");
 	receives(psap, "INVITE");
 	sends_text(handset, replaced(first->text.at, first->branch, "z9hG4bK-second"));
-	handset->is_silent = true;
-	struct message *cancel = cancels(handset, .to = first);
-	check(receives(handset, "487 INVITE")->request == first);
+	cancels(handset, .to = first);
+	struct message *failure = receives(handset, "487 INVITE");
+	check(failure->request == first);
 	after(2 * COMMIT_WAIT);
+	return failure;
+}
+
+static void restarted_node_asks_the_psap_again(void)
+{
 	node_dies(node_a);
 	answers(psap, "INVITE", 200);
 	node_restarts(node_a);
 	awaits(psap, "ACK", PROBE_TIMEOUT);
 	receives(psap, "INVITE");
-	return cancel;
 }
 
 SCENARIO(c11_the_ack_of_a_spare_branchs_487_does_not_stop_the_2xx)
 {
-	const struct message *cancel = owner_changes_after_a_spare_branch_is_cancelled();
+	struct message *failure = spare_branch_is_cancelled();
+	restarted_node_asks_the_psap_again();
 	answers(psap, "INVITE", 200);
 	struct message *ok = receives(handset, "200 INVITE");
-	struct message *failure = first_message;
-	while (failure->status != 487 || !same(failure->branch, cancel->branch))
-		failure = failure->next;
 	for (int i = 0; i < 4; i++) {
 		unsigned copies = ok->copies;
 		party_acks_failure(failure);
 		after(8 * T1);
 		check(ok->copies > copies);
 	}
-	handset->is_silent = false;
-	all_oblige(T1);
+	acks(handset, .to = ok);
+	receives(psap, "ACK");
+}
+
+SCENARIO(c11_the_ack_of_a_487_that_leads_to_the_takeover_does_not_stop_the_2xx)
+{
+	const struct message *failure = spare_branch_is_cancelled();
+	answers(psap, "INVITE", 200);
+	struct message *ok = receives(handset, "200 INVITE");
+	node_dies(node_a);
+	handset->node = psap->node = node_b;
+	sends_text(handset, failure->receipt->text.at);
+	awaits(psap, "ACK", 2 * PROBE_TIMEOUT);
+	unsigned copies = ok->copies;
+	after(2 * T1);
+	check(ok->copies > copies);
 	acks(handset, .to = ok);
 }
 
 SCENARIO(c11_a_repeated_cancel_of_a_spare_branch_leaves_the_other)
 {
-	repeats(owner_changes_after_a_spare_branch_is_cancelled());
+	const struct message *failure = spare_branch_is_cancelled();
+	restarted_node_asks_the_psap_again();
+	cancels(handset, .to = failure->request);
 	after(T1);
 	check(!may_receive(psap, "CANCEL"));
-	handset->is_silent = false;
 	answers(psap, "INVITE", 200);
 	all_oblige(T1);
 }
