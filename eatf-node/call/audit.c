@@ -1,6 +1,7 @@
 #include "call/audit.h"
 
 #include "call/ending.h"
+#include "call/leg.h"
 #include "call/outgoing.h"
 
 enum {
@@ -18,7 +19,8 @@ void audit_leg(struct step *step, const struct leg *leg)
 	EACH_OUTGOING(step->session, request)
 		if (request->leg == leg->number && outgoing_is_wanted(request))
 			return;
-	if (carries_the_call(leg))
+	/* So does a 2xx that awaits its ACK. An OPTIONS that overtook it would get 481. */
+	if (carries_the_call(leg) && !leg_unacknowledged_invite(step->session, leg))
 		outgoing_start(step, leg, PURPOSE_AUDIT, SPAN("OPTIONS"), (struct sip_content){ 0 });
 }
 

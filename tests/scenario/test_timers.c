@@ -64,6 +64,21 @@ SCENARIO(a7_a_refresh_without_a_timer_turns_it_off)
 	quiet_for(SECONDS(200));
 }
 
+SCENARIO(a7_a_leg_is_not_audited_before_its_ack)
+{
+	answered_call();
+	after(AUDIT_INTERVAL - 1);
+	invites(msc);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 200);
+	receives(psap, "ACK");
+	receives(msc, "200 INVITE");
+	awaits(psap, "OPTIONS", T1);
+	answers(psap, "OPTIONS", 200);
+	quiet_for(T1);
+	acks(msc);
+}
+
 SCENARIO(a7_a_422_to_the_caller_passes)
 {
 	placed_call(.headers = WANTS_TIMER);
