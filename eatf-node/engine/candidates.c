@@ -7,7 +7,9 @@
 enum {
 	CANDIDATES_MOST = 2 * STORE_ITEMS_MOST,
 	/* However many calls share a key, a transfer must not hold up the loop. */
-	LOOKED_AT_MOST = 8 * STORE_ITEMS_MOST
+	LOOKED_AT_MOST = 8 * STORE_ITEMS_MOST,
+	/* How far apart the nodes may decide on the forks of one INVITE. */
+	FORK_SPREAD = SECONDS(1)
 };
 
 struct candidates {
@@ -40,6 +42,26 @@ static bool is_lost(struct engine *engine, const struct envelope *envelope)
 	       (owner->is_reachable && !span_equal(span_of(owner->said.boot), envelope->owner_boot));
 }
 
+static bool was_just_taken_over(const struct session *session, uint64_t age)
+{
+	for (size_t i = 0; i < session->event_count; i++)
+		if (session->events[i].kind == EVENT_TAKEN_OVER && age < session->events[i].at + FORK_SPREAD)
+			return true;
+	return false;
+}
+
+/*
+ * Rule C6, of the session in hand. Either this node took the INVITE before it restarted, or it has just
+ * handed the session to a node that may have refused its own fork.
+ */
+static bool relies_on_this_node(const struct search *search, uint64_t age)
+{
+	const struct engine *engine = search->engine;
+	const struct incoming *pending = transfer_request(&engine->session);
+	return (pending && pending->path.key == search->inquiry->key) ||
+	       (engine->drain.phase != ENGINE_SERVING && was_just_taken_over(&engine->session, age));
+}
+
 static void consider_stored(struct candidates *candidates, const struct store_item *item)
 {
 	struct engine *engine = candidates->search->engine;
@@ -54,10 +76,10 @@ static void consider_stored(struct candidates *candidates, const struct store_it
 	candidates->has_failed |= result == RECORD_NO_MEMORY;
 	if (result != RECORD_READ)
 		return;
-	const struct incoming *pending = transfer_request(&engine->session);
-	bool has_the_request = pending && pending->path.key == candidates->search->inquiry->key;
-	consider(candidates, envelope.clock + item->age, is_lost(engine, &envelope),
-	         (struct choice){ .id = item->id, .item = item, .has_the_request = has_the_request });
+	uint64_t age = envelope.clock + item->age;
+	bool relies = relies_on_this_node(candidates->search, age);
+	consider(candidates, age, is_lost(engine, &envelope),
+	         (struct choice){ .id = item->id, .item = item, .relies_on_this_node = relies });
 }
 
 /* In the order in which they came to this node. */

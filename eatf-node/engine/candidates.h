@@ -9,7 +9,7 @@ struct choice {
 	/* If there is exactly one. */
 	struct span id;
 	const struct store_item *item; /* NULL if it is here */
-	bool has_the_request;          /* its record has this INVITE pending, on the same branch */
+	bool relies_on_this_node;      /* its owner may not answer on a fork of its own */
 };
 
 /* A session that the items show to be lost is given up. */

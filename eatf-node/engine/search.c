@@ -110,8 +110,7 @@ static void take_candidates(struct search *search, const struct store_reply *rep
 	                   !table_find(search->engine, span_of(search->inquiry->session));
 	if (!keeps_match)
 		inquiry_set_session(search->inquiry, choice.id);
-	/* A repeat of what this node took before it restarted: a 480 would cross the new owner's answer. */
-	if (choice.has_the_request && !search->engine->config->redirects)
+	if (choice.relies_on_this_node && !search->engine->config->redirects)
 		search->inquiry->kind = REQUEST_REDIRECTED_TRANSFER;
 	if (choice.has_failed)
 		search_again(search->inquiry);

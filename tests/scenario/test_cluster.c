@@ -497,6 +497,25 @@ SCENARIO(c15_a_node_that_has_just_started_gets_the_sessions)
 	check(engine_phase(node_a->engine) == ENGINE_DRAINED && sessions_at(node_b) == 1);
 }
 
+SCENARIO(c15_without_redirects_a_node_forwards_a_transfer_that_crosses_its_handover)
+{
+	settings.redirects = false;
+	call_in_cluster(2);
+	drains(node_a);
+	for (int i = 0; i < 10 && sessions_at(node_a); i++)
+		after(PROBE_TIMEOUT);
+	invites(msc);
+	struct message *update = receives(psap, "INVITE");
+	check(update->node == node_b);
+	obliges(update);
+	all_oblige(SECONDS(2));
+	check(msc->invite->response->status == 200);
+
+	struct party *later = new_party(MSC, "later msc");
+	invites(later);
+	receives(later, "480 INVITE");
+}
+
 SCENARIO(c15_a_lone_node_leaves_its_records)
 {
 	call_in_cluster(1);
