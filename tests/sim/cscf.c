@@ -274,11 +274,16 @@ static void on_success(struct branch *branch, const struct sip_message *response
 
 /*
  * A node that wakes cannot know that its successor has answered on its branch, and the proxy absorbs this
- * (RFC 6026, 7.2).
+ * (RFC 6026, 7.2). The successor may be the one that passes it on: the Warning names its author.
  */
-static bool is_disclaimer(const struct branch *branch, enum host from, int status)
+static bool is_disclaimer(const struct branch *branch, enum host from, const struct sip_message *response)
 {
-	return from != branch->final_from && (status == 305 || status == 480);
+	bool is_of_another = from != branch->final_from;
+	EACH_NODE(node)
+		is_of_another |=
+			node->host != branch->final_from &&
+			span_starts(sip_header(response, SIP_WARNING), world_printf("399 %s ", node->name));
+	return is_of_another && (response->status == 305 || response->status == 480);
 }
 
 static void on_final(struct branch *branch, enum host from, const struct sip_message *response)
@@ -291,7 +296,7 @@ static void on_final(struct branch *branch, enum host from, const struct sip_mes
 	/* A refusal that only sent the CSCF to the next node was no answer, nor is a 482 to a late copy. */
 	bool contradicts = is_success(status) ? earlier >= 300 && relay->final >= 300
 	                                      : is_success(earlier) && status != 482 &&
-	                                                !is_disclaimer(branch, from, status);
+	                                                !is_disclaimer(branch, from, response);
 	bool is_late_copy = is_success(earlier) && network_was_troubled(branch->final_at);
 	if (contradicts && promise_of(relay) == P4_ONE_ANSWER)
 		breach(relay->call, P4_ONE_ANSWER,
