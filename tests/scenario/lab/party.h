@@ -91,5 +91,7 @@ void party_acks_failure(struct message *failure);
 
 /* Sends a message of its own once more. */
 void repeats(struct message *message);
+/* Sends a request of its own on another branch, as a proxy does that fails over. */
+struct message *comes_again(const struct message *request, const char *branch_name);
 /* Sends text that need not be SIP. */
 struct message *sends_text(struct party *party, const char *text);

@@ -251,3 +251,9 @@ struct message *party_answers(struct party *party, const char *method, int statu
 	response->request = request;
 	return put_on_wire(party, response, request->node);
 }
+
+struct message *comes_again(const struct message *request, const char *branch_name)
+{
+	return sends_text(request->party,
+	                  replaced(request->text.at, request->branch, format("z9hG4bK-%s", branch_name)));
+}
