@@ -127,6 +127,7 @@ static bool is_inherited_twin(const struct session *session, const struct incomi
 	       span_equal(leg->call_id, cancel->call_id) && span_equal(leg->peer_tag, cancel->from.tag);
 }
 
+/* Its own branch comes first: a repeated CANCEL of a spare branch must not end the live twin. */
 static struct incoming *cancelled_by(const struct session *session, const struct sip_message *cancel,
                                      uint64_t key)
 {

@@ -175,7 +175,7 @@ static bool is_in_order(const struct session *session, const struct leg *leg,
                         const struct sip_message *message)
 {
 	bool is_return =
-		(leg->role == LEG_RETAINED || return_must_wait(session, leg)) && admission_is_return(message);
+		admission_is_return(message) && (leg->role == LEG_RETAINED || return_must_wait(session, leg));
 	bool may_repeat = !is_return && (message->method != SIP_INVITE || session->takeovers);
 	return (uint64_t)message->cseq + may_repeat >= leg->next_remote_cseq;
 }

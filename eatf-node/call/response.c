@@ -23,8 +23,7 @@ static response_taker *const final_takers[] = {
 static bool came_out_of_order(const struct session *session, const struct outgoing *request,
                               const struct sip_message *response)
 {
-	/* The peer would end the call for lack of a PRACK that a later request has overtaken (RFC 3262, 3).
-	 */
+	/* Without that PRACK the peer would end the call (RFC 3262, 3). */
 	if (request->method == SIP_PRACK)
 		return outgoing_met_busy_peer(session, request, response);
 	return request->may_overtake && response->status == 481;

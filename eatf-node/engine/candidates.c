@@ -51,12 +51,14 @@ static bool was_just_taken_over(const struct session *session, uint64_t age)
 }
 
 /*
- * Rule C6, of the session in hand. Either this node took the INVITE before it restarted, or it has just
- * handed the session to a node that may have refused its own fork.
+ * Rule C6 with `redirect = off`, of the session in hand. Either this node took the INVITE before it
+ * restarted, or it has just handed the session to a node that may have refused its own fork.
  */
 static bool relies_on_this_node(const struct search *search, uint64_t age)
 {
 	const struct engine *engine = search->engine;
+	if (engine->config->redirects)
+		return false;
 	const struct incoming *pending = transfer_request(&engine->session);
 	return (pending && pending->path.key == search->inquiry->key) ||
 	       (engine->drain.phase != ENGINE_SERVING && was_just_taken_over(&engine->session, age));

@@ -110,7 +110,7 @@ static void take_candidates(struct search *search, const struct store_reply *rep
 	                   !table_find(search->engine, span_of(search->inquiry->session));
 	if (!keeps_match)
 		inquiry_set_session(search->inquiry, choice.id);
-	if (choice.relies_on_this_node && !search->engine->config->redirects)
+	if (choice.relies_on_this_node)
 		search->inquiry->kind = REQUEST_REDIRECTED_TRANSFER;
 	if (choice.has_failed)
 		search_again(search->inquiry);
