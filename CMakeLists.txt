@@ -34,8 +34,8 @@ find_package(PkgConfig REQUIRED)
 include(cmake/layers.cmake)
 
 # From the bottom up: a layer may use only those before it.
-foreach(folder common proto eatf-node/sip eatf-node/call eatf-node/record eatf-node/cluster eatf-node/engine
-               eatf-node/io eatf-node/admin eatf-node/app eatf-node/ctl)
+foreach(folder common proto eatf-node/sip eatf-node/session eatf-node/call eatf-node/record
+               eatf-node/cluster eatf-node/engine eatf-node/io eatf-node/admin eatf-node/app eatf-node/ctl)
   add_subdirectory(${folder})
 endforeach()
 

@@ -1,6 +1,6 @@
 #include "admin/session_json.h"
 
-#include "call/states.h"
+#include "session/states.h"
 #include "sip/sdp.h"
 
 static json_t *time_of(const struct session *session, const struct session_event *event)

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "admin/json.h"
-#include "call/session.h"
 #include "engine/config.h"
+#include "session/session.h"
 
 /* One row of a list. */
 json_t *session_summary_json(const struct session *session, const struct engine_config *owner);

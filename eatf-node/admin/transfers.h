@@ -2,7 +2,7 @@
 #pragma once
 
 #include "admin/json.h"
-#include "call/session.h"
+#include "session/session.h"
 
 enum {
 	RECENT_TRANSFERS_MOST = 100

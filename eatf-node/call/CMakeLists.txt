@@ -1,1 +1,1 @@
-eatf_layer(call USES sip)
+eatf_layer(call USES session)

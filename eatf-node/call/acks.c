@@ -3,7 +3,7 @@
 #include "call/leg.h"
 #include "call/media.h"
 #include "call/outgoing.h"
-#include "call/states.h"
+#include "session/states.h"
 
 enum {
 	/* By then a peer that lacks the ACK has repeated its 2xx four times. */

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* Acknowledges its 2xx with what the other leg's ACK brought, or with NULL on the node's own behalf. */
 void acks_send(struct step *step, struct outgoing *invite, const struct sip_content *passed);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "call/intent.h"
-#include "call/step.h"
+#include "session/step.h"
 
 /* Whether this very INVITE has come before, on whatever branch. */
 bool admission_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite);

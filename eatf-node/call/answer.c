@@ -7,8 +7,8 @@
 #include "call/media.h"
 #include "call/outgoing.h"
 #include "call/refresh.h"
-#include "call/states.h"
 #include "call/transfer.h"
+#include "session/states.h"
 
 void answer_take(struct step *step, struct leg *remote, struct outgoing *setup, const struct sip_message *ok)
 {

@@ -1,7 +1,7 @@
 /* The PSAP's 2xx on its way to the caller (rules A5, T6, E4 and E5). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* The first 2xx to the first INVITE. It is held until a leg can be given it. */
 void answer_take(struct step *step, struct leg *remote, struct outgoing *setup, const struct sip_message *ok);

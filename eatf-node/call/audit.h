@@ -1,7 +1,7 @@
 /* Asking the ends of a call whether they still have it (rule A7). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void audit_leg(struct step *step, const struct leg *leg);
 void audit_call(struct step *step);

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "call/intent.h"
-#include "call/step.h"
+#include "session/step.h"
 
 /* Rules A1, A2 and D4. `routes` are the INVITE's Route values that follow the node's own. */
 bool call_can_anchor(const struct call_policy *policy, const struct sip_message *invite,

@@ -1,7 +1,7 @@
 /* Payload types that the remote leg has used for another format (rule T9). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* True if the transfer must get a 488. `formats` is then its body. */
 bool conflict_forbids(struct step *step, struct span offer, struct span *formats);

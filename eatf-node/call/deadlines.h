@@ -1,7 +1,7 @@
 /* All the timers of a session. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* NEVER if there is none. */
 uint64_t deadlines_next(const struct session *session);

@@ -1,7 +1,7 @@
 /* What the new leg of a ringing call is told: the PSAP's answer, and the call's state (rule E3). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* For the provisional responses to a leg that is to get the INFO. */
 void early_announce_package(struct step *step, const struct leg *access, struct sip_content *content);

@@ -5,8 +5,8 @@
 #include "call/leg.h"
 #include "call/outgoing.h"
 #include "call/release.h"
-#include "call/states.h"
 #include "call/transfer.h"
+#include "session/states.h"
 
 static struct span reason_of(struct step *step, const struct ending *ending)
 {

@@ -1,7 +1,7 @@
 /* The end of a call, and the loss of a leg that may lead to it. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 struct ending {
 	enum actor by;

@@ -1,7 +1,7 @@
 /* The early dialogs of a call that rings (rule A5). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /*
  * The remote leg of a response to the first INVITE, made if need be. NULL if the response is to be dropped.

@@ -5,10 +5,10 @@
 #include "call/forks.h"
 #include "call/headers.h"
 #include "call/incoming.h"
-#include "call/names.h"
 #include "call/outgoing.h"
 #include "call/release.h"
 #include "call/transfer.h"
+#include "session/names.h"
 
 enum {
 	Q850_NORMAL_UNSPECIFIED = 31

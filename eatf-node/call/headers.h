@@ -1,7 +1,7 @@
 /* Which headers belong to a leg and which pass (rule A2), and the few that the node writes itself. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 #define LEG_HEADERS                                                                                      \
 	(HEADER(SIP_VIA) | HEADER(SIP_ROUTE) | HEADER(SIP_RECORD_ROUTE) | HEADER(SIP_MAX_FORWARDS) |     \

@@ -2,8 +2,8 @@
 
 #include "call/headers.h"
 #include "call/media.h"
-#include "call/names.h"
-#include "call/states.h"
+#include "session/names.h"
+#include "session/states.h"
 
 enum {
 	/* By then the failure has been sent five times. */

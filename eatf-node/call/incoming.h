@@ -1,7 +1,7 @@
 /* The requests that a session has to answer. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* An INVITE gets its 100, which leaves once the step is written (rule C3). */
 struct incoming *incoming_add(struct step *step, const struct leg *leg, const struct sip_message *message);

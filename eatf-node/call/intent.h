@@ -1,8 +1,8 @@
 /* What an initial INVITE asks for (rules A1, T1, D2 and D4). */
 #pragma once
 
-#include "call/policy.h"
-#include "call/session.h"
+#include "session/policy.h"
+#include "session/session.h"
 
 enum intent_kind {
 	INTENT_CALL,

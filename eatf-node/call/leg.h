@@ -1,7 +1,7 @@
 /* The dialogs of a session (RFC 3261, 12). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* Rule C10. */
 enum {

@@ -1,6 +1,6 @@
 #include "call/media.h"
 
-#include "call/states.h"
+#include "session/states.h"
 #include "sip/payload.h"
 
 static void open_exchange(struct step *step, struct leg *leg, enum media_state state, struct span offer,

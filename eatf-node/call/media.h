@@ -1,7 +1,7 @@
 /* The offers and answers of each leg (RFC 3264), and what a leg is sent of them (rule A6). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* `exchange` is the number of the request whose transaction holds the offer. An empty offer is none. */
 void media_take_offer(struct step *step, struct leg *leg, struct span sdp, uint32_t exchange);

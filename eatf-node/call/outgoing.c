@@ -4,8 +4,8 @@
 #include "call/headers.h"
 #include "call/leg.h"
 #include "call/media.h"
-#include "call/names.h"
-#include "call/states.h"
+#include "session/names.h"
+#include "session/states.h"
 #include "sip/value.h"
 
 enum {

@@ -1,7 +1,7 @@
 /* The requests that a session sends. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /*
  * With pauses of 100 to 300 ms, for a peer that awaits a lost ACK, or is busy with an earlier owner's

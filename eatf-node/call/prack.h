@@ -1,7 +1,7 @@
 /* PRACK (RFC 3262; rules A4, E4 and E5). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void prack_take(struct step *step, struct leg *leg, struct incoming *request,
                 const struct sip_message *prack);

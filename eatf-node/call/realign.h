@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void realign_advance(struct step *step);
 

@@ -1,7 +1,7 @@
 /* Session timers (RFC 4028; rule A7). Each leg has its own, and as a rule both are refreshed end to end. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* A 2xx to INVITE or UPDATE has come from this leg, or goes to it. */
 void refresh_take_response(struct step *step, struct leg *leg, const struct sip_message *ok);

@@ -1,7 +1,7 @@
 /* In-dialog requests between the serving and the remote leg (rules A4 and T8). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* The leg that this one's requests go on to, or NULL. */
 struct leg *relay_partner(const struct session *session, const struct leg *leg);

@@ -4,7 +4,7 @@
 #include "call/incoming.h"
 #include "call/leg.h"
 #include "call/outgoing.h"
-#include "call/states.h"
+#include "session/states.h"
 
 static void close_incoming(struct step *step, const struct leg *leg)
 {

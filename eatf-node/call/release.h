@@ -1,7 +1,7 @@
 /* Ending legs. What that means for the session is for the caller to say. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* A confirmed dialog gets a BYE, with `farewell` unless that is NULL. Open requests get 487. */
 void release_leg(struct step *step, struct leg *leg, const struct sip_content *farewell);

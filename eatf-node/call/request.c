@@ -6,12 +6,12 @@
 #include "call/incoming.h"
 #include "call/leg.h"
 #include "call/media.h"
-#include "call/names.h"
 #include "call/outgoing.h"
 #include "call/prack.h"
 #include "call/relay.h"
-#include "call/states.h"
 #include "call/transfer.h"
+#include "session/names.h"
+#include "session/states.h"
 
 static struct span offer_in(const struct sip_message *message)
 {

@@ -1,7 +1,7 @@
 /* In-dialog requests: which leg they belong to, whether they are in order, and who takes them. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void request_take(struct step *step, const struct sip_message *message);
 

@@ -1,7 +1,7 @@
 /* Responses, and who takes them. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void response_take(struct step *step, const struct sip_message *response);
 

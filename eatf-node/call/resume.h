@@ -1,6 +1,6 @@
 /* A new owner fences the old one, and finishes what was in flight (rules C10 and C11). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void resume_session(struct step *step);

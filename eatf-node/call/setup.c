@@ -11,9 +11,9 @@
 #include "call/outgoing.h"
 #include "call/progress.h"
 #include "call/release.h"
-#include "call/states.h"
 #include "call/stray.h"
 #include "call/transfer.h"
+#include "session/states.h"
 
 enum {
 	TIMER_B_IN_T1 = 64

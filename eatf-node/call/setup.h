@@ -2,7 +2,7 @@
 #pragma once
 
 #include "call/intent.h"
-#include "call/step.h"
+#include "session/step.h"
 
 void setup_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
                   struct span routes);

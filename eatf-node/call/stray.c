@@ -2,10 +2,10 @@
 
 #include "call/acks.h"
 #include "call/leg.h"
-#include "call/names.h"
 #include "call/outgoing.h"
 #include "call/release.h"
 #include "call/transfer.h"
+#include "session/names.h"
 #include "sip/sdp.h"
 
 static bool ack_is_to_come(const struct session *session, const struct leg *leg, uint32_t cseq)

@@ -1,7 +1,7 @@
 /* Responses to an INVITE that the session no longer waits for (rule A5). */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 void stray_take(struct step *step, const struct sip_message *ok);
 

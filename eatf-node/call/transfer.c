@@ -2,7 +2,7 @@
 
 #include "call/incoming.h"
 #include "call/release.h"
-#include "call/states.h"
+#include "session/states.h"
 
 enum {
 	ACCEPTED_KEPT = 8,

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* In the To of an INVITE that the E-RUA presents: see admission_mark(). */
 #define TRANSFER_MARK ";eatf-invite="

@@ -10,9 +10,9 @@
 #include "call/media.h"
 #include "call/outgoing.h"
 #include "call/refresh.h"
-#include "call/states.h"
 #include "call/transfer.h"
 #include "common/log.h"
+#include "session/states.h"
 
 /* Rule T8. The ACK never comes if the PSAP has had a failure from another branch of that INVITE. */
 static const struct incoming *invite_with_late_ack(const struct step *step, const struct leg *remote)

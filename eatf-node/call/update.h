@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 /* Takes back the offers that are for another party. The second of these does that too. */
 void update_withdraw(struct step *step);

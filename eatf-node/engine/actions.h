@@ -1,7 +1,7 @@
 /* Carrying out what a step has asked for. */
 #pragma once
 
-#include "call/step.h"
+#include "session/step.h"
 
 struct engine;
 

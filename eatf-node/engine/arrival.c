@@ -1,12 +1,12 @@
 #include "engine/arrival.h"
 
-#include "call/names.h"
 #include "cluster/via.h"
 #include "engine/anchoring.h"
 #include "engine/reply.h"
 #include "engine/report.h"
 #include "engine/state.h"
 #include "engine/work.h"
+#include "session/names.h"
 
 static struct span owner_of(const struct engine *engine, uint64_t key)
 {

@@ -1,7 +1,7 @@
 /* What an engine is told at its start. Durations are milliseconds. */
 #pragma once
 
-#include "call/policy.h"
+#include "session/policy.h"
 
 /*
  * The engine keeps a pointer to this. Its owner may change `trusted`, `trusted_for_transfer` and `peers`

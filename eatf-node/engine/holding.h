@@ -1,9 +1,9 @@
 /* Write, then send (rules C3 and C4): the actions of steps that wait for the store, in their order. */
 #pragma once
 
-#include "call/step.h"
 #include "engine/probes.h"
 #include "engine/table.h"
+#include "session/step.h"
 
 struct held {
 	struct held *next;

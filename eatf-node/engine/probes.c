@@ -1,6 +1,6 @@
-#include "call/names.h"
 #include "engine/reply.h"
 #include "engine/state.h"
+#include "session/names.h"
 
 #include <utlist.h>
 

@@ -1,7 +1,7 @@
 /* The responses that the engine gives without a session. */
 #pragma once
 
-#include "call/refusal.h"
+#include "session/refusal.h"
 #include "sip/transactions.h"
 
 struct engine;

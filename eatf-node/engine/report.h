@@ -1,8 +1,8 @@
 /* What the engine tells the operator: metrics, log lines and the trace. */
 #pragma once
 
-#include "call/refusal.h"
 #include "record/record.h"
+#include "session/refusal.h"
 
 struct engine;
 

@@ -1,11 +1,11 @@
 #include "engine/takeover.h"
 
-#include "call/names.h"
 #include "call/transfer.h"
 #include "engine/anchoring.h"
 #include "engine/report.h"
 #include "engine/state.h"
 #include "engine/work.h"
+#include "session/names.h"
 
 static bool fits(const struct store_item *item, const struct envelope *envelope)
 {

@@ -1,8 +1,8 @@
 #include "record/check.h"
 
-#include "call/names.h"
 #include "call/transfer.h"
 #include "record/schema.h"
+#include "session/names.h"
 
 enum {
 	/* Texts come from messages, and rewriting makes them a little longer at most. */

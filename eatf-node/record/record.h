@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "call/session.h"
+#include "session/session.h"
 
 enum {
 	RECORD_FORMAT = 1

@@ -6,10 +6,10 @@
  */
 #include "call/call.h"
 #include "call/match.h"
-#include "call/names.h"
 #include "common/log.h"
 #include "fuzz.h"
 #include "record/schema.h"
+#include "session/names.h"
 
 enum {
 	EDITS_MOST = 15,

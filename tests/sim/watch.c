@@ -1,9 +1,9 @@
 #include "watch.h"
 
-#include "call/session.h"
 #include "cscf.h"
 #include "excuses.h"
 #include "faults.h"
+#include "session/session.h"
 #include "store_link.h"
 #include "wire.h"
 

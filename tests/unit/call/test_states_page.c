@@ -1,6 +1,6 @@
 /* docs/states.md is what the state tables draw. `unit-call-states_page print` gives the page. */
 #include "../check.h"
-#include "call/states.h"
+#include "session/states.h"
 
 #include <stdio.h>
 
@@ -22,7 +22,8 @@ static struct span page(void)
 {
 	struct text text = { .arena = arena };
 	PUT(&text, "# States\n\n",
-	    "These diagrams are drawn from the tables in `eatf-node/call/states.c`. A node logs a change of "
+	    "These diagrams are drawn from the tables in `eatf-node/session/states.c`. A node logs a change "
+	    "of "
 	    "state\n"
 	    "that they lack as an error, and carries on with the call. After changing a table:\n\n"
 	    "    tests/run c -R states_page\n"

@@ -96,7 +96,7 @@ static void assert_enums_declared(struct span words, const ProtobufCMessageDescr
 static void the_nodes_enums_have_the_schemas_values(void **state)
 {
 	(void)state;
-	static const char *const headers[] = { "eatf-node/call/session.h", "eatf-node/call/history.h",
+	static const char *const headers[] = { "eatf-node/session/session.h", "eatf-node/session/history.h",
 		                               "eatf-node/sip/message.h", "eatf-node/sip/hop.h",
 		                               "common/address.h" };
 	struct text words = { .arena = arena };

@@ -1,8 +1,8 @@
 /* Every failure that the node gives of its own accord. Each says why in a Warning header (rule A8). */
 #pragma once
 
-#include "call/policy.h"
-#include "call/session.h"
+#include "session/policy.h"
+#include "session/session.h"
 
 enum refusal {
 	REFUSAL_MALFORMED,

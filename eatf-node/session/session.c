@@ -1,6 +1,6 @@
-#include "call/session.h"
+#include "session/session.h"
 
-#include "call/states.h"
+#include "session/states.h"
 
 void session_clear(struct session *session)
 {

@@ -1,7 +1,7 @@
 /* One event's work on one session, and the list of what the node is to do because of it. */
 #pragma once
 
-#include "call/refusal.h"
+#include "session/refusal.h"
 #include "sip/transactions.h"
 
 /* The names are those of sip/transactions.h. */

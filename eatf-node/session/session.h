@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "call/history.h"
+#include "session/history.h"
 #include "sip/compose.h"
 #include "sip/identity.h"
 

@@ -1,4 +1,4 @@
-#include "call/history.h"
+#include "session/history.h"
 
 const char *actor_name(enum actor actor)
 {

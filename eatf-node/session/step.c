@@ -1,6 +1,6 @@
-#include "call/step.h"
+#include "session/step.h"
 
-#include "call/names.h"
+#include "session/names.h"
 
 enum {
 	DETAIL_MOST = 160,

@@ -1,7 +1,7 @@
 /* The tags, Call-IDs and branches that the node makes. Each holds its session's id (rule C2). */
 #pragma once
 
-#include "call/session.h"
+#include "session/session.h"
 
 struct name {
 	struct span session; /* empty if the text is not such a name */

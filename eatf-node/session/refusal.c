@@ -1,4 +1,4 @@
-#include "call/refusal.h"
+#include "session/refusal.h"
 
 #define RETRY "Retry-After: 1\r\n"
 

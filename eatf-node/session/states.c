@@ -1,6 +1,6 @@
-#include "call/states.h"
+#include "session/states.h"
 
-#include "call/session.h"
+#include "session/session.h"
 
 static const char *const session_names[] = { "pre_alerting", "alerting", "answered", "ending" };
 static const struct transition session_moves[] = {

@@ -1,4 +1,4 @@
-#include "call/names.h"
+#include "session/names.h"
 
 /* RFC 3261, 8.1.1.7. */
 #define BRANCH_COOKIE SPAN("z9hG4bK")
