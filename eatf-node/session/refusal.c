@@ -54,6 +54,7 @@ static const struct refusal_kind kinds[REFUSAL_COUNT] = {
 	[REFUSAL_PEER_UNREACHABLE] = { "peer_unreachable", 500, "The next hop cannot be reached", RETRY },
 	[REFUSAL_TRANSFER_TIMEOUT] = { "transfer_timeout", 504, "The PSAP did not answer", "" },
 	[REFUSAL_NO_PRACK] = { "no_prack", 504, "No PRACK came", "" },
+	[REFUSAL_NO_STORE] = { "no_store", 480, "The call cannot be looked up: Redis does not answer", "" },
 };
 
 const struct refusal_kind *refusal_kind(enum refusal refusal)
