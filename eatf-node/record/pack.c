@@ -1,3 +1,4 @@
+#include "common/text.h"
 #include "record/schema.h"
 #include "record/wire.h"
 
@@ -159,4 +160,11 @@ struct span record_pack_body(struct arena *arena, const struct session *session)
 	for (uint32_t place = 1; place <= texts.count; place++)
 		at = wire_put_bytes(at, ANCHOR_TEXTS, texts.known[place].text);
 	return span_between(start, wire_put_bytes(at, ANCHOR_SESSION, fields));
+}
+
+struct span record_of_body(struct arena *arena, const struct envelope *envelope, struct span body)
+{
+	struct text record = { .arena = arena };
+	PUT(&record, record_pack_envelope(arena, envelope), body);
+	return arena->failed ? NO_SPAN : text_span(&record);
 }

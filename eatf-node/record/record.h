@@ -22,6 +22,9 @@ struct envelope {
 struct span record_pack_envelope(struct arena *arena, const struct envelope *envelope);
 struct span record_pack_body(struct arena *arena, const struct session *session);
 
+/* The whole record of a session that record_pack_body() has packed. Empty if the arena fails. */
+struct span record_of_body(struct arena *arena, const struct envelope *envelope, struct span body);
+
 enum record_result {
 	RECORD_READ,
 	RECORD_CORRUPT,
