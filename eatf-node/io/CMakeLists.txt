@@ -1,10 +1,6 @@
-eatf_layer(io USES engine PACKAGES libuv hiredis libcares openssl)
+# From the bottom up. No part sees the engine: the files of this folder wire the parts to it.
+foreach(part sockets dns transport redis)
+  add_subdirectory(${part})
+endforeach()
 
-# Those who wire this layer in run its loop.
-target_link_libraries(io PUBLIC PkgConfig::libuv)
-# Newer releases of c-ares warn of functions for which older ones have no replacement.
-target_compile_definitions(io PRIVATE CARES_NO_DEPRECATED)
-
-include(scripts.cmake)
-embed_scripts(${CMAKE_CURRENT_BINARY_DIR}/scripts)
-target_include_directories(io PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/scripts)
+eatf_layer(io USES engine transport redis PACKAGES hiredis)

@@ -1,7 +1,5 @@
 #include "io/certificates.h"
 
-#include "io/error.h"
-
 bool certificates_load(struct certificates *certificates, const struct io_config *config,
                        const struct tls_config *sip, struct sip_listeners listeners, struct io_error *error)
 {

@@ -1,8 +1,9 @@
 /* The TLS contexts of a node, which are loaded and replaced together. */
 #pragma once
 
-#include "io/tls.h"
+#include "io/config.h"
 #include "sip/hop.h"
+#include "sockets/tls.h"
 
 struct certificates {
 	SSL_CTX *sip;

@@ -4,26 +4,9 @@
 #pragma once
 
 #include "common/address.h"
-#include "io/redis_url.h"
-
-/* One sentence for the operator, which names the setting at fault. */
-struct io_error {
-	char text[512];
-};
-
-enum tls_clients {
-	TLS_CLIENTS_ANONYMOUS, /* no certificate is asked for */
-	TLS_CLIENTS_OPTIONAL,  /* one that is shown must be valid */
-	TLS_CLIENTS_REQUIRED,
-};
-
-/* Paths of PEM files, or NULL. */
-struct tls_config {
-	const char *certificate;  /* `tls-certificate`, with its chain; also shown to servers that ask */
-	const char *key;          /* `tls-key`; without it, the key is in the certificate's file */
-	const char *ca;           /* `tls-ca`; without it, the system's authorities */
-	enum tls_clients clients; /* `tls-verify-clients` */
-};
+#include "redis/redis_url.h"
+#include "sockets/error.h"
+#include "sockets/tls_config.h"
 
 struct io_config {
 	struct redis_location redis; /* zeroed for none */

@@ -4,8 +4,8 @@
 
 #include "engine/inspect.h"
 #include "io/bridge.h"
-#include "io/error.h"
 #include "io/turn.h"
+#include "sockets/error.h"
 
 static bool open_sockets(struct io *io, const struct engine_config *engine_config, struct io_error *error)
 {
@@ -14,10 +14,13 @@ static bool open_sockets(struct io *io, const struct engine_config *engine_confi
 	if (!certificates_load(&io->certificates, io->config, &io->config->tls, *listeners, error))
 		return false;
 	io->sockets = sip_sockets_open(&io->transport, &io->certificates.sip, error);
-	io->resolver = io->sockets ? resolver_open(&io->reactor, io->config, listeners, error) : NULL;
+	struct dns_config dns = { io->config->dns_servers, io->config->dns_server_count };
+	io->resolver = io->sockets ? resolver_open(&io->reactor, &dns, listeners, error) : NULL;
 	if (!io->resolver || io->config->hep_collector.family == FAMILY_NONE)
 		return io->resolver;
-	io->tracer = tracer_open(&io->reactor, io->config, listeners, error);
+	struct tracer_config hep = { io->config->hep_collector, io->config->hep_id,
+		                     io->config->hep_password };
+	io->tracer = tracer_open(&io->reactor, &hep, listeners, error);
 	return io->tracer;
 }
 

@@ -1,13 +1,13 @@
 /* The inside of `struct io`, for io.c, bridge.c and turn.c. */
 #pragma once
 
-#include "io/buffer.h"
 #include "io/certificates.h"
 #include "io/io.h"
-#include "io/redis_store.h"
-#include "io/sip_sockets.h"
-#include "io/tracer.h"
-#include "io/vitals.h"
+#include "redis/redis_store.h"
+#include "sockets/buffer.h"
+#include "sockets/vitals.h"
+#include "transport/sip_sockets.h"
+#include "transport/tracer.h"
 
 struct io {
 	const struct io_config *config;

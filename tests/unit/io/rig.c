@@ -3,7 +3,7 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "io/socket.h"
+#include "sockets/socket.h"
 
 enum {
 	TURNS_MOST = 30000

@@ -8,7 +8,7 @@
 #include <cmocka.h>
 
 #include "common/address.h"
-#include "io/reactor.h"
+#include "sockets/reactor.h"
 
 extern struct reactor reactor;
 /* Called at the end of each turn, if set. */

@@ -6,8 +6,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "io/sip_sockets.h"
-#include "io/socket.h"
+#include "sockets/socket.h"
+#include "transport/sip_sockets.h"
 
 #define HEAD "OPTIONS sip:eatf SIP/2.0\r\nContent-Length: "
 #define MESSAGE HEAD "4\r\n\r\nbody"

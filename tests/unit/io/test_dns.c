@@ -2,8 +2,8 @@
 
 #include <ares.h>
 
-#include "io/dns_answer.h"
-#include "io/servers.h"
+#include "dns/dns_answer.h"
+#include "dns/servers.h"
 
 /* Two SRV records for "s.test": priority 20 for 300 s, and priority 10 for 60 s. */
 static const char srv_packet[] = "\0\1\x81\x80\0\1\0\2\0\0\0\0"

@@ -1,6 +1,6 @@
 #include "rig.h"
 
-#include "io/hep.h"
+#include "transport/hep.h"
 
 static void a_packet_has_the_chunks_of_the_specification(void **state)
 {

@@ -1,7 +1,7 @@
 /* A model of a node and its socket, in microseconds. */
 #include "rig.h"
 
-#include "io/overload.h"
+#include "sockets/overload.h"
 
 enum {
 	CALL_COST = 100,

@@ -3,8 +3,8 @@
 
 #include <unistd.h>
 
-#include "io/redis_store.h"
-#include "io/store_protocol.h"
+#include "redis/redis_store.h"
+#include "redis/store_protocol.h"
 
 #define SHA "$40\r\n0123456789012345678901234567890123456789\r\n"
 #define SCRIPTS_LOADED SHA SHA SHA SHA SHA SHA

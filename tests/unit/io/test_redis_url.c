@@ -1,6 +1,6 @@
 #include "rig.h"
 
-#include "io/redis_url.h"
+#include "redis/redis_url.h"
 
 static struct arena arena;
 

@@ -1,0 +1,246 @@
+#include "redis/redis_store.h"
+
+#include <stdlib.h>
+
+#include "redis/sentinels.h"
+#include "redis/store_protocol.h"
+
+enum {
+	ATTEMPT_INTERVAL = 100,
+	BATCH_SIZE_MOST = 64 * 1024,
+	SHA_SIZE = 40
+};
+
+static const struct metric losses = { "eatf_redis_losses_total",
+	                              METRIC_COUNTER,
+	                              "Times that a working connection to Redis was lost.",
+	                              { NULL } };
+static const struct metric errors = {
+	"eatf_redis_errors_total", METRIC_COUNTER, "Commands that Redis answered with an error.", { NULL }
+};
+static const struct metric sentinels_up = {
+	"eatf_redis_sentinels_up", METRIC_GAUGE, "Sentinels that name a primary to this node.", { NULL }
+};
+
+struct redis_store {
+	struct redis_access access;
+	struct span cluster;
+	struct redis_store_events events;
+	struct sentinels *sentinels;
+
+	struct redis_endpoint primary;
+	struct redis_link link;
+	bool is_connected;
+	struct timer attempt;
+	uint64_t attempted_at;
+	char shas[STORE_VERB_COUNT][SHA_SIZE];
+
+	uint64_t flushed_at, flush_due; /* NEVER while no command waits */
+	struct timer flush;
+
+	struct arena command_arena, reply_arena;
+	uint64_t last_complaint; /* its hash: an outage is logged once for each reason in a row */
+	struct log_limit complaints;
+};
+
+static struct redis_store *store_of(struct redis_link *link)
+{
+	return CONTAINER_OF(link, struct redis_store, link);
+}
+
+static void on_reply(struct redis_link *link, const struct redis_expectation *expectation,
+                     const redisReply *reply)
+{
+	struct redis_store *store = store_of(link);
+	struct reactor *reactor = store->access.reactor;
+	if (store_is_lost(reply)) {
+		redis_link_lose(link, "%.*s", SPAN_ARGS(reply_text(reply)));
+		return;
+	}
+	struct store_reply decoded = store_decode(&store->reply_arena, expectation->kind, reply);
+	decoded.ticket = expectation->ticket;
+	if (decoded.result == STORE_FAILED) {
+		metrics_count(reactor->metrics, &errors, NULL);
+		if (log_limit_allows(&store->complaints, reactor->timers.now))
+			log_warning(NO_SPAN, "Redis failed a command: %.*s", SPAN_ARGS(reply_text(reply)));
+	}
+	store->events.replied(store->events.context, &decoded);
+	arena_reset(&store->reply_arena);
+}
+
+void redis_store_send(struct redis_store *store, const struct store_command *command)
+{
+	if (!store->is_connected)
+		return;
+	struct redis_words words;
+	struct span sha = { store->shas[command->verb], SHA_SIZE };
+	if (store_encode(&store->command_arena, store->cluster, sha, command, &words))
+		redis_link_ask(&store->link, words.items, words.count,
+		               (struct redis_expectation){ on_reply, command->ticket, command->verb });
+	else
+		redis_link_fail(&store->link, "a command could not be encoded");
+	arena_reset(&store->command_arena);
+
+	bool is_full = stream_backlog(store->link.stream) >= BATCH_SIZE_MOST;
+	uint64_t due = store->flushed_at + (is_full ? 0 : command->patience);
+	if (due < store->flush_due)
+		store->flush_due = due;
+}
+
+static void on_flush_due(struct timer *timer)
+{
+	redis_store_flush(CONTAINER_OF(timer, struct redis_store, flush));
+}
+
+void redis_store_flush(struct redis_store *store)
+{
+	struct timers *timers = &store->access.reactor->timers;
+	if (store->flush_due <= timers->now) {
+		timer_stop(timers, &store->flush);
+		store->flushed_at = timers->now;
+		store->flush_due = NEVER;
+		redis_link_flush(&store->link);
+	} else if (store->flush_due != NEVER) {
+		timer_start(timers, &store->flush, store->flush_due - timers->now, on_flush_due);
+	}
+}
+
+/* An ACL may deny ROLE. A replica then still fails the trial write, unless it was made writable. */
+static void on_role(struct redis_link *link, const struct redis_expectation *expectation,
+                    const redisReply *reply)
+{
+	(void)expectation;
+	struct span role = reply_text_at(reply, 0);
+	if (role.size && !span_equal(role, SPAN("master")))
+		redis_link_lose(link, "it is not a primary: its role is %.*s", SPAN_ARGS(role));
+}
+
+static void on_script(struct redis_link *link, const struct redis_expectation *expectation,
+                      const redisReply *reply)
+{
+	struct redis_store *store = store_of(link);
+	if (reply->type != REDIS_REPLY_STRING || reply_text(reply).size != SHA_SIZE) {
+		redis_link_lose(link, "it does not load scripts: %.*s", SPAN_ARGS(reply_text(reply)));
+		return;
+	}
+	memcpy(store->shas[expectation->kind], reply->str, SHA_SIZE);
+	if (expectation->kind + 1 < STORE_VERB_COUNT)
+		return;
+
+	log_info(NO_SPAN, "connected to Redis at %s port %u", link->endpoint.host, link->endpoint.port);
+	store->is_connected = true;
+	store->last_complaint = 0;
+	store->events.connected(store->events.context);
+}
+
+static void on_opened(struct redis_link *link)
+{
+	struct redis_store *store = store_of(link);
+	struct arena *arena = &store->command_arena;
+	struct text database = { .arena = arena }, nothing = { .arena = arena };
+	PUT(&database, store->access.location->database);
+	PUT(&nothing, store->cluster, ":nothing");
+
+	if (store->access.location->database)
+		REDIS_ASK(link, redis_must_succeed, SPAN("SELECT"), text_span(&database));
+	REDIS_ASK(link, on_role, SPAN("ROLE"));
+	/* A trial write, so that a primary without replicas is not sent every session only to refuse them. */
+	REDIS_ASK(link, redis_must_succeed, SPAN("DEL"), text_span(&nothing));
+	/* A promoted replica or a restarted server has no scripts. */
+	for (unsigned verb = 0; verb < STORE_VERB_COUNT; verb++) {
+		struct span words[] = { SPAN("SCRIPT"), SPAN("LOAD"), store_script(arena, verb) };
+		redis_link_ask(link, words, COUNT_OF(words),
+		               (struct redis_expectation){ on_script, 0, verb });
+	}
+	if (arena->failed)
+		redis_link_fail(link, "there is no memory for the scripts");
+	arena_reset(arena);
+}
+
+static void attempt(struct timer *timer)
+{
+	struct redis_store *store = CONTAINER_OF(timer, struct redis_store, attempt);
+	store->attempted_at = store->access.reactor->timers.now;
+	redis_link_open(&store->link, &store->primary);
+}
+
+static void on_lost(struct redis_link *link, const char *reason)
+{
+	struct redis_store *store = store_of(link);
+	struct reactor *reactor = store->access.reactor;
+	uint64_t complaint = span_hash(span_of(reason), link->endpoint.port);
+	if (complaint != store->last_complaint && log_limit_allows(&store->complaints, reactor->timers.now))
+		log_warning(NO_SPAN, "cannot use Redis at %s port %u: %s", link->endpoint.host,
+		            link->endpoint.port, reason);
+	store->last_complaint = complaint;
+
+	uint64_t due = store->attempted_at + ATTEMPT_INTERVAL, now = reactor->timers.now;
+	timer_start(&reactor->timers, &store->attempt, due > now ? due - now : 0, attempt);
+	if (store->is_connected) {
+		store->is_connected = false;
+		metrics_count(reactor->metrics, &losses, NULL);
+		store->events.lost(store->events.context);
+	}
+}
+
+/* An old primary that wakes up takes writes for a while and then loses them, so it is left at once. */
+static void on_moved(void *context, const struct redis_endpoint *primary)
+{
+	struct redis_store *store = context;
+	if (store->is_connected)
+		redis_link_lose(&store->link, "the Sentinels name another primary");
+	redis_link_close(&store->link);
+	store->primary = *primary;
+	timer_start(&store->access.reactor->timers, &store->attempt, 0, attempt);
+}
+
+struct redis_store *redis_store_open(const struct redis_access *access, struct span cluster,
+                                     const struct redis_store_events *events)
+{
+	static const struct redis_link_events link_events = { on_opened, on_lost, NULL };
+	const struct redis_location *location = access->location;
+	struct redis_store *store = calloc(1, sizeof *store);
+	if (!store)
+		return NULL;
+	store->access = *access;
+	store->cluster = cluster;
+	store->flush_due = NEVER;
+	store->events = *events;
+	store->link = (struct redis_link){ .access = &store->access,
+		                           .login = &location->login,
+		                           .events = &link_events };
+	metrics_add(access->reactor->metrics, &losses, NULL, NULL, 0);
+	metrics_add(access->reactor->metrics, &errors, NULL, NULL, 0);
+
+	if (!location->primary_name.size) {
+		redis_endpoint_set(&store->primary, location->servers[0].host, location->servers[0].port);
+		attempt(&store->attempt);
+		return store;
+	}
+	store->sentinels = sentinels_open(&store->access, on_moved, store);
+	if (store->sentinels)
+		return store;
+	free(store);
+	return NULL;
+}
+
+void redis_store_close(struct redis_store *store)
+{
+	if (!store)
+		return;
+	sentinels_close(store->sentinels);
+	timer_stop(&store->access.reactor->timers, &store->flush);
+	redis_link_flush(&store->link);
+	redis_link_close(&store->link);
+	timer_stop(&store->access.reactor->timers, &store->attempt);
+	arena_free(&store->command_arena);
+	arena_free(&store->reply_arena);
+	free(store);
+}
+
+void redis_store_update_gauges(struct redis_store *store)
+{
+	if (store->sentinels)
+		metrics_set(store->access.reactor->metrics, &sentinels_up, NULL, NULL,
+		            sentinels_reached(store->sentinels));
+}

@@ -1,0 +1,30 @@
+/*
+ * The store of cluster/store.h, on Redis. It keeps connecting for as long as it is open (rules C3 and C16).
+ */
+#pragma once
+
+#include "cluster/store.h"
+#include "redis/redis_link.h"
+
+/* None is called from within a function below. */
+struct redis_store_events {
+	void *context;
+	/* It has reached a primary that takes writes, and loaded the scripts. */
+	void (*connected)(void *context);
+	void (*replied)(void *context, const struct store_reply *reply);
+	/* Only after `connected`. No reply to an earlier command follows. */
+	void (*lost)(void *context);
+};
+
+struct redis_store;
+
+/* `cluster` and what `access` points to must outlive it. NULL without memory. */
+struct redis_store *redis_store_open(const struct redis_access *access, struct span cluster,
+                                     const struct redis_store_events *events);
+void redis_store_close(struct redis_store *store);
+
+/* Between `connected` and `lost`. The command waits for redis_store_flush(), and as its patience allows. */
+void redis_store_send(struct redis_store *store, const struct store_command *command);
+void redis_store_flush(struct redis_store *store);
+
+void redis_store_update_gauges(struct redis_store *store);

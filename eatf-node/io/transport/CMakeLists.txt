@@ -1,0 +1,1 @@
+eatf_layer(transport USES sockets sip)
