@@ -1,0 +1,3 @@
+#pragma once
+
+#include "redis/store_protocol.h"
