@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -45,6 +45,8 @@ class Options:
     """How long a CSCF waits for a node's first response."""
     settings: Settings = field(default_factory=dict)
     """More settings for every node, by the names of their flags."""
+    binaries: Mapping[str, Path] = field(default_factory=dict)
+    """By node: another build than EATF_NODE, such as the last release."""
 
 
 class Stage(Network, ABC):
@@ -182,6 +184,7 @@ class Lab(Stage):
         for host, (name, address) in enumerate(plan.nodes.items(), _FIRST_NODE):
             admin, settings = self.subnet.address(host, _ADMIN_PORT), self._node_settings(name)
             self.nodes[name] = Node(name, self.folder, address, admin, settings)
+            self.nodes[name].binary = options.binaries.get(name, node_binary())
         for name, cscf in {"ecscf": plan.ecscf, "icscf": plan.icscf}.items():
             if cscf:
                 self.cscfs.append(Cscf(name, self.folder, cscf, plan, options.failover_ms))

@@ -66,9 +66,10 @@ class Node(Process):
             **settings,
         }
         """Changes count from the next start."""
+        self.binary = node_binary()
 
     def command(self) -> list[str]:
-        command = [str(node_binary())]
+        command = [str(self.binary)]
         for name, values in self.settings.items():
             for value in [values] if isinstance(values, str) else values:
                 command += [f"--{name}", value]

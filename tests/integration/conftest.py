@@ -2,11 +2,14 @@
 
 import asyncio
 import inspect
+import subprocess
 from contextlib import AsyncExitStack
+from pathlib import Path
 
 import pytest
 
 from lab import Lab, Options
+from lab.process import ROOT
 
 TEST_LIMIT = 180
 # Long enough that a busy machine is not taken for a dead node.
@@ -45,6 +48,12 @@ def start_lab(runner, request):
 def lab(runner, start_lab):
     """Three nodes, one Redis and both CSCFs."""
     return runner.run(start_lab())
+
+
+@pytest.fixture(scope="session")
+def release():
+    """The folder with the last release's `source` and `bin`."""
+    return Path(subprocess.check_output([ROOT / "tests/build-release"], text=True).strip())
 
 
 def pytest_collection_modifyitems(items):
