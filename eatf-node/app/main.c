@@ -5,11 +5,15 @@
 #include "app/call_records.h"
 #include "app/node.h"
 #include "app/setting_table.h"
+#include "app/signals.h"
 #include "io/io.h"
 
 enum {
 	EXIT_BAD_SETTING = 2
 };
+
+/* This runs before the libraries' constructors, which take most of the time until main(). */
+static void (*const defer_signals)(void) __attribute__((section(".preinit_array"), used)) = signals_defer;
 
 /* The files that settings name are tried before any socket is opened. */
 static bool has_usable_files(struct settings *settings)
@@ -26,14 +30,20 @@ static bool has_usable_files(struct settings *settings)
 	return !settings->problem_count;
 }
 
-static int refuse(const struct settings *settings)
+static void tell(const char *label, const struct text *lines)
 {
-	for (struct span rest = text_span(&settings->problems); rest.size;) {
+	for (struct span rest = text_span(lines); rest.size;) {
 		struct span line = span_cut_line(&rest);
 
-		fprintf(stderr, "eatf-node: %.*s\n", SPAN_ARGS(line));
+		fprintf(stderr, "eatf-node: %s%.*s\n", label, SPAN_ARGS(line));
 	}
-	return EXIT_BAD_SETTING;
+}
+
+/* systemd does not restart a node with a bad setting, but must try again after an outage of the DNS. */
+static int refuse(const struct settings *settings)
+{
+	tell("", &settings->problems);
+	return settings->is_dns_down ? EXIT_FAILURE : EXIT_BAD_SETTING;
 }
 
 static int print(struct settings *settings)
@@ -46,6 +56,7 @@ static int print(struct settings *settings)
 		settings_print_help(&text);
 	else
 		settings_print(settings, &text);
+	tell("warning: ", &settings->warnings);
 	printf("%.*s", SPAN_ARGS(text_span(&text)));
 	return fflush(stdout) || settings->arena.failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }
@@ -57,7 +68,8 @@ int main(int argc, char **argv)
 	int exit_code;
 
 	if (!settings_load(&settings, &sources) ||
-	    (settings.command < COMMAND_HELP && !has_usable_files(&settings)))
+	    (settings.command < COMMAND_HELP &&
+	     !(settings_resolve(&settings) && has_usable_files(&settings))))
 		exit_code = refuse(&settings);
 	else if (settings.command == COMMAND_RUN)
 		exit_code = node_run(&settings, &sources);

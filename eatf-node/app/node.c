@@ -10,16 +10,15 @@
 #include "app/log_output.h"
 #include "app/reload.h"
 #include "app/setting_table.h"
+#include "app/signals.h"
 #include "app/supervisor.h"
 #include "engine/inspect.h"
-
-static const int caught_signals[] = { SIGTERM, SIGINT, SIGHUP };
 
 struct node {
 	struct settings *settings, *reloaded;
 	const struct settings_sources *sources;
 	uv_loop_t loop;
-	uv_signal_t signals[COUNT_OF(caught_signals)];
+	struct signals signals;
 	struct metrics *metrics;
 	struct log_output log;
 	struct call_records records;
@@ -41,8 +40,7 @@ static void stop(struct node *node, int exit_code)
 		io_close(node->io);
 	node->io = NULL;
 	supervisor_close(&node->supervisor);
-	for (size_t i = 0; i < COUNT_OF(node->signals); i++)
-		uv_close((uv_handle_t *)&node->signals[i], NULL);
+	signals_close(&node->signals);
 }
 
 static void on_turned(void *context)
@@ -104,15 +102,6 @@ static void on_signal(uv_signal_t *handle, int number)
 		node->is_stopping = true;
 		supervisor_tell(&node->supervisor, "STOPPING=1");
 		engine_drain(io_engine(node->io));
-	}
-}
-
-static void catch_signals(struct node *node)
-{
-	for (size_t i = 0; i < COUNT_OF(node->signals); i++) {
-		uv_signal_init(&node->loop, &node->signals[i]);
-		node->signals[i].data = node;
-		uv_signal_start(&node->signals[i], on_signal, caught_signals[i]);
 	}
 }
 
@@ -185,9 +174,10 @@ static void announce(struct node *node)
 
 static void serve(struct node *node)
 {
+	settings_log_warnings(node->settings);
 	gauges_start(node->metrics, &node->settings->engine);
 	supervisor_open(&node->supervisor, &node->loop);
-	catch_signals(node);
+	signals_open(&node->signals, &node->loop, on_signal, node);
 	if (open_records(node) && open_io(node) && open_admin(node))
 		announce(node);
 	else

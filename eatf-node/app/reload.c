@@ -61,6 +61,7 @@ struct settings *reload(struct settings *running, const struct settings_sources 
 		return NULL;
 	}
 	adopt(running, fresh);
+	settings_log_warnings(fresh);
 	log_info(NO_SPAN, "settings reloaded");
 	return fresh;
 }

@@ -1,10 +1,13 @@
 /* The kinds of setting that say where something is. */
+#include <netdb.h>
+
 #include "app/setting_kinds.h"
 #include "sip/value.h"
 
 enum {
 	HOST_SIZE_MOST = 253,
-	DNS_PORT = 53
+	DNS_PORT = 53,
+	ENDPOINT_PORT = 9060 /* our admin port, and also Homer's for HEP */
 };
 
 struct span host_of(struct span host_port)
@@ -50,37 +53,48 @@ static bool parse_host(struct setting_parse *parse, struct span text)
 	return host_of(text).size == text.size && parse_host_port(parse, text);
 }
 
-static bool read_address(struct setting_parse *parse, struct span text, struct address *address)
+static bool read_address(struct span text, uint16_t default_port, struct address *address)
 {
-	if (!address_parse(text, address) || !address->port)
-		return false;
-	text_add_string(&parse->shown, address_format(address).text);
+	if (!address_parse_ip(text, address))
+		return address_parse(text, address) && address->port;
+	address->port = default_port;
 	return true;
 }
 
-static bool parse_listener(struct setting_parse *parse, struct span text)
+static bool add_listener(struct setting_parse *parse, enum sip_transport transport, struct span text)
 {
 	static const char *const schemes[] = { [SIP_UDP] = "udp:", [SIP_TCP] = "tcp:", [SIP_TLS] = "tls:" };
-	struct sip_listener *items = parse->items, *listener = &items[parse->index];
+	struct sip_listeners *listeners = parse->target;
+	struct sip_listener *items = parse->items, *listener = &items[listeners->count];
 
-	*listener = (struct sip_listener){ .transport = SIP_UDP };
-	while (!span_starts_nocase(text, span_of(schemes[listener->transport]))) {
-		if (++listener->transport == COUNT_OF(schemes))
-			return false;
-	}
-	text_add_string(&parse->shown, schemes[listener->transport]);
-	if (!read_address(parse, span_skip(text, 4), &listener->address))
+	*listener = (struct sip_listener){ .transport = transport };
+	if (!read_address(text, sip_default_port(transport), &listener->address))
 		return false;
-
 	for (const struct sip_listener *other = items; other < listener; other++) {
 		if (address_equal(&other->address, &listener->address) &&
-		    (other->transport == SIP_UDP) == (listener->transport == SIP_UDP)) {
+		    (other->transport == SIP_UDP) == (transport == SIP_UDP)) {
 			parse->problem = "an earlier item takes that port";
 			return false;
 		}
 	}
-	*(struct sip_listeners *)parse->target = (struct sip_listeners){ items, parse->index + 1 };
+	PUT(&parse->shown, schemes[transport], address_format(&listener->address).text);
+	*listeners = (struct sip_listeners){ items, listeners->count + 1 };
 	return true;
+}
+
+/* An address alone is served by both UDP and TCP, as RFC 3261, 18.2.1 asks. */
+static bool parse_listener(struct setting_parse *parse, struct span text)
+{
+	struct span address = text;
+	enum sip_transport transport = sip_transport_of(span_cut(&address, ':'));
+
+	if (transport != SIP_ANY_TRANSPORT)
+		return add_listener(parse, transport,
+		                    span_skip(address, span_starts(address, SPAN("//")) ? 2 : 0));
+	if (!add_listener(parse, SIP_UDP, text))
+		return false;
+	PUT(&parse->shown, ", ");
+	return add_listener(parse, SIP_TCP, text);
 }
 
 static bool parse_network(struct setting_parse *parse, struct span text)
@@ -101,9 +115,15 @@ static bool parse_network(struct setting_parse *parse, struct span text)
 static bool parse_uri(struct setting_parse *parse, struct span text)
 {
 	struct sip_destination destination;
+	struct span transport;
 
 	if (text.size >= 2 && text.at[0] == '<' && text.at[text.size - 1] == '>')
 		text = (struct span){ text.at + 1, text.size - 2 };
+	if (sip_uri_param(text, "transport", &transport) &&
+	    sip_transport_of(transport) == SIP_ANY_TRANSPORT) {
+		parse->problem = "the node has only the transports udp, tcp and tls";
+		return false;
+	}
 	if (!is_made_of(text, "-_.!~*'()%&=+$;/:@[]") || !sip_destination_of(text, &destination) ||
 	    !is_host(destination.host))
 		return false;
@@ -127,16 +147,63 @@ static bool parse_redis(struct setting_parse *parse, struct span text)
 	return true;
 }
 
-static bool parse_collector(struct setting_parse *parse, struct span text)
+bool endpoint_parse(struct arena *arena, struct span text, struct endpoint *endpoint)
 {
-	return read_address(parse, text, parse->target);
+	struct span host = host_of(text);
+	struct text name = { .arena = arena };
+	uint64_t port;
+
+	*endpoint = (struct endpoint){ 0 };
+	if (read_address(text, ENDPOINT_PORT, &endpoint->address))
+		return true;
+	if (!is_host_port(text))
+		return false;
+	if (!span_to_number(span_skip(text, host.size + 1), UINT16_MAX, &port))
+		port = ENDPOINT_PORT;
+	text_add(&name, host);
+	text_add_char(&name, '\0');
+	*endpoint = (struct endpoint){ name.at, { .port = (uint16_t)port } };
+	return !arena->failed;
 }
 
-static bool parse_admin(struct setting_parse *parse, struct span text)
+/* IPv4 is preferred, so that "localhost" is the default's 127.0.0.1. */
+int endpoint_resolve(struct endpoint *endpoint)
 {
-	if (!span_equal_nocase(text, SPAN("off")))
-		return parse_collector(parse, text);
-	PUT(&parse->shown, "off");
+	struct addrinfo *found, hints = { .ai_socktype = SOCK_STREAM };
+	uint16_t port = endpoint->address.port;
+	int error = endpoint->name ? getaddrinfo(endpoint->name, NULL, &hints, &found) : 0;
+
+	if (error || !endpoint->name)
+		return error;
+	for (const struct addrinfo *each = found; each && endpoint->address.family != FAMILY_IPV4;
+	     each = each->ai_next) {
+		char ip[NI_MAXHOST];
+		struct address address;
+
+		if (!getnameinfo(each->ai_addr, each->ai_addrlen, ip, sizeof(ip), NULL, 0, NI_NUMERICHOST) &&
+		    address_parse_ip(span_of(ip), &address) &&
+		    (address.family == FAMILY_IPV4 || endpoint->address.family == FAMILY_NONE))
+			endpoint->address = address;
+	}
+	freeaddrinfo(found);
+	endpoint->address.port = port;
+	return endpoint->address.family == FAMILY_NONE ? EAI_NONAME : 0;
+}
+
+static bool parse_endpoint(struct setting_parse *parse, struct span text)
+{
+	struct endpoint *endpoint = parse->target;
+
+	if (setting_is_off(text)) {
+		PUT(&parse->shown, "off");
+		return true;
+	}
+	if (!endpoint_parse(parse->arena, text, endpoint))
+		return false;
+	if (endpoint->name)
+		PUT(&parse->shown, endpoint->name, ":", endpoint->address.port);
+	else
+		PUT(&parse->shown, address_format(&endpoint->address).text);
 	return true;
 }
 
@@ -148,18 +215,17 @@ static bool parse_dns_server(struct setting_parse *parse, struct span text)
 
 	io->dns_servers = items;
 	io->dns_server_count = parse->index + 1;
-	if (!address_parse_ip(text, server))
-		return read_address(parse, text, server);
-	server->port = DNS_PORT;
+	if (!read_address(text, DNS_PORT, server))
+		return false;
 	text_add_string(&parse->shown, address_format(server).text);
 	return true;
 }
 
 const struct setting_kind kind_listener = {
-	.placeholder = "TRANSPORT:ADDRESS:PORT",
-	.expected = "udp:, tcp: or tls:, an IP address (IPv6 in brackets) and a port",
+	.placeholder = "[TRANSPORT:]ADDRESS[:PORT]",
+	.expected = "udp:, tcp: or tls:, an IP address (IPv6 in brackets) and a port, or the address alone",
 	.parse = parse_listener,
-	.item_size = sizeof(struct sip_listener),
+	.item_size = 2 * sizeof(struct sip_listener),
 };
 const struct setting_kind kind_host_port = {
 	.placeholder = "HOST[:PORT]",
@@ -188,15 +254,10 @@ const struct setting_kind kind_redis = {
 	.parse = parse_redis,
 	.is_secret = true,
 };
-const struct setting_kind kind_admin = {
-	.placeholder = "ADDRESS:PORT|off",
-	.expected = "off, or an IP address (IPv6 in brackets) and a port",
-	.parse = parse_admin,
-};
-const struct setting_kind kind_collector = {
-	.placeholder = "ADDRESS:PORT",
-	.expected = "an IP address (IPv6 in brackets) and a port",
-	.parse = parse_collector,
+const struct setting_kind kind_endpoint = {
+	.placeholder = "HOST[:PORT]|off",
+	.expected = "off, or a host's name or address (IPv6 in brackets), with or without a port",
+	.parse = parse_endpoint,
 };
 const struct setting_kind kind_dns_server = {
 	.placeholder = "ADDRESS[:PORT]",

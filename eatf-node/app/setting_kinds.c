@@ -115,13 +115,58 @@ static bool parse_count(struct setting_parse *parse, struct span text)
 	return span_to_number(text, UINT64_MAX, &number) && keep_in_range(parse, number, text_add_number);
 }
 
-static struct span as_on_or_off(struct span word)
+/* The names of RFC 2474 (CS), 2597 (AF), 3246 (EF), 5865 (VOICE-ADMIT) and 8622 (LE). */
+static bool read_dscp_name(struct span text, uint64_t *mark)
 {
-	if (span_equal_nocase(word, SPAN("true")) || span_equal_nocase(word, SPAN("yes")))
-		return SPAN("on");
-	if (span_equal_nocase(word, SPAN("false")) || span_equal_nocase(word, SPAN("no")))
-		return SPAN("off");
+	static const struct {
+		const char *name;
+		unsigned mark;
+	} names[] = { { "ef", 46 }, { "va", 44 }, { "voice-admit", 44 }, { "le", 1 },
+		      { "be", 0 },  { "df", 0 },  { "default", 0 } };
+	uint64_t digits;
+
+	for (size_t i = 0; i < COUNT_OF(names); i++) {
+		*mark = names[i].mark;
+		if (span_equal_nocase(text, span_of(names[i].name)))
+			return true;
+	}
+	if (!span_to_number(span_skip(text, 2), 43, &digits))
+		return false;
+	if (span_starts_nocase(text, SPAN("cs"))) {
+		*mark = 8 * digits;
+		return digits <= 7;
+	}
+	*mark = 8 * (digits / 10) + 2 * (digits % 10);
+	return span_starts_nocase(text, SPAN("af")) && digits > 10 && digits % 10 >= 1 && digits % 10 <= 3;
+}
+
+static bool parse_dscp(struct setting_parse *parse, struct span text)
+{
+	uint64_t mark;
+
+	return read_dscp_name(text, &mark) ? keep_in_range(parse, mark, text_add_number)
+	                                   : parse_count(parse, text);
+}
+
+/* Other programs' words for ours. */
+static struct span as_choice(struct span word)
+{
+	static const char *const synonyms[][2] = {
+		{ "true", "on" },     { "yes", "on" },    { "enabled", "on" },   { "false", "off" },
+		{ "no", "off" },      { "none", "off" },  { "disabled", "off" }, { "warn", "warning" },
+		{ "notice", "info" }, { "err", "error" }, { "trace", "debug" },  { "require", "required" },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(synonyms); i++) {
+		if (span_equal_nocase(word, span_of(synonyms[i][0])))
+			return span_of(synonyms[i][1]);
+	}
 	return word;
+}
+
+bool setting_is_off(struct span text)
+{
+	return span_equal_nocase(as_choice(text), SPAN("off"));
 }
 
 static bool parse_choice(struct setting_parse *parse, struct span text)
@@ -131,7 +176,7 @@ static bool parse_choice(struct setting_parse *parse, struct span text)
 	for (uint64_t number = 0; rest.size; number++) {
 		struct span choice = span_cut(&rest, '|');
 
-		if (span_equal_nocase(choice, as_on_or_off(text))) {
+		if (span_equal_nocase(choice, as_choice(text))) {
 			text_add(&parse->shown, choice);
 			return keep_number(parse, number);
 		}
@@ -230,6 +275,11 @@ const struct setting_kind kind_count = {
 	.placeholder = "N",
 	.expected = "a whole number, in digits only",
 	.parse = parse_count,
+};
+const struct setting_kind kind_dscp = {
+	.placeholder = "MARK",
+	.expected = "a name (EF, CS0 to CS7, AF11 to AF43) or a number",
+	.parse = parse_dscp,
 };
 const struct setting_kind kind_choice = {
 	.expected = "one of ",

@@ -25,12 +25,21 @@ struct setting_kind {
 };
 
 /* setting_kinds.c */
-extern const struct setting_kind kind_duration, kind_count, kind_choice, kind_name, kind_path, kind_number,
-	kind_pool;
+extern const struct setting_kind kind_duration, kind_count, kind_dscp, kind_choice, kind_name, kind_path,
+	kind_number, kind_pool;
 
 /* setting_addresses.c */
 extern const struct setting_kind kind_listener, kind_host_port, kind_host, kind_network, kind_uri, kind_redis,
-	kind_admin, kind_collector, kind_dns_server;
+	kind_endpoint, kind_dns_server;
+
+/* Reads HOST[:PORT], as `admin` and `hep` take it. */
+bool endpoint_parse(struct arena *arena, struct span text, struct endpoint *endpoint);
+
+/* Asks the system's resolver, and waits for it. Gives 0, or an error of getaddrinfo(). */
+int endpoint_resolve(struct endpoint *endpoint);
+
+/* Also by another word, such as "no". */
+bool setting_is_off(struct span text);
 
 /* Keeps a copy of the text in a target that is a span, and shows it as it is. */
 bool setting_keep_span(struct setting_parse *parse, struct span text);

@@ -1,12 +1,16 @@
 #include "app/setting_rules.h"
 
+#include <netdb.h>
 #include <unistd.h>
 
 #include "app/setting_kinds.h"
 #include "app/setting_sources.h"
+#include "sip/value.h"
 
 enum {
-	TOKEN_SIZE_LEAST = 16
+	TOKEN_SIZE_LEAST = 16,
+	NETWORK_BITS_LEAST = 4, /* 0.0.0.0/0, 0.0.0.0/1 and 2000::/3 are all the Internet or half of it */
+	TRANSFER_TIMEOUT_LEAST = 100
 };
 
 static bool is_set(const struct settings *settings, const char *name)
@@ -198,11 +202,13 @@ static void complete_secrets(struct settings *settings)
 			TOKEN_SIZE_LEAST);
 }
 
-static void complete_admin(struct settings *settings)
+static void complete_endpoints(struct settings *settings)
 {
-	const struct address *address = &settings->admin.address;
+	const struct address *address = &settings->admin_at.address;
 	struct engine_config *engine = &settings->engine;
 
+	settings->io.hep_collector = settings->hep_at.address;
+	settings->admin.address = *address;
 	if (address->family == FAMILY_NONE)
 		return;
 	if (!address_is_loopback(address) && !settings->admin_token_file)
@@ -213,17 +219,118 @@ static void complete_admin(struct settings *settings)
 	engine->admin =
 		address_is_wildcard(address)
 			? with_port(settings, host_of(engine->call.listeners.items[0].sent_by), address->port)
-			: settings_value(settings, "admin");
+			: arena_copy(&settings->arena, span_of(address_format(address).text));
+}
+
+/* A missing collector must not keep emergency calls from a node. */
+bool settings_resolve(struct settings *settings)
+{
+	int error = endpoint_resolve(&settings->hep_at);
+
+	if (error)
+		settings_warn(settings, settings_origin(settings, "hep"),
+		              "hep: cannot look up %s: %s; nothing is traced until a restart",
+		              settings->hep_at.name, gai_strerror(error));
+	error = endpoint_resolve(&settings->admin_at);
+	if (error)
+		settings_complain(settings, settings_origin(settings, "admin"),
+		                  "admin: cannot look up %s: %s", settings->admin_at.name,
+		                  gai_strerror(error));
+	settings->is_dns_down = error == EAI_AGAIN && settings->command == COMMAND_RUN;
+	complete_endpoints(settings);
+	return !settings->problem_count;
+}
+
+static void warn_of_open_trust(struct settings *settings, const char *name, struct networks networks)
+{
+	for (size_t i = 0; i < networks.count && is_set(settings, name); i++) {
+		if (networks.items[i].bits < NETWORK_BITS_LEAST)
+			settings_warn(
+				settings, settings_origin(settings, name),
+				"%s: %s/%u lets anybody move or end emergency calls; name the networks of "
+				"the CSCFs and the nodes",
+				name, address_format_ip(&networks.items[i].base).text,
+				networks.items[i].bits);
+	}
+}
+
+/* Takes one URI off a list of them, up to the next whose host is an address. False at the end. */
+static bool cut_address(struct span *uris, struct address *address)
+{
+	struct sip_destination destination;
+
+	while (uris->size) {
+		if (sip_destination_of(span_trim(span_cut(uris, ',')), &destination) &&
+		    destination.address.family != FAMILY_NONE) {
+			*address = destination.address;
+			return true;
+		}
+	}
+	return false;
+}
+
+static bool is_own(const struct settings *settings, const struct address *address)
+{
+	struct sip_listeners listeners = settings->engine.call.listeners;
+
+	for (size_t i = 0; i < listeners.count; i++) {
+		if (address_equal(address, &listeners.items[i].address) ||
+		    span_equal(span_of(address_format(address).text), listeners.items[i].sent_by))
+			return true;
+	}
+	return false;
+}
+
+static void warn_of_addresses(struct settings *settings)
+{
+	struct address address;
+
+	for (struct span rest = settings_value(settings, "peer"); cut_address(&rest, &address);) {
+		if (!is_own(settings, &address) && !networks_contain(settings->engine.trusted, &address))
+			settings_warn(settings, settings_origin(settings, "peer"),
+			              "peer: %s is not in trusted, so what that node sends is refused",
+			              address_format_ip(&address).text);
+	}
+	for (struct span rest = settings_value(settings, "next-hop"); cut_address(&rest, &address);) {
+		if (is_own(settings, &address))
+			settings_warn(settings, settings_origin(settings, "next-hop"),
+			              "next-hop: %s is this node, so calls would loop; name an E-CSCF",
+			              address_format(&address).text);
+	}
+	if (address_parse_ip(host_of(settings->advertise), &address) && address_is_loopback(&address) &&
+	    !address_is_wildcard(&settings->engine.call.listeners.items[0].address) &&
+	    !address_is_loopback(&settings->engine.call.listeners.items[0].address))
+		settings_warn(settings, settings_origin(settings, "advertise"),
+		              "advertise: no other host can reach a loopback address");
+}
+
+static void warn_of_mistakes(struct settings *settings)
+{
+	const struct engine_config *engine = &settings->engine;
+
+	warn_of_open_trust(settings, "trusted", engine->trusted);
+	warn_of_open_trust(settings, "trusted-for-transfer", engine->trusted_for_transfer);
+	warn_of_addresses(settings);
+	if (engine->call.transfer_timeout < TRANSFER_TIMEOUT_LEAST)
+		settings_warn(settings, settings_origin(settings, "transfer-timeout"),
+		              "transfer-timeout: hardly a PSAP answers so soon; was the unit meant to be s?");
+	if (engine->call.audit_interval && engine->call.audit_interval < engine->call.t1)
+		settings_warn(settings, settings_origin(settings, "audit-interval"),
+		              "audit-interval: it is below sip-t1, and floods each call; was the unit meant "
+		              "to be m?");
 }
 
 void settings_complete(struct settings *settings)
 {
 	settings->engine.has_store = settings->io.redis.server_count;
+	settings->engine.redirects = settings->redirect == REDIRECT_ON;
+	settings->engine.forwards = settings->redirect == REDIRECT_FORWARD;
 	name_the_node(settings);
 	check_numbers(settings);
 	complete_listeners(settings);
+	warn_of_mistakes(settings);
 	complete_trust(settings);
 	check_needs(settings);
 	complete_secrets(settings);
-	complete_admin(settings);
+	complete_endpoints(settings);
 }

@@ -13,6 +13,7 @@ struct gathering {
 	struct settings *settings;
 	struct given *given;
 	const char *file_path;
+	struct span section; /* of the file's line that is being read */
 };
 
 static const struct {
@@ -89,7 +90,13 @@ static void give(struct gathering *gathering, const struct setting *setting, enu
 		return;
 	}
 	if (source > given->source || !is_list)
-		*given = (struct given){ .source = source, .origin = origin };
+		*given = (struct given){ .source = source, .origin = origin, .section = gathering->section };
+	if (!span_equal_nocase(given->section, gathering->section))
+		settings_warn(
+			gathering->settings, origin,
+			"%s: it is also set in another section (%.*s); sections do not keep lists apart, so "
+			"all the items count",
+			setting->name, SPAN_ARGS(given->origin));
 
 	while (is_list && value.size)
 		add_item(gathering->settings, given, ini_unquote(span_cut(&value, ',')), origin);
@@ -165,15 +172,44 @@ static void gather_flags(struct gathering *gathering, char *const *arguments)
 	}
 }
 
+/* The variables of this project's compose file, scripts and tests, without their "EATF_". */
+static bool is_for_a_tool(struct span name)
+{
+	static const char *const names[] = { "BASE",   "CTL",    "DRILL_ISOLATED",  "FAILOVER_MS",
+		                             "NET",    "NODE",   "PARTIES_AT",      "PORT_A",
+		                             "PORT_B", "PORT_C", "PORT_PROMETHEUS", "TARGET" };
+
+	for (size_t i = 0; i < COUNT_OF(names); i++) {
+		if (span_equal(name, span_of(names[i])))
+			return true;
+	}
+	return false;
+}
+
+/*
+ * For each Service, such as eatf or eatf-redis, Kubernetes sets NAME_SERVICE_HOST, NAME_SERVICE_PORT[_...],
+ * NAME_PORT_6379_TCP[_...] and NAME_PORT=tcp://.... EATF_REDIS_PORT=6379 is none of those, but a mistake.
+ */
+static bool is_from_kubernetes(struct span variable, struct span value)
+{
+	if (span_contains(variable, SPAN("_SERVICE_HOST")) || span_contains(variable, SPAN("_SERVICE_PORT")))
+		return true;
+	for (struct span rest = variable; rest.size;) {
+		if (span_equal(span_cut(&rest, '_'), SPAN("PORT")) &&
+		    (rest.size ? span_digits(rest).size > 0 : span_contains(value, SPAN("://"))))
+			return true;
+	}
+	return false;
+}
+
 static void gather_variables(struct gathering *gathering, char *const *variables)
 {
 	for (; variables && *variables; variables++) {
 		struct span value = span_of(*variables), variable = span_cut(&value, '=');
 		struct span name = span_skip(variable, strlen("EATF_"));
 
-		/* The last two tell test tools where the programs are. */
-		if (!span_starts(variable, SPAN("EATF_")) || span_equal(name, SPAN("NODE")) ||
-		    span_equal(name, SPAN("CTL")))
+		if (!span_starts(variable, SPAN("EATF_")) ||
+		    (!setting_named(name) && (is_for_a_tool(name) || is_from_kubernetes(variable, value))))
 			continue;
 		if (span_equal(name, SPAN("CONFIG")))
 			gathering->file_path = value.size ? value.at : NULL;
@@ -206,6 +242,7 @@ static void gather_file(struct gathering *gathering, struct span content)
 	for (struct ini_reader reader = ini_open(&settings->arena, content); ini_next(&reader, &entry);) {
 		struct text origin = { .arena = &settings->arena };
 
+		gathering->section = entry.section;
 		PUT(&origin, path ? path : "settings", ", line ", entry.line);
 		if (entry.problem)
 			settings_complain(settings, text_span(&origin), "%s", entry.problem);

@@ -16,7 +16,7 @@ struct given {
 		SOURCE_VARIABLE,
 		SOURCE_FLAG
 	} source;
-	struct span origin;
+	struct span origin, section;
 	struct given_item *first, *last;
 	size_t count;
 };

@@ -20,7 +20,8 @@ const struct setting setting_table[] = {
 	{ .group = "SIP",
 	  .name = "listen", OF(listener, engine.call.listeners), .traits = SETTING_IS_LIST,
 	  .fallback = "udp:127.0.0.1:5060, tcp:127.0.0.1:5060",
-	  .help = "Where SIP is served, by udp, tcp or tls. The first is the node's address in the cluster." },
+	  .help = "Where SIP is served: by udp, tcp or tls, or with none of those, by udp and tcp. The port is 5060, "
+	          "or 5061 for tls. The first item is the node's address in the cluster." },
 	{ .name = "advertise", OF(host_port, advertise), .otherwise = "the listening address", .example = "192.0.2.11",
 	  .help = "This node as others reach it, for Via and the contacts of a 305. Required with a wildcard "
 	          "address. A port here stands for the port of the first listener." },
@@ -42,8 +43,8 @@ const struct setting setting_table[] = {
 	  .example = "192.0.2.53", .help = "The name servers that resolve SIP and Redis hosts." },
 	{ .name = "sip-t1", DURATION(engine.call.t1, 1, SECONDS(4)), .fallback = "500ms",
 	  .help = "T1 of RFC 3261. The other transaction timers follow from it." },
-	{ .name = "dscp", COUNT(io.dscp, 0, 63), .fallback = "0",
-	  .help = "The DSCP mark on SIP packets: 24 is CS3, 40 is CS5, 46 is EF." },
+	{ .name = "dscp", OF(dscp, io.dscp), .most = 63, .fallback = "0",
+	  .help = "The DSCP mark on SIP packets: 0 to 63, or a name such as EF, CS5 or AF31." },
 
 	{ .group = "Calls",
 	  .name = "max-sessions", COUNT(engine.max_sessions, 1, 100000000), .fallback = "200000",
@@ -81,8 +82,9 @@ const struct setting setting_table[] = {
 	{ .name = "peer", OF(uri, engine.peers), .traits = SETTING_IS_LIST | SETTING_RELOADS,
 	  .example = "sip:192.0.2.12:5060",
 	  .help = "The other nodes, for when Redis cannot name them. A node's own address is ignored." },
-	{ .name = "redirect", CHOICE(engine.redirects, "off|on"), .traits = SETTING_MUST_AGREE, .fallback = "on",
-	  .help = "Set it off if the I-CSCF forks a transfer to all nodes: each 305 is then a 480 (rule C6)." },
+	{ .name = "redirect", CHOICE(redirect, "off|on|forward"), .traits = SETTING_MUST_AGREE, .fallback = "on",
+	  .help = "What a node does with a transfer of another node's call: on answers 305, forward passes it to that "
+	          "node, and off answers 480, for an I-CSCF that forks to all nodes (rule C6)." },
 	{ .name = "commit-wait", DURATION(engine.commit_wait, 0, SECONDS(10)), .fallback = "50ms",
 	  .help = "How long messages wait for Redis to confirm their step (rule C3)." },
 	{ .name = "lookup-timeout", DURATION(engine.lookup_timeout, 1, SECONDS(10)), .fallback = "100ms",
@@ -113,7 +115,7 @@ const struct setting setting_table[] = {
 	  .example = "/etc/eatf/ca.pem", .help = "The authorities that vouch for Redis." },
 
 	{ .group = "Operations",
-	  .name = "admin", OF(admin, admin.address), .fallback = "127.0.0.1:9060",
+	  .name = "admin", OF(endpoint, admin_at), .fallback = "127.0.0.1:9060",
 	  .help = "Where the HTTP interface and the status page are served." },
 	{ .name = "admin-token-file", OF(path, admin_token_file), .traits = SETTING_RELOADS,
 	  .example = "/etc/eatf/admin-token",
@@ -125,7 +127,7 @@ const struct setting setting_table[] = {
 	  .help = "The form of a log line." },
 	{ .name = "call-records", OF(path, call_records), .example = "/var/log/eatf/calls.jsonl",
 	  .help = "A file that gets one line of JSON for each call that ends." },
-	{ .name = "hep", OF(collector, io.hep_collector), .example = "192.0.2.90:9060",
+	{ .name = "hep", OF(endpoint, hep_at), .example = "192.0.2.90:9060",
 	  .help = "A collector such as Homer, which gets a copy of each SIP message by HEP v3 over UDP." },
 	{ .name = "hep-id", COUNT(io.hep_id, 0, UINT32_MAX), .fallback = "0",
 	  .help = "This node's number as a capture agent." },

@@ -65,5 +65,9 @@ static inline struct span settings_value(const struct settings *settings, const 
 void settings_complain(struct settings *settings, struct span origin, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
 
-/* The same for a problem that starts with the name of a setting, which gives its origin. */
+/* The same for its warnings: a value that works, but is surely not what was meant. */
+void settings_warn(struct settings *settings, struct span origin, const char *format, ...)
+	__attribute__((format(printf, 3, 4)));
+
+/* Adds a problem that starts with the name of a setting, which gives its origin. */
 void settings_blame(struct settings *settings, const char *problem);

@@ -14,21 +14,46 @@ enum {
 	HELP_WIDTH = 100
 };
 
+__attribute__((format(printf, 3, 0))) static void add_line(struct text *lines, struct span origin,
+                                                           const char *format, va_list arguments)
+{
+	char line[1024];
+
+	vsnprintf(line, sizeof(line), format, arguments);
+	text_add_printable(lines, origin);
+	PUT(lines, origin.size ? ": " : "");
+	text_add_printable(lines, span_of(line));
+	PUT(lines, "\n");
+}
+
 void settings_complain(struct settings *settings, struct span origin, const char *format, ...)
 {
-	char problem[1024];
 	va_list arguments;
 
-	if (++settings->problem_count > PROBLEMS_MOST)
-		return;
 	va_start(arguments, format);
-	vsnprintf(problem, sizeof(problem), format, arguments);
+	if (++settings->problem_count <= PROBLEMS_MOST)
+		add_line(&settings->problems, origin, format, arguments);
 	va_end(arguments);
+}
 
-	text_add_printable(&settings->problems, origin);
-	PUT(&settings->problems, origin.size ? ": " : "");
-	text_add_printable(&settings->problems, span_of(problem));
-	PUT(&settings->problems, "\n");
+void settings_warn(struct settings *settings, struct span origin, const char *format, ...)
+{
+	va_list arguments;
+
+	settings->warnings.arena = &settings->arena;
+	va_start(arguments, format);
+	if (++settings->warning_count <= PROBLEMS_MOST)
+		add_line(&settings->warnings, origin, format, arguments);
+	va_end(arguments);
+}
+
+void settings_log_warnings(const struct settings *settings)
+{
+	for (struct span rest = text_span(&settings->warnings); rest.size;) {
+		struct span line = span_cut_line(&rest);
+
+		log_warning(NO_SPAN, "%.*s", SPAN_ARGS(line));
+	}
 }
 
 void settings_blame(struct settings *settings, const char *problem)

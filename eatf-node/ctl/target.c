@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "app/setting_kinds.h"
 #include "app/setting_sources.h"
 #include "ctl/output.h"
 
@@ -14,14 +15,19 @@ static const char *value_given(struct ctl *ctl, const struct given *given, const
 }
 
 /* A wildcard address is reached on loopback. */
-static const char *as_reached(struct ctl *ctl, const char *admin)
+static const char *as_reached(struct ctl *ctl, const char *admin, bool is_setting)
 {
-	struct address address;
+	struct endpoint endpoint;
 
-	if (!address_parse(span_of(admin), &address) || !address_is_wildcard(&address))
+	if (!endpoint_parse(&ctl->arena, span_of(admin), &endpoint))
 		return admin;
-	return formatted(&ctl->arena, "%s:%u", address.family == FAMILY_IPV6 ? "[::1]" : "127.0.0.1",
-	                 address.port);
+	/* The node listens where its own name resolves to, and without a token takes no other Host. */
+	if (endpoint.name && (!is_setting || endpoint_resolve(&endpoint)))
+		return formatted(&ctl->arena, "%s:%u", endpoint.name, endpoint.address.port);
+	if (!address_is_wildcard(&endpoint.address))
+		return formatted(&ctl->arena, "%s", address_format(&endpoint.address).text);
+	return formatted(&ctl->arena, "%s:%u", endpoint.address.family == FAMILY_IPV6 ? "[::1]" : "127.0.0.1",
+	                 endpoint.address.port);
 }
 
 /* A mistake in another setting does not matter here: the operator may be about to mend it. */
@@ -43,12 +49,16 @@ static bool read_settings(struct ctl *ctl, struct settings *settings)
 
 	sources.arguments = path ? arguments : NULL;
 	settings_gather(settings, &sources, given);
-	ctl->admin = as_reached(ctl, ctl->admin ? ctl->admin : value_given(ctl, given, "admin"));
+
+	const char *admin = ctl->admin ? ctl->admin : value_given(ctl, given, "admin");
+
+	if (!admin || setting_is_off(span_of(admin))) {
+		complain("this node's admin setting is off; name another node with --admin");
+		return false;
+	}
+	ctl->admin = as_reached(ctl, admin, !ctl->admin);
 	ctl->token_file = ctl->token_file ? ctl->token_file : value_given(ctl, given, "admin-token-file");
-	if (ctl->admin && !span_equal_nocase(span_of(ctl->admin), SPAN("off")))
-		return true;
-	complain("this node's admin setting is off; name another node with --admin");
-	return false;
+	return true;
 }
 
 static bool read_token(struct ctl *ctl, struct settings *settings, const char **token)

@@ -3,12 +3,14 @@
 import asyncio
 import json
 import os
+import re
 import signal
 import socket
 
 from lab.node import node_binary
+from lab.process import ROOT
 from lab.waiting import poll
-from operating import ALONE, TOKEN, api, logged, run, session_of
+from operating import ALONE, TOKEN, api, eatfctl, logged, run, session_of
 
 NUMBER = ("--e-stn-sr", "+12375553333")
 
@@ -32,6 +34,49 @@ async def test_help_version_and_check_config(tmp_path):
         bad = await run(node_binary(), *NUMBER, "--config", config, "--check-config")
         assert (bad.code, bad.out) == (2, "")
         assert bad.err.startswith(f"eatf-node: {config}, line 2: {complaint}")
+
+
+async def test_the_compose_files_own_variables_do_not_stop_a_node():
+    names = re.findall(r"\$\{(EATF_\w+)", (ROOT / "deploy/compose.yaml").read_text())
+    result = await run(node_binary(), *NUMBER, "--check-config", env=dict.fromkeys(names, "1"))
+    assert (bool(names), result.code, result.err) == (True, 0, "")
+
+
+async def test_a_sure_mistake_is_told_and_stops_nothing(start_lab):
+    checked = await run(node_binary(), *NUMBER, "--check-config", "--trusted", "0.0.0.0/0")
+    assert (checked.code, "warning: flag --trusted: trusted: 0.0.0.0/0" in checked.err) == (0, True)
+    lab = await start_lab(**ALONE, settings={"trusted": "0.0.0.0/0"})
+    await logged(lab.nodes["node-a"], "0.0.0.0/0 lets anybody")
+
+
+async def started_on_a_pipe(tmp_path, *flags):
+    """A node that is held in its start, for as long as the pipe to its settings file is open."""
+    os.mkfifo(config := tmp_path / "eatf.conf")
+    command = [node_binary(), *NUMBER, "--config", config, *flags]
+    node = await asyncio.create_subprocess_exec(*command, stderr=asyncio.subprocess.PIPE)
+    return node, await asyncio.to_thread(config.open, "w")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+async def test_signals_during_the_start_do_not_kill_and_admin_may_be_a_name(tmp_path):
+    admin = f"localhost:{free_port()}"
+    flags = ["--listen", f"udp:127.0.0.1:{free_port()}", "--admin", admin, "--hep", "localhost"]
+    node, pipe = await started_on_a_pipe(tmp_path, *flags)
+    try:
+        with pipe:
+            for number in (signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGPIPE):
+                node.send_signal(number)
+            (tmp_path / "later").write_text("log-level = debug\n")
+            (tmp_path / "later").rename(tmp_path / "eatf.conf")
+        await node.stderr.readuntil(b'log-level is now "debug"')
+        assert (await eatfctl(None, "status", env={"EATF_ADMIN": admin})).code == 0
+    finally:
+        node.terminate()
+    assert await node.wait() == 0
 
 
 async def test_a_port_that_is_taken_is_named(start_lab):

@@ -13,7 +13,8 @@
 
 #define WORDS(...) ((char *[]){ __VA_ARGS__, NULL })
 
-/* The settings as --check-config prints them, or the problems. Lasts until the next call. */
+/* The settings as --check-config prints them, or the problems; then the warnings. Lasts until the next call.
+ */
 static inline const char *loaded(struct settings_sources sources)
 {
 	static char result[1 << 16];
@@ -24,6 +25,8 @@ static inline const char *loaded(struct settings_sources sources)
 		settings_print(&settings, &text);
 	else
 		PUT(&text, "refused: ", text_span(&settings.problems));
+	if (settings.warnings.size)
+		PUT(&text, "warning: ", text_span(&settings.warnings));
 	snprintf(result, sizeof(result), "%.*s", SPAN_ARGS(text_span(&text)));
 	settings_free(&settings);
 	return result;

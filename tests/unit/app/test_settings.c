@@ -44,6 +44,17 @@ static void values_are_read_as_meant(void **state)
 		{ "lease = 120 S", "lease = 2m\n" },
 		{ "audit-interval = 0", "audit-interval = 0s\n" },
 		{ "redirect = False", "redirect = off\n" },
+		{ "dscp = EF", "dscp = 46\n" },
+		{ "dscp = cs5", "dscp = 40\n" },
+		{ "dscp = AF31", "dscp = 26\n" },
+		{ "log-level = WARN", "log-level = warning\n" },
+		{ "admin = localhost", "admin = localhost:9060\n" },
+		{ "admin = no", "admin = off\n" },
+		{ "hep = homer.example:9063", "hep = homer.example:9063\n" },
+		{ "hep = 2001:db8::9", "hep = [2001:db8::9]:9060\n" },
+		{ "listen = udp:127.0.0.1, tls://[::1]", "listen = udp:127.0.0.1:5060, tls:[::1]:5061\n" },
+		{ "listen = 127.0.0.1, ::1",
+		  "listen = udp:127.0.0.1:5060, tcp:127.0.0.1:5060, udp:[::1]:5060, tcp:[::1]:5060\n" },
 		{ "dns-server = 192.0.2.53, [::1]:5353", "dns-server = 192.0.2.53:53, [::1]:5353\n" },
 		{ "listen = TCP:[::1]:5070", "listen = tcp:[::1]:5070\n" },
 		{ "stn-pool = +1 237 555 4000 .. +1 237 555 4999",
@@ -66,7 +77,14 @@ static void bad_values_say_how_to_mend_them(void **state)
 		{ "max-sessions = 200,000", "in digits only" },
 		{ "dscp = 64", "from 0 to 63" },
 		{ "payload-conflict = drop", "one of trim|reject|pass" },
-		{ "listen = 127.0.0.1:5060", "expected udp:, tcp: or tls:" },
+		{ "listen = sctp:127.0.0.1:5060", "expected udp:, tcp: or tls:" },
+		{ "listen = 127.0.0.1, udp:127.0.0.1", "an earlier item takes that port" },
+		{ "next-hop = sip:192.0.2.2;transport=sctp;lr", "only the transports udp, tcp and tls" },
+		{ "peer = <sip:a.example;Transport=WS>", "only the transports udp, tcp and tls" },
+		{ "e-rua-route = sips:a.example;transport=tls-sctp", "only the transports udp, tcp and tls" },
+		{ "dscp = AF14", "expected a name" },
+		{ "dscp = CS8", "expected a name" },
+		{ "hep = homer.example:0", "expected off, or a host's name" },
 		{ "listen = tcp:127.0.0.1:5060, tls:127.0.0.1:5060", "an earlier item takes that port" },
 		{ "listen = udp:0.0.0.0:5060", "a wildcard address needs advertise" },
 		{ "listen = udp:192.0.2.1:5060", "beyond loopback needs trusted" },
@@ -95,6 +113,63 @@ static void bad_values_say_how_to_mend_them(void **state)
 	assert_null(strstr(with("stn-pool = +12375553000..+12375553332"), "refused"));
 	assert_has(loaded_file("e-stn-sr = +44 (0) 20 7946 0000"), "leave out the (0)");
 	assert_has(loaded_file("e-stn-sr = 1.23756E+10"), "expected a plus, a country code");
+}
+
+static void variables_of_other_programs_are_left_alone(void **state)
+{
+	static char *const mistakes[] = { "EATF_REDIS_PORT=6379", "EATF_PORT=5060", "EATF_TRUSTD=::1",
+		                          "EATF_REDIS_URL=redis://a.example", "EATF_COLOUR=red" };
+	struct settings_sources sources = {
+		.variables =
+			WORDS("EATF_E_STN_SR=+1237", "EATF_BASE=debian:12", "EATF_SERVICE_HOST=192.0.2.5",
+		              "EATF_SERVICE_PORT_SIP_UDP=5060", "EATF_PORT=udp://192.0.2.5:5060",
+		              "EATF_PORT_5060_UDP_ADDR=192.0.2.5", "EATF_ADMIN_SERVICE_PORT=9060",
+		              "EATF_REDIS_PORT=tcp://192.0.2.6:6379", "EATF_REDIS_PORT_6379_TCP_PORT=6379")
+	};
+
+	(void)state;
+	assert_has(loaded(sources), "e-stn-sr = +1237\n");
+	for (size_t i = 0; i < COUNT_OF(mistakes); i++)
+		assert_has(loaded((struct settings_sources){ .variables = WORDS(mistakes[i]) }),
+		           "is not a setting");
+}
+
+static void sure_mistakes_get_a_warning(void **state)
+{
+	static const char *const cases[][2] = {
+		{ "trusted = 0.0.0.0/0", "line 1: trusted: 0.0.0.0/0 lets anybody" },
+		{ "trusted-for-transfer = ::/0", "trusted-for-transfer: ::/0 lets anybody" },
+		{ "[ecscf]\ntrusted = 192.0.2.1\n[icscf]\ntrusted = 192.0.2.2",
+		  "line 4: trusted: it is also set in another section (settings, line 2)" },
+		{ "peer = sip:a.example, sip:192.0.2.12", "peer: 192.0.2.12 is not in trusted" },
+		{ "next-hop = sip:127.0.0.1;lr", "calls would loop" },
+		{ "listen = 192.0.2.1\ntrusted = ::1\nadvertise = 127.0.0.1", "no other host can reach" },
+		{ "transfer-timeout = 10ms", "meant to be s?" },
+		{ "audit-interval = 5ms", "meant to be m?" },
+	};
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(cases); i++)
+		assert_has(with(cases[i][0]), cases[i][1]);
+	assert_null(strstr(with("[sip]\ntrusted = 10.0.0.0/8\ntrusted = fc00::/7\npeer = sip:10.0.0.2"),
+	                   "warning: "));
+}
+
+static void redirect_has_three_modes(void **state)
+{
+	static char *const modes[] = { "off", "on", "forward" };
+
+	(void)state;
+	for (size_t i = 0; i < COUNT_OF(modes); i++) {
+		struct settings settings = { 0 };
+		struct settings_sources sources = { .arguments =
+			                                    WORDS("--e-stn-sr=+1", "--redirect", modes[i]) };
+
+		assert_true(settings_load(&settings, &sources));
+		assert_int_equal(settings.engine.redirects, i == 1);
+		assert_int_equal(settings.engine.forwards, i == 2);
+		settings_free(&settings);
+	}
 }
 
 static void a_refused_url_does_not_show_its_password(void **state)
@@ -153,6 +228,9 @@ int main(void)
 		cmocka_unit_test(a_problem_names_its_source),
 		cmocka_unit_test(values_are_read_as_meant),
 		cmocka_unit_test(bad_values_say_how_to_mend_them),
+		cmocka_unit_test(variables_of_other_programs_are_left_alone),
+		cmocka_unit_test(sure_mistakes_get_a_warning),
+		cmocka_unit_test(redirect_has_three_modes),
 		cmocka_unit_test(a_refused_url_does_not_show_its_password),
 		cmocka_unit_test(listeners_are_named_as_others_reach_them),
 		cmocka_unit_test(what_is_printed_reads_back_the_same),
