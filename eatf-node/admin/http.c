@@ -6,7 +6,7 @@
 #include <unistd.h>
 #include <utlist.h>
 
-#include "io/socket.h"
+#include "sockets/socket.h"
 
 enum {
 	CLIENTS_MOST = 64,
