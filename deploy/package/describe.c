@@ -45,7 +45,8 @@ static void as_conf(struct text *text, const struct setting *setting)
 		PUT(text, "\n### ", setting->group, "\n");
 	PUT(text, "\n");
 	setting_describe(setting, "#", text);
-	PUT(text, "#", setting->name, " = ", setting->fallback ? setting->fallback : setting->example, "\n");
+	PUT(text, setting->traits & SETTING_IS_PACKAGED ? "" : "#", setting->name, " = ",
+	    setting->fallback ? setting->fallback : setting->example, "\n");
 }
 
 static void as_man(struct text *text, const struct setting *setting)

@@ -15,16 +15,22 @@ enum {
 /* This runs before the libraries' constructors, which take most of the time until main(). */
 static void (*const defer_signals)(void) __attribute__((section(".preinit_array"), used)) = signals_defer;
 
+static void try_writing(struct settings *settings, const char *name, const char *path)
+{
+	int problem = path ? call_records_check(path) : 0;
+
+	if (problem)
+		settings_complain(settings, settings_origin(settings, name), "%s: cannot write %s: %s", name,
+		                  path, strerror(problem));
+}
+
 /* The files that settings name are tried before any socket is opened. */
 static bool has_usable_files(struct settings *settings)
 {
-	int problem = settings->call_records ? call_records_check(settings->call_records) : 0;
 	struct io_error error;
 
-	if (problem)
-		settings_complain(settings, settings_origin(settings, "call-records"),
-		                  "call-records: cannot write %s: %s", settings->call_records,
-		                  strerror(problem));
+	try_writing(settings, "call-records", settings->call_records);
+	try_writing(settings, "history", settings->history);
 	if (!io_check(&settings->io, &settings->engine, &error))
 		settings_blame(settings, error.text);
 	return !settings->problem_count;

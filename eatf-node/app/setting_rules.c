@@ -177,6 +177,13 @@ static bool read_secret(struct settings *settings, const char *name, const char 
 	return !problem;
 }
 
+static void check_files(struct settings *settings)
+{
+	if (settings->history && settings->call_records && !strcmp(settings->history, settings->call_records))
+		settings_complain(settings, settings_origin(settings, "history"),
+		                  "history: call-records names the same file; give each its own");
+}
+
 static void complete_secrets(struct settings *settings)
 {
 	struct span *password = &settings->io.redis.login.password, *token = &settings->admin.token;
@@ -331,6 +338,7 @@ void settings_complete(struct settings *settings)
 	warn_of_mistakes(settings);
 	complete_trust(settings);
 	check_needs(settings);
+	check_files(settings);
 	complete_secrets(settings);
 	complete_endpoints(settings);
 }

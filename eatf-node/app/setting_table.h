@@ -5,8 +5,9 @@
 
 enum setting_trait {
 	SETTING_IS_LIST = 1,
-	SETTING_RELOADS = 2,    /* on SIGHUP */
-	SETTING_MUST_AGREE = 4, /* on all nodes of a cluster */
+	SETTING_RELOADS = 2,     /* on SIGHUP */
+	SETTING_MUST_AGREE = 4,  /* on all nodes of a cluster */
+	SETTING_IS_PACKAGED = 8, /* the package's settings file sets it to its example */
 };
 
 struct setting {

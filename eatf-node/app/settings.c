@@ -159,6 +159,7 @@ void settings_print(const struct settings *settings, struct text *text)
 
 void setting_add_traits(const struct setting *setting, struct text *text)
 {
+	PUT(text, setting->traits & SETTING_IS_PACKAGED ? " The package sets it." : "");
 	PUT(text, setting->traits & SETTING_MUST_AGREE ? " The same on all nodes." : "");
 	PUT(text, setting->traits & SETTING_RELOADS ? " SIGHUP reloads it." : "");
 }

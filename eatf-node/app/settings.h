@@ -50,7 +50,8 @@ struct settings {
 	struct admin_config admin;
 	enum log_level log_level;
 	enum log_format log_format;
-	const char *call_records;
+	const char *call_records, *history;
+	unsigned history_days;
 
 	/* These only go into those above. */
 	struct span advertise, record_route;

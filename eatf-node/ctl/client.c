@@ -24,9 +24,7 @@ static size_t on_data(const char *data, size_t size, size_t count, void *context
 
 bool client_open(struct ctl *ctl)
 {
-	const char *token;
-
-	if (!target_find(ctl, &token) || !(ctl->client = arena_alloc(&ctl->arena, sizeof(*ctl->client))))
+	if (!target_find(ctl, &ctl->token) || !(ctl->client = arena_alloc(&ctl->arena, sizeof(*ctl->client))))
 		return false;
 
 	CURL *curl = curl_easy_init();
@@ -37,9 +35,9 @@ bool client_open(struct ctl *ctl)
 	curl_easy_setopt(curl, CURLOPT_PROXY, "");
 	curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)ctl->timeout);
 	curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, on_data);
-	if (*token) {
+	if (*ctl->token) {
 		curl_easy_setopt(curl, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
-		curl_easy_setopt(curl, CURLOPT_XOAUTH2_BEARER, token);
+		curl_easy_setopt(curl, CURLOPT_XOAUTH2_BEARER, ctl->token);
 	}
 	return true;
 }

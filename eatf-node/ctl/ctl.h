@@ -31,6 +31,7 @@ struct ctl {
 	const char *record_files[RECORD_FILES_MOST];
 	size_t record_file_count;
 
+	const char *token; /* set by client_open(); empty if there is none */
 	struct client *client;
 	struct arena arena;
 };

@@ -82,6 +82,7 @@ static void bad_values_say_how_to_mend_them(void **state)
 		{ "next-hop = sip:192.0.2.2;transport=sctp;lr", "only the transports udp, tcp and tls" },
 		{ "peer = <sip:a.example;Transport=WS>", "only the transports udp, tcp and tls" },
 		{ "e-rua-route = sips:a.example;transport=tls-sctp", "only the transports udp, tcp and tls" },
+		{ "history = a\ncall-records = a", "give each its own" },
 		{ "dscp = AF14", "expected a name" },
 		{ "dscp = CS8", "expected a name" },
 		{ "hep = homer.example:0", "expected off, or a host's name" },
