@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <pthread.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -23,6 +24,7 @@ struct spool {
 
 	/* The thread's own. */
 	int fd;
+	off_t end; /* of the file after the thread's last write; -1 in a file that it has yet to write */
 	char *batch;
 
 	pthread_mutex_t lock;
@@ -53,7 +55,59 @@ static bool follow_rotation(struct spool *spool)
 		return false;
 	close(spool->fd);
 	spool->fd = fd;
+	spool->end = -1;
 	return true;
+}
+
+/* The descriptor is for writing only, and standard error has no path of its own. */
+static bool ends_in_torn_line(int fd, off_t size)
+{
+	char path[32], last = '\n';
+
+	snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	int reader = size ? open(path, O_RDONLY | O_CLOEXEC) : -1;
+	if (reader < 0)
+		return false;
+
+	bool is_torn = pread(reader, &last, 1, size - 1) == 1 && last != '\n';
+	close(reader);
+	return is_torn;
+}
+
+static size_t start_of_line(const char *lines, size_t offset)
+{
+	while (offset && lines[offset - 1] != '\n')
+		offset--;
+	return offset;
+}
+
+/*
+ * One try to write the batch from `*done` on. Gives an errno, or 0. A line that a full disk has cut short
+ * goes on only if the file still ends in it. After a rotation, a truncation, an earlier run or another
+ * writer, it starts again, on a line of its own.
+ */
+static int write_more(struct spool *spool, size_t size, size_t *done)
+{
+	struct stat file;
+	bool is_new = follow_rotation(spool);
+	bool has_moved = !fstat(spool->fd, &file) && S_ISREG(file.st_mode) && file.st_size != spool->end;
+
+	if (is_new || has_moved)
+		*done = start_of_line(spool->batch, *done);
+	if (has_moved) {
+		bool is_torn = ends_in_torn_line(spool->fd, file.st_size);
+
+		if (is_torn && write(spool->fd, "\n", 1) < 0)
+			return errno;
+		spool->end = file.st_size + is_torn;
+	}
+
+	ssize_t written = write(spool->fd, spool->batch + *done, size - *done);
+	if (written < 0)
+		return errno;
+	*done += (size_t)written;
+	spool->end += written;
+	return 0;
 }
 
 static void report(struct spool *spool, size_t unwritten, int error)
@@ -67,16 +121,8 @@ static void report(struct spool *spool, size_t unwritten, int error)
 static void write_batch(struct spool *spool, size_t size)
 {
 	for (size_t done = 0; done < size;) {
-		/* A line that a full disk has cut short starts again in the next file. */
-		if (follow_rotation(spool)) {
-			while (done && spool->batch[done - 1] != '\n')
-				done--;
-		}
+		int error = write_more(spool, size, &done);
 
-		ssize_t written = write(spool->fd, spool->batch + done, size - done);
-		int error = written < 0 ? errno : 0;
-
-		done += error ? 0 : (size_t)written;
 		report(spool, size - done, error == EAGAIN ? 0 : error);
 		if (error)
 			poll(&(struct pollfd){ .fd = spool->fd, .events = POLLOUT }, error == EAGAIN,
@@ -142,6 +188,7 @@ struct spool *spool_open(const char *path, size_t room, unsigned rest)
 		                 .room = room,
 		                 .rest = rest,
 		                 .fd = path ? open_to_append(path) : STDERR_FILENO,
+		                 .end = -1,
 		                 .lock = PTHREAD_MUTEX_INITIALIZER,
 		                 .has_work = PTHREAD_COND_INITIALIZER,
 		                 .queue = (char *)(spool + 1),

@@ -41,13 +41,26 @@ static bool matches(const struct ctl *ctl, const json_t *record)
 	        string_is(record, "charging_id", filters[FILTER_CHARGING_ID]));
 }
 
+/* Release 0.1.0 wrote a record straight after one that a full disk had cut short. */
+static json_t *record_in(struct span line)
+{
+	json_t *record = json_loadb(line.at, line.size, 0, NULL);
+
+	while (!record && line.size) {
+		line = span_skip(line, 1);
+		line = span_skip(line, span_find(line, SPAN("{\"id\":")));
+		record = json_loadb(line.at, line.size, 0, NULL);
+	}
+	return record;
+}
+
 static bool search_file(const struct ctl *ctl, const char *path, FILE *file, json_t *found)
 {
 	char *line = NULL;
 	size_t room = 0, readable = 0, unreadable = 0;
 
 	for (ssize_t size; (size = getline(&line, &room, file)) > 0;) {
-		json_t *record = json_loadb(line, (size_t)size, 0, NULL);
+		json_t *record = record_in((struct span){ line, (size_t)size });
 
 		if (*string_in(record, "id")) {
 			readable++;

@@ -1,8 +1,9 @@
 """One line for each call that ends."""
 
+import json
 from datetime import UTC, datetime, timedelta
 
-from operating import ALONE, CELL, IN_CELL, logged, records_in
+from operating import ALONE, CELL, IN_CELL, eatfctl, logged, records_in
 
 
 async def test_a_call_that_is_taken_over_has_one_whole_record(start_lab, tmp_path):
@@ -96,3 +97,10 @@ async def test_a_full_disk_stops_no_call_and_loses_no_record(start_lab, tmp_path
     records = await records_in(path, len(calls))
     assert [record["numbers"][0] for record in records] == [call.who.number for call in calls]
     await node.admin.reaches("eatf_call_records_waiting_bytes", 0)
+
+
+async def test_a_record_that_the_release_glued_to_a_torn_line_is_found(tmp_path):
+    record = {"id": "a" * 24, "numbers": ["+12375551111"]}
+    line = json.dumps(record, separators=(",", ":"))
+    (path := tmp_path / "calls.jsonl").write_text(f"{line[:20]}{line[:9]}{line}\n")
+    assert (await eatfctl(None, "sessions", "--records", path, "--json")).json == {"sessions": [record]}
