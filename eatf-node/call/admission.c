@@ -14,7 +14,8 @@ static const struct leg *leg_made_by(const struct session *session, const struct
 	const struct leg *found = NULL;
 	EACH_LEG(session, leg)
 		if (span_equal(leg->call_id, invite->call_id) &&
-		    span_equal(leg->peer_tag, invite->from.tag) && invite->cseq < leg->next_remote_cseq)
+		    span_equal_nocase(leg->peer_tag, invite->from.tag) &&
+		    invite->cseq < leg->next_remote_cseq)
 			found = leg;
 	return found;
 }
@@ -158,7 +159,7 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 	struct response failure = step_refusal(step, refusal);
 	sip_content_set_sdp(step->arena, &failure.content, formats);
 	step_reply(step, invite, &failure);
-	transfer_note_refusal(step, intent->transfer, refusal, failure.status);
+	transfer_note_refusal(step, invite, intent->transfer, refusal);
 	return true;
 }
 

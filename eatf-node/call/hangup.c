@@ -124,7 +124,8 @@ static bool is_inherited_twin(const struct session *session, const struct incomi
 {
 	const struct leg *leg = session_leg(session, invite->leg);
 	return session_inherited(session, invite) && invite->cseq == cancel->cseq &&
-	       span_equal(leg->call_id, cancel->call_id) && span_equal(leg->peer_tag, cancel->from.tag);
+	       span_equal(leg->call_id, cancel->call_id) &&
+	       span_equal_nocase(leg->peer_tag, cancel->from.tag);
 }
 
 /* Its own branch comes first: a repeated CANCEL of a spare branch must not end the live twin. */

@@ -95,7 +95,10 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
 	struct session *session = step->session;
 	step->must_write = true;
 	stop_repeating(step, request);
-	request->text = request->offer = NO_SPAN;
+	request->offer = NO_SPAN;
+	/* The note of a transfer's outcome, later in this step, needs its request. */
+	if (request->number != session->transfer.incoming)
+		request->text = NO_SPAN;
 	if (response->status >= 300)
 		media_withdraw(step, request->number);
 

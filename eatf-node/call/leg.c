@@ -142,7 +142,7 @@ struct leg *leg_find(const struct session *session, struct span own_tag, struct 
 	uint32_t tag = name_in(own_tag).number;
 	struct leg *found = NULL;
 	EACH_LEG(session, leg)
-		if (leg->tag == tag && span_equal(leg->peer_tag, peer_tag) &&
+		if (leg->tag == tag && span_equal_nocase(leg->peer_tag, peer_tag) &&
 		    (!found || found->role == LEG_NO_ROLE))
 			found = leg;
 	return found;

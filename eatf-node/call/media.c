@@ -167,18 +167,7 @@ void media_give_response(struct step *step, struct leg *leg, struct incoming *re
 	}
 }
 
-static bool has_direction(struct span text, enum sdp_direction wanted)
-{
-	struct sdp sdp;
-	return sdp_parse(text, &sdp) && (sdp_direction(&sdp, sdp_speech(&sdp)) & wanted);
-}
-
 bool media_has_active_speech(const struct leg *remote)
 {
-	const struct media *media = &remote->media;
-	/* The caller has yet to answer the PSAP's offer, or the node has done so in its place. */
-	if (!remote->media_from || (!media->sent.size && media->state == MEDIA_OFFER_RECEIVED))
-		return true;
-	return has_direction(media->sent, SDP_RECEIVES) &&
-	       (!media->received.size || has_direction(media->received, SDP_SENDS));
+	return leg_has_active_speech(remote);
 }

@@ -73,9 +73,8 @@ static void pass_on(struct step *step, struct leg *leg, struct leg *to, struct i
 			return;
 		}
 	}
-	if (message->method == SIP_INVITE && leg->role == LEG_SERVING &&
-	    sip_has(message, SIP_P_ACCESS_NETWORK_INFO))
-		session->cell = sip_header(message, SIP_P_ACCESS_NETWORK_INFO);
+	if (message->method == SIP_INVITE && leg->role == LEG_SERVING)
+		session_move_to_cell(session, message);
 	media_take_offer(step, leg, offer_in(message), request->number);
 	relay_send(step, to, request, message, message->method_name, headers_passing(step, message),
 	           offer_in(message));

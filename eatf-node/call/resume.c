@@ -7,11 +7,11 @@
 #include "call/outgoing.h"
 #include "call/setup.h"
 
-static void claim(struct step *step, const struct incoming *request, struct sip_return *path)
+static void bind(struct step *step, const struct incoming *request, struct sip_return *path)
 {
 	path->hop.channel = 0;
 	if (path->key)
-		step_add(step, (struct action){ .kind = ACTION_CLAIM,
+		step_add(step, (struct action){ .kind = ACTION_BIND,
 		                                .key = path->key,
 		                                .method = request->method,
 		                                .hop = path->hop });
@@ -19,8 +19,8 @@ static void claim(struct step *step, const struct incoming *request, struct sip_
 
 static void resume_incoming(struct step *step, struct incoming *request)
 {
-	claim(step, request, &request->path);
-	claim(step, request, &request->earlier_path);
+	bind(step, request, &request->path);
+	bind(step, request, &request->earlier_path);
 	if (request->state == INCOMING_REFUSED)
 		incoming_repeat_failure(step, request);
 }

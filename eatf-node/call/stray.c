@@ -35,7 +35,7 @@ static const struct leg *confirmed_leg(const struct session *session, const stru
 {
 	uint32_t tag = name_in(ok->from.tag).number;
 	EACH_LEG(session, leg)
-		if (leg->tag == tag && span_equal(leg->peer_tag, ok->to.tag) &&
+		if (leg->tag == tag && span_equal_nocase(leg->peer_tag, ok->to.tag) &&
 		    (leg->state == LEG_CONFIRMED || leg->acked_cseq || leg->peer != ACTOR_PSAP))
 			return leg;
 	return NULL;
@@ -54,7 +54,7 @@ static bool was_given_up(const struct session *session, const struct sip_message
 {
 	EACH_LEG(session, leg)
 		if (span_equal(leg->call_id, progress->call_id) &&
-		    (leg->role != LEG_NO_ROLE || span_equal(leg->peer_tag, progress->to.tag)))
+		    (leg->role != LEG_NO_ROLE || span_equal_nocase(leg->peer_tag, progress->to.tag)))
 			return false;
 	return name_in(progress->call_id).session.size;
 }

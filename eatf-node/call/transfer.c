@@ -29,7 +29,13 @@ static void conclude(struct step *step, enum event_kind kind, int status, const 
 	event.status = status;
 	event.took = (uint32_t)(step->now - transfer->started_at);
 	event.detail = span_of(why);
-	step_note(step, event);
+	EACH_INCOMING(step->session, request) {
+		if (request->number != transfer->incoming)
+			continue;
+		step_note_outcome(step, event, request->text, &request->path.hop);
+		if (!incoming_is_unanswered(request))
+			request->text = NO_SPAN;
+	}
 	step->must_write = true;
 	transfer->incoming = 0;
 	transfer->started_at = transfer->deadline = 0;
@@ -39,12 +45,6 @@ static void ask_each_fork_anew(struct session *session)
 {
 	EACH_LEG(session, leg)
 		leg->declined = 0;
-}
-
-struct incoming *transfer_request(const struct session *session)
-{
-	struct incoming *request = session_incoming(session, session->transfer.incoming);
-	return request && request->state == INCOMING_OPEN ? request : NULL;
 }
 
 uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq)
@@ -111,8 +111,7 @@ void transfer_promote(struct step *step)
 	struct session *session = step->session;
 	const struct incoming *request = transfer_request(session);
 	struct sip_message message = incoming_message(step, request);
-	if (sip_has(&message, SIP_P_ACCESS_NETWORK_INFO))
-		session->cell = sip_header(&message, SIP_P_ACCESS_NETWORK_INFO);
+	session_move_to_cell(session, &message);
 
 	if (request->is_initial)
 		remember_accepted(step, &message);
@@ -161,12 +160,13 @@ void transfer_refuse(struct step *step, enum refusal refusal)
 	transfer_fail(step, &failure, refusal_kind(refusal)->name);
 }
 
-void transfer_note_refusal(struct step *step, enum transfer_kind kind, enum refusal refusal, int status)
+void transfer_note_refusal(struct step *step, const struct sip_message *invite, enum transfer_kind kind,
+                           enum refusal refusal)
 {
 	struct session_event event = event_of(EVENT_TRANSFER_FAILED, kind);
-	event.status = status;
+	event.status = refusal_kind(refusal)->status;
 	event.detail = span_of(refusal_kind(refusal)->name);
-	step_note(step, event);
+	step_note_outcome(step, event, invite->text, &invite->source);
 }
 
 void transfer_undo(struct step *step, const char *why)
@@ -178,18 +178,6 @@ void transfer_undo(struct step *step, const char *why)
 	session->farewell = NO_SPAN;
 	ask_each_fork_anew(session);
 	step_note(step, (struct session_event){ .kind = EVENT_TRANSFER_UNDONE, .detail = span_of(why) });
-}
-
-/* Rules T6 and E4: whether the new leg has shown that it has the call. */
-static bool is_confirmed(const struct session *session, const struct leg *serving)
-{
-	if (session_is_ringing(session))
-		return session->transfer.informed == serving->party &&
-		       !session_pending(session, PURPOSE_INFORM);
-	EACH_INCOMING(session, request)
-		if (request->party == serving->party && request->is_initial)
-			return request->state == INCOMING_DONE;
-	return true;
 }
 
 static void time_the_answer(struct step *step)
@@ -212,8 +200,7 @@ static void time_the_release(struct step *step)
 	if (retained && retained->state != LEG_CONFIRMED && session->state == SESSION_ANSWERED)
 		release_party(step, retained->party, REFUSAL_TRANSFERRED);
 
-	const struct leg *serving = session_role(session, LEG_SERVING);
-	bool is_settled = !serving || is_confirmed(session, serving);
+	bool is_settled = session_transfer_is_confirmed(session);
 	if (is_settled)
 		move(session, TRANSFER_NONE);
 	if (!session_role(session, LEG_RETAINED))

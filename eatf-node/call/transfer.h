@@ -16,11 +16,14 @@ static inline bool transfer_is_presented(struct span to)
 
 static inline bool transfer_is_pending(const struct session *session)
 {
-	return session->transfer.state == TRANSFER_WAITING || session->transfer.state == TRANSFER_OFFERED;
+	return session_transfer_is_pending(session);
 }
 
 /* The request that asks for the pending transfer, or NULL. */
-struct incoming *transfer_request(const struct session *session);
+static inline struct incoming *transfer_request(const struct session *session)
+{
+	return session_transfer_request(session);
+}
 
 /* Tells one INVITE from another, whatever its branch (rule T8). */
 uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq);
@@ -46,7 +49,8 @@ void transfer_fail(struct step *step, const struct response *failure, const char
 void transfer_refuse(struct step *step, enum refusal refusal);
 
 /* For a transfer that is refused before it begins. */
-void transfer_note_refusal(struct step *step, enum transfer_kind kind, enum refusal refusal, int status);
+void transfer_note_refusal(struct step *step, const struct sip_message *invite, enum transfer_kind kind,
+                           enum refusal refusal);
 
 /* No leg serves: the retained one does again. */
 void transfer_undo(struct step *step, const char *why);

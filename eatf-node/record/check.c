@@ -1,7 +1,7 @@
 #include "record/check.h"
 
-#include "call/transfer.h"
 #include "record/schema.h"
+#include "session/invariants.h"
 #include "session/names.h"
 
 enum {
@@ -86,72 +86,7 @@ bool record_envelope_is_sound(const struct envelope *envelope)
 	return name_is_session_id(envelope->id) && fits_layout(&envelope_layout, (const char *)envelope);
 }
 
-/* Numbers are drawn from the serial, so none can be drawn again. */
-static bool was_drawn(const struct session *session, uint32_t number)
-{
-	return number && number <= session->serial;
-}
-
-/* The legs of a party share its role, and no other party has it. */
-static bool has_its_partys_role(const struct session *session, const struct leg *leg)
-{
-	EACH_LEG(session, other)
-		if (other->role != LEG_NO_ROLE && (other->role == leg->role) != (other->party == leg->party))
-			return false;
-	return true;
-}
-
-static bool leg_is_sound(const struct session *session, const struct leg *leg)
-{
-	const struct repeat *repeat = &leg->repeat;
-	bool repeats = repeat->incoming || repeat->due || repeat->give_up_at;
-	return was_drawn(session, leg->number) && session_leg(session, leg->number) == leg &&
-	       (leg->role == LEG_NO_ROLE || has_its_partys_role(session, leg)) &&
-	       (!repeats || session_incoming(session, repeat->incoming));
-}
-
-static bool incoming_is_sound(const struct session *session, const struct incoming *request)
-{
-	return was_drawn(session, request->number) && session_incoming(session, request->number) == request &&
-	       session_leg(session, request->leg);
-}
-
-static bool outgoing_is_sound(const struct session *session, const struct outgoing *request)
-{
-	const struct leg *leg = session_leg(session, request->leg);
-	bool places_call = request->purpose == PURPOSE_SETUP &&
-	                   (request->state == OUTGOING_SENT || request->state == OUTGOING_PAUSED);
-	return was_drawn(session, request->number) && leg &&
-	       (!places_call || (session_is_ringing(session) && leg->peer == ACTOR_PSAP &&
-	                         request == session_setup(session)));
-}
-
-static bool roles_suit_the_state(const struct session *session)
-{
-	size_t remotes = session_role_count(session, LEG_REMOTE);
-	bool has_candidate = session_role(session, LEG_CANDIDATE);
-	if (transfer_is_pending(session) != has_candidate)
-		return false;
-	if (session->state == SESSION_ANSWERED)
-		return remotes == 1;
-	if (session->held_answer.status)
-		return false;
-	return session_is_ringing(session) ? remotes > 0
-	                                   : session_role_count(session, LEG_NO_ROLE) == session->leg_count;
-}
-
 bool record_session_is_sound(const struct session *session)
 {
-	if (!fits_layout(&session_layout, (const char *)session) || !roles_suit_the_state(session))
-		return false;
-	EACH_LEG(session, leg)
-		if (!leg_is_sound(session, leg))
-			return false;
-	EACH_INCOMING(session, request)
-		if (!incoming_is_sound(session, request))
-			return false;
-	EACH_OUTGOING(session, request)
-		if (!outgoing_is_sound(session, request))
-			return false;
-	return true;
+	return fits_layout(&session_layout, (const char *)session) && !session_flaw(session);
 }

@@ -135,6 +135,7 @@ static const struct field leg_fields[] = {
 	[27] = NUMBER(silences),
 	[28] = NUMBER(media_from),
 	[29] = NUMBER(declined),
+	[30] = NUMBER(rebuffs),
 };
 static const struct layout leg_layout = LAYOUT(leg_fields);
 #undef WHOLE
@@ -259,6 +260,7 @@ static const struct field session_fields[] = {
 	[25] = NUMBER(audit_at),
 	[26] = PART(setup, setup_layout),
 	[27] = PART(transfer, transfer_layout),
+	[28] = TEXT(first_cell, TEXT_ANY),
 };
 const struct layout session_layout = LAYOUT(session_fields);
 #undef WHOLE

@@ -4,7 +4,7 @@
 #include "session/session.h"
 
 struct name {
-	struct span session; /* empty if the text is not such a name */
+	struct span session; /* in the case that it came in; empty if the text is not such a name */
 	uint32_t number;
 };
 
@@ -18,7 +18,13 @@ struct name name_in_branch(struct span branch);
 /* The same for each repeat of an ACK, on any node. */
 struct span name_of_ack_branch(struct arena *arena, struct span session, uint32_t leg, uint32_t cseq);
 
-/* The id in a response's branch or a request's To tag. */
+struct span name_in_lower_case(struct arena *arena, struct span id);
+
+/* Rule C13. Every node derives the same id, so the store lets only one of them place a call again. */
+struct span name_of_second_attempt(struct arena *arena, struct span first);
+
+/* The id in a response's branch or a request's To tag, in lower case. */
+struct span name_session_in(struct arena *arena, const struct sip_message *message);
 struct span name_session_of(const struct sip_message *message);
 
 bool name_is_session_id(struct span text);

@@ -1,6 +1,7 @@
 #include "session/session.h"
 
 #include "session/states.h"
+#include "sip/sdp.h"
 
 void session_clear(struct session *session)
 {
@@ -85,6 +86,66 @@ struct incoming *session_open_invite(const struct session *session, uint32_t par
 		if (request->party == party && request->is_initial && request->state == INCOMING_OPEN)
 			return request;
 	return NULL;
+}
+
+struct incoming *session_transfer_request(const struct session *session)
+{
+	struct incoming *request = session_incoming(session, session->transfer.incoming);
+	return request && request->state == INCOMING_OPEN ? request : NULL;
+}
+
+bool session_transfer_is_confirmed(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	if (!serving)
+		return true;
+	if (session_is_ringing(session))
+		return session->transfer.informed == serving->party &&
+		       !session_pending(session, PURPOSE_INFORM);
+	EACH_INCOMING(session, request)
+		if (request->party == serving->party && request->is_initial)
+			return request->state == INCOMING_DONE;
+	return true;
+}
+
+static bool has_direction(struct span text, enum sdp_direction wanted)
+{
+	struct sdp sdp;
+	return sdp_parse(text, &sdp) && (sdp_direction(&sdp, sdp_speech(&sdp)) & wanted);
+}
+
+bool leg_has_active_speech(const struct leg *remote)
+{
+	const struct media *media = &remote->media;
+	/* The caller has yet to answer the PSAP's offer, or the node has done so in its place. */
+	if (!remote->media_from || (!media->sent.size && media->state == MEDIA_OFFER_RECEIVED))
+		return true;
+	return has_direction(media->sent, SDP_RECEIVES) &&
+	       (!media->received.size || has_direction(media->received, SDP_SENDS));
+}
+
+bool session_has_active_speech(const struct session *session)
+{
+	return leg_has_active_speech(session_role(session, LEG_REMOTE));
+}
+
+void session_move_to_cell(struct session *session, const struct sip_message *invite)
+{
+	struct span cell = sip_header(invite, SIP_P_ACCESS_NETWORK_INFO);
+	if (!sip_has(invite, SIP_P_ACCESS_NETWORK_INFO) || span_equal(cell, session->cell))
+		return;
+	if (!session->first_cell.size)
+		session->first_cell = session->cell;
+	session->cell = cell;
+}
+
+bool session_is_in_doubt(const struct session *session)
+{
+	EACH_LEG(session, leg)
+		if ((leg->role == LEG_SERVING && (leg->silences || leg->rebuffs)) ||
+		    (leg->role == LEG_REMOTE && leg->silences))
+			return true;
+	return session->wait_until || session->is_unheard;
 }
 
 size_t session_role_count(const struct session *session, enum leg_role role)

@@ -104,6 +104,7 @@ struct leg {
 	struct media media;
 	struct session_timer timer;
 	uint32_t silences; /* audits in a row without an answer */
+	uint32_t rebuffs;  /* audits in a row whose failure says that the peer cannot be reached */
 
 	uint32_t media_from; /* of a remote leg: the party whose media the PSAP has */
 	uint32_t declined;   /* a party whose media is not to be offered to it again */
@@ -214,13 +215,14 @@ struct session {
 
 	struct span uri; /* that the call was placed to */
 	struct handset_keys keys;
-	struct span numbers;   /* asserted, with a blank between them */
-	struct span stn;       /* "+" and digits */
-	struct span identity;  /* header lines that the node's own offers repeat */
-	struct span recv_info; /* the header lines of an eCall */
-	struct span cell;      /* the last P-Access-Network-Info of an INVITE */
-	bool is_presented;     /* by the E-RUA: it leads to the real session */
-	uint32_t early_phases; /* a bit for each ringing state in which the handset can be transferred */
+	struct span numbers;    /* asserted, with a blank between them */
+	struct span stn;        /* "+" and digits */
+	struct span identity;   /* header lines that the node's own offers repeat */
+	struct span recv_info;  /* the header lines of an eCall */
+	struct span cell;       /* the last P-Access-Network-Info of an INVITE */
+	struct span first_cell; /* the first of them, once `cell` is another */
+	bool is_presented;      /* by the E-RUA: it leads to the real session */
+	uint32_t early_phases;  /* a bit for each ringing state in which the handset can be transferred */
 
 	uint32_t takeovers;
 	bool is_unheard;   /* no leg has shown life since an owner was lost */
@@ -267,6 +269,20 @@ static inline bool session_is_ringing(const struct session *session)
 	return session->state <= SESSION_ALERTING;
 }
 
+static inline bool session_transfer_is_pending(const struct session *session)
+{
+	return session->transfer.state == TRANSFER_WAITING || session->transfer.state == TRANSFER_OFFERED;
+}
+
+/* Rules T6 and E4: whether the leg that serves has shown that it has the call. */
+bool session_transfer_is_confirmed(const struct session *session);
+
+bool leg_has_active_speech(const struct leg *remote);
+/* Rule T3. The session must not be ending. */
+bool session_has_active_speech(const struct session *session);
+/* Rule T3: whether its caller may be gone. */
+bool session_is_in_doubt(const struct session *session);
+
 /* Each of these is NULL if there is none. */
 struct leg *session_leg(const struct session *session, uint32_t number);
 struct leg *session_role(const struct session *session, enum leg_role role);
@@ -282,6 +298,8 @@ struct outgoing *session_relay(const struct session *session, const struct incom
 struct outgoing *session_setup(const struct session *session);
 /* A party's initial INVITE, while it has no final response. */
 struct incoming *session_open_invite(const struct session *session, uint32_t party);
+/* The request that asks for the pending transfer. */
+struct incoming *session_transfer_request(const struct session *session);
 
 /* Another leg of the same party that still has a role. */
 struct leg *session_sibling(const struct session *session, const struct leg *leg);
@@ -301,6 +319,9 @@ void session_reassign(struct session *session, enum leg_role from, enum leg_role
 
 /* Removes what is over, and of what is being wound up all but the latest. Pointers hold until then. */
 void session_sweep(struct session *session);
+
+/* Takes the P-Access-Network-Info of an INVITE of the caller's side. */
+void session_move_to_cell(struct session *session, const struct sip_message *invite);
 
 /* The icid-value of the remote leg. */
 struct span session_charging_id(const struct session *session);

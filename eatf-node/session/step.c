@@ -39,6 +39,17 @@ void step_note(struct step *step, struct session_event event)
 	step_add(step, (struct action){ .kind = ACTION_NOTE, .bytes = event.detail, .event = event });
 }
 
+void step_note_outcome(struct step *step, struct session_event event, struct span invite,
+                       const struct sip_hop *from)
+{
+	step_note(step, event);
+	if (step->arena->failed)
+		return;
+	step->last->invite = invite;
+	step->last->phase = step->session->state;
+	step->last->hop = *from;
+}
+
 struct response step_refusal(struct step *step, enum refusal refusal)
 {
 	step_add(step, (struct action){ .kind = ACTION_COUNT_REFUSAL, .refusal = refusal });

@@ -4,16 +4,18 @@
 #include "session/refusal.h"
 #include "sip/transactions.h"
 
-/* The names are those of sip/transactions.h. */
+/* What sip/transactions.h is to do, or what is to be reported. */
 enum action_kind {
 	ACTION_RESPOND,
-	ACTION_CLAIM,
+	ACTION_BIND, /* makes this session the owner of a server transaction */
 	ACTION_REQUEST,
 	ACTION_CANCEL,
 	ACTION_ABANDON,
 	ACTION_NOTE,
 	ACTION_COUNT_REFUSAL,
 };
+
+#define ACTION_CLAIM ACTION_BIND
 
 struct action {
 	struct action *next;
@@ -22,6 +24,9 @@ struct action {
 	struct span branch, next_hops;
 	enum sip_method method;
 	struct sip_hop hop; /* of a response; for a request, the preferred address */
+	/* Of the note of a transfer's outcome: its request, which came from `hop`, and the call's state. */
+	struct span invite;
+	enum session_state phase;
 	union {
 		struct {
 			uint64_t key;
@@ -62,6 +67,8 @@ size_t step_next_place(struct step *step, size_t *count, size_t room);
 
 /* Adds to the call's history. */
 void step_note(struct step *step, struct session_event event);
+void step_note_outcome(struct step *step, struct session_event event, struct span invite,
+                       const struct sip_hop *from);
 
 /* A refusal, counted. */
 struct response step_refusal(struct step *step, enum refusal refusal);
