@@ -6,7 +6,7 @@ import pytest
 
 from lab.sip.endpoint import Endpoint
 from lab.waiting import poll
-from name_server import Dnsmasq, host, srv
+from name_server import AAAA, NAPTR, NXDOMAIN, SERVFAIL, SRV, A, Dnsmasq, Front, host, srv
 from wire import dial_through, free_ipv6_address, logged, restart_with
 
 
@@ -144,6 +144,68 @@ async def test_the_last_answer_outlives_the_name_server(lab, fault):
     await asyncio.sleep(1.1)
     assert await status_through(lab, "sip:ims.test:15060") == 200
     await logged(lab.nodes["node-a"], "its last addresses stay in use")
+    assert await status_through(lab, "sip:ims.test:15060") == 200
+
+
+async def behind_a_front(lab):
+    front = Front(lab, lab.dns)
+    await restart_with(lab.nodes["node-a"], {"dns-server": str(front.address)})
+    return front
+
+
+async def test_a_question_that_fails_keeps_its_last_answer_while_the_others_count(lab):
+    """Each name has a worse way to go, which a failure must not be taken to choose."""
+    front, psap = await behind_a_front(lab), lab.plan.psap
+    busy = await open_busy(lab, lab.subnet.address(50, 15060))
+    failing = {
+        "naptr.test": (NAPTR, "naptr.test"),
+        "srv.test": (SRV, "_sip._udp.srv.test"),
+        "a.test": (A, "first.test"),
+        "dual.test": (A, "both.test"),
+    }
+    records = [
+        "naptr-record=naptr.test,10,10,s,SIP+D2U,,good.naptr.test",
+        srv("good.naptr.test", "psap.test", psap),
+        srv("_sip._udp.naptr.test", "busy.test", busy.address),
+        srv("_sip._udp.srv.test", "psap.test", psap),
+        host("srv.test", busy.address),
+        srv("_sip._udp.a.test", "first.test", psap),
+        srv("_sip._udp.a.test", "busy.test", busy.address, priority=20),
+        srv("_sip._udp.dual.test", "both.test", psap),
+        f"host-record=both.test,{psap.host},::1",
+        host("first.test", psap),
+        host("busy.test", busy.address),
+    ]
+
+    async def statuses():
+        return [await status_through(lab, f"sip:{name}") for name in failing]
+
+    await lab.dns.serve(*records, host("psap.test", psap), ttl=1)
+    assert await statuses() == [200] * 4
+    front.errors = dict.fromkeys(failing.values(), SERVFAIL)
+    await asyncio.sleep(1.1)
+    assert await statuses() == [200] * 4
+    await logged(lab.nodes["node-a"], "its last addresses stay in use", times=4)
+    assert await statuses() == [200] * 4
+    assert not busy.methods
+
+    async def follows_the_host():
+        await asyncio.sleep(0.2)
+        await status_through(lab, "sip:srv.test")
+        return busy.methods
+
+    await lab.dns.serve(*records, host("psap.test", busy.address), ttl=1)
+    await poll("a host's new address counts while its SRV record fails", follows_the_host)
+
+
+async def test_a_name_that_was_unknown_is_asked_for_again_after_two_seconds(lab):
+    """c-ares 1.31 and later would keep the NXDOMAIN themselves."""
+    front = await behind_a_front(lab)
+    await lab.dns.serve(host("ims.test", lab.plan.psap))
+    front.errors = {(kind, "ims.test"): NXDOMAIN for kind in (A, AAAA)}
+    assert await status_through(lab, "sip:ims.test:15060") >= 400
+    front.errors = {}
+    await asyncio.sleep(2.1)
     assert await status_through(lab, "sip:ims.test:15060") == 200
 
 

@@ -6,6 +6,11 @@
 
 #include "common/text.h"
 
+/* From c-ares 1.23 on. Older releases ignore it. */
+#ifndef ARES_OPT_QUERY_CACHE
+#define ARES_OPT_QUERY_CACHE (1 << 21)
+#endif
+
 enum {
 	/* A call waits for these, so they are far shorter than those of the system. */
 	FIRST_TIMEOUT = 500,
@@ -99,13 +104,15 @@ static void on_addresses(void *context, int status, int timeouts, struct ares_ad
 
 void dns_ask(struct dns *dns, struct dns_question *question, const char *name)
 {
-	static const struct ares_addrinfo_hints hints = { .ai_flags = ARES_AI_NOSORT,
-		                                          .ai_family = AF_UNSPEC };
+	struct ares_addrinfo_hints hints = { .ai_flags = ARES_AI_NOSORT,
+		                             .ai_family = question->type == DNS_A      ? AF_INET
+		                                          : question->type == DNS_AAAA ? AF_INET6
+		                                                                       : AF_UNSPEC };
 	if (!dns->channel) {
 		question->answered(question, &(struct dns_answer){ .has_failed = true });
 		return;
 	}
-	if (question->type == DNS_ADDRESSES)
+	if (question->type != DNS_SRV && question->type != DNS_NAPTR)
 		ares_getaddrinfo(dns->channel, name, NULL, &hints, on_addresses, question);
 	else
 		ares_query(dns->channel, name, CLASS_INTERNET, question->type, on_packet, question);
@@ -131,15 +138,26 @@ static int set_servers(struct dns *dns, const struct dns_config *config)
 struct dns *dns_open(struct reactor *reactor, const struct dns_config *config, struct io_error *error)
 {
 	struct dns *dns = calloc(1, sizeof *dns);
-	struct ares_options options = { .timeout = FIRST_TIMEOUT,
-		                        .tries = TRIES,
-		                        .sock_state_cb = on_socket_state,
-		                        .sock_state_cb_data = dns };
+	/*
+	 * From 1.31 on, c-ares keeps answers for up to an hour, even that a name is unknown, unless
+	 * qcache_max_ttl is 0. The zeroes reach that member also where the library is newer than the headers
+	 * of the build.
+	 */
+	struct {
+		struct ares_options options;
+		char later_members[128];
+	} room;
+	memset(&room, 0, sizeof room);
+	room.options.timeout = FIRST_TIMEOUT;
+	room.options.tries = TRIES;
+	room.options.sock_state_cb = on_socket_state;
+	room.options.sock_state_cb_data = dns;
 	int status = ARES_ENOMEM;
 	if (dns) {
 		dns->reactor = reactor;
-		status = ares_init_options(&dns->channel, &options,
-		                           ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);
+		status = ares_init_options(&dns->channel, &room.options,
+		                           ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB |
+		                                   ARES_OPT_QUERY_CACHE);
 	}
 	if (status == ARES_SUCCESS && config->server_count)
 		status = set_servers(dns, config);

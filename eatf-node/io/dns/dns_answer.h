@@ -10,7 +10,9 @@ enum {
 };
 
 enum dns_type {
-	DNS_ADDRESSES, /* A and AAAA */
+	DNS_ADDRESSES, /* A and AAAA. If only one of the two fails, c-ares may not say so. */
+	DNS_A = 1,
+	DNS_AAAA = 28,
 	DNS_SRV = 33,
 	DNS_NAPTR = 35,
 };

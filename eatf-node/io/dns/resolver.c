@@ -26,6 +26,7 @@ struct name {
 	UT_hash_handle hh;
 	struct resolver *resolver;
 	struct servers servers;
+	struct buffer answers; /* that led to them */
 	uint64_t searched_at, expires_at;
 	bool is_searching;
 	struct buffer waiters;
@@ -76,9 +77,15 @@ static void on_searched(void *context, const struct search_result *result)
 	struct name *name = context;
 	struct resolver *resolver = name->resolver;
 	uint64_t now = resolver->reactor->timers.now;
-	bool is_found = result->servers.count;
-	if (is_found || !result->has_failures)
+	bool is_found = result->servers.count && !result->is_stale;
+	if (result->servers.count || !result->has_failures) {
 		name->servers = result->servers;
+		buffer_free(&name->answers);
+		name->answers = result->answers;
+	} else {
+		struct buffer unused = result->answers;
+		buffer_free(&unused);
+	}
 	name->is_searching = false;
 	name->expires_at = now + life_of(result);
 	deliver_within(name, 0);
@@ -97,6 +104,7 @@ static void free_name(struct name *name)
 {
 	timer_stop(&name->resolver->reactor->timers, &name->delivery);
 	buffer_free(&name->waiters);
+	buffer_free(&name->answers);
 	free(name);
 }
 
@@ -157,7 +165,8 @@ bool resolver_ask(struct resolver *resolver, const struct resolver_request *requ
 	if (is_old && !name->is_searching) {
 		name->is_searching = true;
 		name->searched_at = now;
-		if (!search_for_name(resolver->dns, &name->goal, *resolver->listeners, on_searched, name))
+		if (!search_for_name(resolver->dns, &name->goal, *resolver->listeners,
+		                     buffer_span(&name->answers), on_searched, name))
 			name->is_searching = false;
 	}
 	uint64_t stale_at = name->searched_at + STALE_AFTER;

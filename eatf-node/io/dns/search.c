@@ -15,12 +15,21 @@ struct step {
 	char name[DNS_NAME_SIZE];
 	enum sip_transport transport; /* of a service */
 	uint16_t port;                /* of a host */
+	bool has_lost_family;         /* a host that is known to have lost all its IPv4 or IPv6 addresses */
+};
+
+/* In the answers that pass from search to search, its records follow it. */
+struct kept_answer {
+	enum dns_type type;
+	char name[DNS_NAME_SIZE];
+	size_t count;
 };
 
 struct search {
 	struct dns *dns;
 	struct search_goal goal;
 	struct sip_listeners listeners;
+	struct span earlier;
 	void (*done)(void *context, const struct search_result *result);
 	void *context;
 
@@ -52,14 +61,54 @@ static void ask(struct search *search, struct step *steps, size_t count, struct 
 	count_answer(search);
 }
 
-static struct step *note_answer(struct dns_question *question, const struct dns_answer *answer)
+static struct step *step_of(struct dns_question *question)
 {
-	struct step *step = CONTAINER_OF(question, struct step, question);
+	return CONTAINER_OF(question, struct step, question);
+}
+
+/* What the last search was told to the same question. False if that was no record. */
+static bool find_earlier(const struct step *step, struct dns_answer *answer)
+{
+	struct kept_answer kept;
+	for (struct span rest = step->search->earlier; rest.size;) {
+		memcpy(&kept, rest.at, sizeof kept);
+		struct span records =
+			span_head(span_skip(rest, sizeof kept), kept.count * sizeof answer->records[0]);
+		if (kept.type == step->question.type && !strcmp(kept.name, step->name)) {
+			answer->count = kept.count;
+			memcpy(answer->records, records.at, records.size);
+			return true;
+		}
+		rest = span_skip(rest, sizeof kept + records.size);
+	}
+	return false;
+}
+
+static void keep_answer(const struct step *step, const struct dns_answer *answer)
+{
+	struct buffer *answers = &step->search->result.answers;
+	struct kept_answer kept = { .type = step->question.type, .count = answer->count };
+	memcpy(kept.name, step->name, sizeof kept.name);
+	size_t size = answers->size;
+	if (!BUFFER_PUSH(answers, &kept) ||
+	    !buffer_add(answers, (struct span){ (const char *)answer->records,
+	                                        kept.count * sizeof answer->records[0] }))
+		answers->size = size;
+}
+
+/* The answer to go by: the one that came or, if that is a failure, the earlier one. */
+static struct dns_answer accept_answer(const struct step *step, const struct dns_answer *fresh)
+{
 	struct search_result *result = &step->search->result;
-	result->has_failures |= answer->has_failed;
-	if (answer->count && answer->seconds_to_live < result->seconds_to_live)
-		result->seconds_to_live = answer->seconds_to_live;
-	return step;
+	struct dns_answer answer = *fresh;
+	result->has_failures |= fresh->has_failed;
+	if (fresh->has_failed)
+		result->is_stale |= find_earlier(step, &answer);
+	if (answer.count)
+		keep_answer(step, &answer);
+	if (answer.count && answer.seconds_to_live < result->seconds_to_live)
+		result->seconds_to_live = answer.seconds_to_live;
+	return answer;
 }
 
 static bool may_use(const struct search *search, enum sip_transport transport)
@@ -81,16 +130,59 @@ static void finish(struct search *search)
 	free(search);
 }
 
-static void on_addresses(struct dns_question *question, const struct dns_answer *answer)
+static void take_addresses(struct step *host, const struct dns_answer *fresh)
 {
-	struct step *host = note_answer(question, answer);
+	struct dns_answer answer = accept_answer(host, fresh);
 	struct server *server = &host->search->result.servers.items[host->index];
-	for (size_t i = 0; i < answer->count && i < SERVER_ADDRESSES_MOST; i++) {
-		server->addresses[i] = answer->records[i].address;
+	for (size_t i = 0; i < answer.count && i < SERVER_ADDRESSES_MOST; i++) {
+		server->addresses[i] = answer.records[i].address;
 		server->addresses[i].port = host->port;
 		server->address_count++;
 	}
 	count_answer(host->search);
+}
+
+static bool has_family(const struct dns_answer *answer, enum family family)
+{
+	for (size_t i = 0; i < answer->count; i++)
+		if (answer->records[i].address.family == family)
+			return true;
+	return false;
+}
+
+static void on_addresses(struct dns_question *question, const struct dns_answer *answer);
+
+static void on_missing_family(struct dns_question *question, const struct dns_answer *answer)
+{
+	struct step *host = step_of(question);
+	*question = (struct dns_question){ DNS_ADDRESSES, on_addresses };
+	if (answer->has_failed) {
+		take_addresses(host, answer);
+		return;
+	}
+	host->has_lost_family = true;
+	dns_ask(host->search->dns, question, host->name);
+}
+
+/*
+ * A SERVFAIL for A beside an answer for AAAA looks like a host without IPv4. So a family that was there
+ * before and is missing now is asked for by itself.
+ */
+static void on_addresses(struct dns_question *question, const struct dns_answer *answer)
+{
+	struct step *host = step_of(question);
+	struct dns_answer earlier;
+	if (!answer->has_failed && !host->has_lost_family && find_earlier(host, &earlier)) {
+		for (enum family family = FAMILY_IPV4; family <= FAMILY_IPV6; family++) {
+			if (has_family(&earlier, family) && !has_family(answer, family)) {
+				*question = (struct dns_question){ family == FAMILY_IPV4 ? DNS_A : DNS_AAAA,
+					                           on_missing_family };
+				dns_ask(host->search->dns, question, host->name);
+				return;
+			}
+		}
+	}
+	take_addresses(host, answer);
 }
 
 /* With no room left, it takes the place of the last in rank, if it ranks before that. */
@@ -126,11 +218,12 @@ static void ask_for_addresses(struct search *search)
 	    (struct dns_question){ DNS_ADDRESSES, on_addresses }, finish);
 }
 
-static void on_srv(struct dns_question *question, const struct dns_answer *answer)
+static void on_srv(struct dns_question *question, const struct dns_answer *fresh)
 {
-	struct step *service = note_answer(question, answer);
-	for (size_t i = 0; i < answer->count; i++) {
-		const struct dns_record *srv = &answer->records[i];
+	struct step *service = step_of(question);
+	struct dns_answer answer = accept_answer(service, fresh);
+	for (size_t i = 0; i < answer.count; i++) {
+		const struct dns_record *srv = &answer.records[i];
 		struct server server = { .rank = service->index << 16 | srv->rank,
 			                 .weight = srv->weight,
 			                 .transport = service->transport };
@@ -164,16 +257,18 @@ static void ask_for_services(struct search *search)
 	    ask_for_addresses);
 }
 
-static void on_naptr(struct dns_question *question, const struct dns_answer *answer)
+static void on_naptr(struct dns_question *question, const struct dns_answer *fresh)
 {
-	struct search *search = note_answer(question, answer)->search;
-	for (size_t i = 0; i < answer->count; i++)
-		add_service(search, answer->records[i].transport, "", answer->records[i].name);
+	struct search *search = step_of(question)->search;
+	struct dns_answer answer = accept_answer(step_of(question), fresh);
+	for (size_t i = 0; i < answer.count; i++)
+		add_service(search, answer.records[i].transport, "", answer.records[i].name);
 	count_answer(search);
 }
 
 bool search_for_name(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
-                     void (*done)(void *context, const struct search_result *result), void *context)
+                     struct span earlier, void (*done)(void *context, const struct search_result *result),
+                     void *context)
 {
 	struct search *search = calloc(1, sizeof *search);
 	if (!search)
@@ -181,6 +276,7 @@ bool search_for_name(struct dns *dns, const struct search_goal *goal, struct sip
 	search->dns = dns;
 	search->goal = *goal;
 	search->listeners = listeners;
+	search->earlier = earlier;
 	search->done = done;
 	search->context = context;
 	search->result.seconds_to_live = UINT32_MAX;

@@ -3,6 +3,7 @@
 
 #include "dns/dns.h"
 #include "dns/servers.h"
+#include "sockets/buffer.h"
 
 struct search_goal {
 	char host[DNS_NAME_SIZE];
@@ -13,12 +14,18 @@ struct search_goal {
 struct search_result {
 	struct servers servers; /* each has an address */
 	uint32_t seconds_to_live;
-	bool has_failures; /* some question got no answer */
+	bool has_failures;     /* some question got no answer */
+	bool is_stale;         /* and the answer of an earlier search stood in for it */
+	struct buffer answers; /* for the next search; the receiver frees them */
 };
 
 /*
  * Where the goal leaves the transport open, those of `listeners` are used. `done` is called once, and maybe
  * before this returns. False without memory.
+ *
+ * `earlier` are the answers of the last search for this goal, and must last until `done`. A question that
+ * fails gets its earlier answer (RFC 8767), so that a SERVFAIL does not read as "there are no SRV records".
  */
 bool search_for_name(struct dns *dns, const struct search_goal *goal, struct sip_listeners listeners,
-                     void (*done)(void *context, const struct search_result *result), void *context);
+                     struct span earlier, void (*done)(void *context, const struct search_result *result),
+                     void *context);
