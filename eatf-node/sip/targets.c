@@ -44,6 +44,32 @@ static struct span cut_uri(struct span *list)
 	return uri;
 }
 
+struct span targets_unknown_transport(struct span uri)
+{
+	struct span name;
+	return sip_uri_param(uri, "transport", &name) && sip_transport_of(name) == SIP_ANY_TRANSPORT
+	               ? name
+	               : NO_SPAN;
+}
+
+/*
+ * Every SIP element has UDP and TCP (RFC 3261, 18), so a call is not given up for a transport that the node
+ * lacks. But what was to be encrypted (RFC 4168, RFC 7118) never goes in the clear.
+ */
+static bool destination_of(struct span uri, struct sip_destination *to)
+{
+	if (!sip_destination_of(uri, to))
+		return false;
+	struct span unknown = targets_unknown_transport(uri);
+	if (span_starts_nocase(unknown, SPAN("tls")) || span_starts_nocase(unknown, SPAN("dtls")) ||
+	    span_equal_nocase(unknown, SPAN("wss"))) {
+		to->transport = SIP_TLS;
+		if (!to->port && to->address.family != FAMILY_NONE)
+			to->address.port = sip_default_port(SIP_TLS);
+	}
+	return true;
+}
+
 /* Adds the URIs up to the first that has a name. Gives the list without that one. */
 static struct span read_addresses(struct targets *targets, struct sip_destination *name)
 {
@@ -51,7 +77,7 @@ static struct span read_addresses(struct targets *targets, struct sip_destinatio
 		struct span rest = targets->unread;
 		struct span uri = cut_uri(&rest);
 		struct sip_destination to;
-		if (sip_destination_of(uri, &to)) {
+		if (destination_of(uri, &to)) {
 			if (to.address.family == FAMILY_NONE) {
 				targets->name_uri = uri;
 				*name = to;

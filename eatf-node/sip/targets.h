@@ -38,3 +38,9 @@ const struct target *targets_next(struct targets *targets, const struct next_hop
 
 void targets_add_resolved(struct targets *targets, const struct sip_hop *hops, size_t count);
 bool targets_remain(const struct targets *targets);
+
+/*
+ * The `transport` of a URI if the node lacks it, such as "sctp", else empty. Such a URI is still a target.
+ * It is reached by TLS if its transport is a secure one, and else as if it named none.
+ */
+struct span targets_unknown_transport(struct span uri);

@@ -1,6 +1,8 @@
 /* Getting a request on its way: its target (RFC 3263, 4), its transport (rule A9) and its Via. */
 #include "sip/transaction_client.h"
 
+#define RECORD_ROUTE "\r\nRecord-Route: <sip:"
+
 enum {
 	UDP_SIZE_MOST = 1300, /* RFC 3261, 18.1.1 */
 	TCP_PATIENCE = 100
@@ -141,10 +143,63 @@ static struct sip_hop usable_hop(const struct transactions *set, struct sip_hop 
 	return hop;
 }
 
+/* How a listener's Record-Route line starts. */
+static struct span record_route_of(struct arena *arena, const struct sip_listener *listener)
+{
+	struct text text = { .arena = arena };
+	PUT(&text, RECORD_ROUTE, listener->record_route, sip_transport_param(listener->transport), ";lr");
+	return text_span(&text);
+}
+
+/*
+ * The node's own Record-Route was written before the target was known. It must name the listener of the
+ * target's transport and family, or a CSCF that is reached by TLS would send its BYE in the clear.
+ */
+static bool fit_record_route(struct client *client)
+{
+	struct transactions *set = client_set(client);
+	struct span bytes = kept_span(client->base.bytes);
+	if (client->base.method != SIP_INVITE || set->listeners.count == 1)
+		return true;
+
+	struct span head = span_head(bytes, span_find(bytes, SPAN("\r\n\r\n")));
+	struct span line = span_skip(head, span_find(head, SPAN(RECORD_ROUTE)));
+	const struct sip_hop *hop = &client->base.hop;
+	const struct sip_listener *fit =
+		sip_listener_for(set->listeners, hop->transport, hop->address.family);
+	for (size_t i = 0; i < set->listeners.count && line.size; i++) {
+		struct span old = record_route_of(&set->scratch, &set->listeners.items[i]);
+		if (!span_starts(line, old))
+			continue;
+		if (fit == &set->listeners.items[i])
+			break;
+		size_t at = head.size - line.size;
+		struct text text = { .arena = &set->scratch };
+		PUT(&text, span_head(bytes, at), record_route_of(&set->scratch, fit),
+		    span_skip(bytes, at + old.size));
+		return !set->scratch.failed &&
+		       transaction_keep(&client->base, &client->base.bytes, text_span(&text));
+	}
+	return !set->scratch.failed;
+}
+
+static void warn_of_unknown_transport(const struct client *client, struct span uri)
+{
+	struct transactions *set = client_set(client);
+	struct span transport = targets_unknown_transport(uri);
+	if (transport.size && log_limit_allows(&set->warnings, set->timers->now))
+		log_warning(transaction_owner(&client->base),
+		            "the node lacks the transport %.*s, so a request for %.*s goes by %s",
+		            SPAN_ARGS(transport), SPAN_ARGS(uri),
+		            sip_transport_name(client->base.hop.transport));
+}
+
 static void aim_at(struct client *client, const struct target *target)
 {
 	client->base.hop = usable_hop(client_set(client), target->hop);
-	if (!client_readdress(client, client->adds_route ? target->uri : NO_SPAN)) {
+	warn_of_unknown_transport(client, target->uri);
+	if (!fit_record_route(client) ||
+	    !client_readdress(client, client->adds_route ? target->uri : NO_SPAN)) {
 		client_fail(client, 503);
 	} else if (client->is_inherited) {
 		client->state = CLIENT_PROCEEDING;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/index.h"
+#include "common/log.h"
 #include "sip/next_hops.h"
 #include "sip/transactions.h"
 
@@ -51,6 +52,7 @@ struct transactions {
 	void *reserve;        /* see transactions_alloc() */
 	struct transaction_table servers, clients;
 	struct next_hops next_hops;
+	struct log_limit warnings;
 	uint64_t trials[TRIAL_SLOTS]; /* by owner: the key of its last request that tried TCP (rule A9) */
 };
 

@@ -9,7 +9,7 @@ import pytest
 from lab.sip.message import Address, Message
 from lab.sip.transport import Datagrams
 from lab.waiting import PATIENCE, poll
-from wire import LARGE, Ipv6Loopback, Stream, dial_through, free_ipv6_address, request, restart_with
+from wire import LARGE, Ipv6Loopback, Stream, dial_through, free_ipv6_address, logged, request, restart_with
 
 
 @pytest.fixture
@@ -35,6 +35,13 @@ async def test_a_large_invite_goes_by_tcp_and_a_small_one_by_udp(lab):
     assert not small.psap.invite.via.tcp
     await lab.move(large)
     await large.hang_up()
+
+
+async def test_a_route_with_a_transport_that_the_node_lacks_is_followed_with_a_warning(lab):
+    lab.psap.on_call = lambda leg: leg.answer()
+    leg = dial_through(lab, f"<sip:{lab.plan.psap};transport=sctp;lr>")
+    assert (await leg.outcome()).status == 200
+    await logged(lab.nodes["node-a"], "lacks the transport sctp")
 
 
 @pytest.mark.parametrize("tcp", ["refused", "ignored"])

@@ -94,6 +94,7 @@ bool start(const char *method, size_t body_size, struct sip_dispatch dispatch)
 		.to = { SPAN("<sip:psap@example.net>"), NO_SPAN },
 		.call_id = SPAN("call"),
 		.cseq = 7,
+		.own_headers = rig.own_headers,
 		.content = { .type = SPAN("text/plain"), .body = { body, body_size } },
 	};
 	dispatch.bytes = sip_compose_request(&rig.arena, &request);

@@ -28,6 +28,7 @@ extern struct rig {
 	struct timers timers;
 	struct metrics *metrics;
 	struct transactions *set;
+	struct span own_headers; /* for start() */
 	struct sent sent[64];
 	size_t sent_count;
 	int failure; /* the last that was reported */

@@ -207,6 +207,49 @@ static void the_targets_of_a_name_are_tried_in_order(void **state)
 	assert_aimed(last_sent(), SIP_TCP, SECOND);
 }
 
+static void the_record_route_follows_each_target(void **state)
+{
+	(void)state;
+	rig.own_headers = SPAN("Record-Route: <sip:node;lr;mark>\r\n");
+	send_to("INVITE", "<sip:ims.test>");
+	struct sip_hop hops[] = { hop_at(SIP_TCP, FIRST), hop_at(SIP_UDP, SECOND) };
+	transactions_resolved(rig.set, rig.name_ticket, hops, COUNT_OF(hops));
+	assert_holds(last_sent(), "\r\nRecord-Route: <sip:node;transport=tcp;lr;mark>\r\n");
+	respond(last_sent(), 503);
+	assert_aimed(last_sent(), SIP_UDP, SECOND);
+	assert_holds(last_sent(), "\r\nRecord-Route: <sip:node;lr;mark>\r\n");
+}
+
+static void the_size_of_an_invite_does_not_change_its_record_route(void **state)
+{
+	(void)state;
+	rig.own_headers = SPAN("Record-Route: <sip:node;lr>\r\n");
+	send_large("INVITE", NO_SPAN);
+	assert_aimed(last_sent(), SIP_TCP, FIRST);
+	assert_holds(last_sent(), rig.own_headers.at);
+}
+
+static void the_record_route_of_another_stays(void **state)
+{
+	(void)state;
+	rig.own_headers = SPAN("Record-Route: <sip:node2;lr>\r\nRecord-Route: <sip:node;lr>\r\n");
+	send_to("INVITE", "<sip:" FIRST ";transport=tcp>");
+	assert_holds(last_sent(), rig.own_headers.at);
+}
+
+static void a_transport_that_the_node_lacks_is_replaced_by_one_as_secure(void **state)
+{
+	(void)state;
+	send_to("ACK", "<sip:192.0.2.1;transport=sctp>");
+	assert_aimed(last_sent(), SIP_UDP, FIRST);
+	const char *secure[] = { "sip:192.0.2.1;transport=TLS-SCTP", "sip:192.0.2.1;transport=wss",
+		                 "sips:192.0.2.1;transport=sctp" };
+	for (size_t i = 0; i < COUNT_OF(secure); i++) {
+		start("ACK", 0, (struct sip_dispatch){ .next_hops = span_of(secure[i]) });
+		assert_aimed(&rig.sent[i + 1], SIP_TLS, "192.0.2.1:5061");
+	}
+}
+
 static void a_name_that_does_not_resolve_is_passed_over(void **state)
 {
 	(void)state;
@@ -261,6 +304,10 @@ int main(void)
 		TEST(a_slow_target_that_rings_second_is_cancelled),
 		TEST(each_attempt_gets_its_own_route),
 		TEST(the_targets_of_a_name_are_tried_in_order),
+		TEST(the_record_route_follows_each_target),
+		TEST(the_size_of_an_invite_does_not_change_its_record_route),
+		TEST(the_record_route_of_another_stays),
+		TEST(a_transport_that_the_node_lacks_is_replaced_by_one_as_secure),
 		TEST(a_name_that_does_not_resolve_is_passed_over),
 		TEST(an_invite_that_is_cancelled_while_it_resolves_is_never_sent),
 		TEST(no_failed_allocation_loses_a_request),
