@@ -142,6 +142,46 @@ async def test_a_server_must_prove_the_name_in_the_uri(lab, ours, theirs, signer
     server.close()
 
 
+async def test_a_connection_serves_only_the_name_that_it_was_checked_for(lab, ours):
+    address, dns = lab.subnet.address(50, 15061), Dnsmasq(lab)
+    lab.adopt(dns)
+    services = [srv(f"_sips._tcp.{name}", "hop.test", address) for name in ("ims.test", "other.test")]
+    await dns.serve(*services, host("hop.test", address))
+    await restart_with(lab.node, {"dns-server": str(dns.address)})
+    server, streams = await serve(address, ours.issue("ims.test"), ours)
+
+    dial_through(lab, "<sip:ims.test;lr>")
+    hop = await asyncio.wait_for(streams.get(), PATIENCE)
+    assert f"{lab.secure};transport=tls" in (await hop.receive())["record-route"]
+    assert (await dial_through(lab, "<sip:other.test;lr>").outcome()).status >= 400
+    await logged(lab.node, "hostname mismatch")
+    hop.close()
+    server.close()
+
+
+@pytest.mark.parametrize("name", ["cscf.test", "other.test"])
+async def test_a_response_on_a_new_connection_is_for_the_name_in_the_via(lab, ours, name):
+    address, ringing = lab.subnet.address(50, 15061), asyncio.Queue()
+    server, streams = await serve(address, ours.issue(name), ours)
+    lab.psap.on_call = ringing.put_nowait
+    context = ssl.create_default_context(cafile=ours.path)
+    caller = await Stream.open(lab.secure, address.host, ssl=context, server_hostname="node.test")
+    routes = [f"<sip:{lab.secure};transport=tls;lr>", lab.plan.psap.route]
+    caller.send(request("INVITE", f"cscf.test:{address.port}", "TLS", routes))
+    leg = await asyncio.wait_for(ringing.get(), PATIENCE)
+    caller.close()
+    leg.answer()
+
+    if name == "cscf.test":
+        back = await asyncio.wait_for(streams.get(), PATIENCE)
+        assert (await back.receive()).status == 200
+        back.close()
+    else:
+        await logged(lab.node, "hostname mismatch")
+        assert streams.empty()
+    server.close()
+
+
 async def test_client_certificates_are_checked_as_the_setting_says(lab, ours, theirs):
     certificates = [None, ours.issue("cscf.test"), theirs.issue("cscf.test")]
     served = {}

@@ -252,3 +252,17 @@ uint64_t stream_acknowledged(const struct stream *stream)
 	ioctl(stream->watch.fd, SIOCOUTQ, &unacknowledged);
 	return stream->sent > (uint64_t)unacknowledged ? stream->sent - unacknowledged : 0;
 }
+
+bool stream_has_bytes_in_flight(const struct stream *stream)
+{
+	int unacknowledged = 0, unsent = 0;
+	ioctl(stream->watch.fd, SIOCOUTQ, &unacknowledged);
+	ioctl(stream->watch.fd, SIOCOUTQNSD, &unsent);
+	return unacknowledged > unsent;
+}
+
+void stream_discard_output(struct stream *stream)
+{
+	setsockopt(stream->watch.fd, SOL_SOCKET, SO_LINGER, &(struct linger){ .l_onoff = 1 },
+	           sizeof(struct linger));
+}

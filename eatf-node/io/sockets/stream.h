@@ -37,3 +37,8 @@ size_t stream_backlog(const struct stream *stream);
 /* Positions in the output: of the end of what was written, and of what the other host has acknowledged. */
 uint64_t stream_written(const struct stream *stream);
 uint64_t stream_acknowledged(const struct stream *stream);
+/* Whether the kernel has sent bytes that are not acknowledged. A peer that only reads slowly has none such.
+ */
+bool stream_has_bytes_in_flight(const struct stream *stream);
+/* Makes stream_free() reset the connection, so that the kernel drops the output that it still holds. */
+void stream_discard_output(struct stream *stream);

@@ -6,18 +6,49 @@ enum {
 	UNTRUSTED_LIFE = SECONDS(4),
 	LINGER = SECONDS(2),
 	BACKLOG_MOST = 1024 * 1024,
-	RECEIPTS_A_CHECK = 64
+	/* The kernel does not tell of acknowledgements, so it is asked after this time or so many bytes. */
+	ACKNOWLEDGEMENT_INTERVAL = 250,
+	ACKNOWLEDGEMENT_BYTES = 16 * 1024,
+	/* TCP has then tried three times on a link of ordinary delay. */
+	STALLED_AFTER = SECONDS(1),
+	/* An older request has timed out, and would set up a call that nobody waits for. */
+	RESEND_AGE_MOST = SECONDS(30)
 };
 
-/* In `waiting`, its bytes follow it. */
-struct waiting_packet {
-	uint64_t ticket, deadline;
+/* In a queue, its bytes follow it. */
+struct queued_packet {
+	struct sip_hop hop;
+	uint64_t ticket, patience;
 	size_t size;
+	uint64_t queued_at;
+	uint64_t end; /* in the stream's output, once it is written */
+	bool is_resent;
 };
 
-struct receipt {
-	uint64_t ticket, end;
-};
+static bool enqueue(struct buffer *queue, const struct queued_packet *packet, struct span bytes)
+{
+	size_t size = queue->size;
+	if (BUFFER_PUSH(queue, packet) && buffer_add(queue, bytes))
+		return true;
+	queue->size = size;
+	return false;
+}
+
+/* The first packet of a queue that is not empty. */
+static struct sip_packet peek(const struct buffer *queue, struct queued_packet *first)
+{
+	BUFFER_PEEK(queue, first);
+	return (struct sip_packet){ .hop = first->hop,
+		                    .bytes = span_head(span_skip(buffer_span(queue), sizeof *first),
+		                                       first->size),
+		                    .ticket = first->ticket,
+		                    .patience = first->patience };
+}
+
+static void dequeue(struct buffer *queue, const struct queued_packet *first)
+{
+	buffer_drop(queue, sizeof *first + first->size);
+}
 
 static struct timers *timers_of(const struct connection *connection)
 {
@@ -37,38 +68,79 @@ static void report(const struct connection *connection, enum transport_error err
 static void drop_acknowledged(struct connection *connection)
 {
 	uint64_t acknowledged = stream_acknowledged(connection->stream);
-	struct receipt receipt;
-	while (BUFFER_PEEK(&connection->receipts, &receipt) && receipt.end <= acknowledged)
-		buffer_drop(&connection->receipts, sizeof receipt);
+	struct queued_packet first;
+	while (BUFFER_PEEK(&connection->unacknowledged, &first) && first.end <= acknowledged) {
+		dequeue(&connection->unacknowledged, &first);
+		connection->progressed_at = timers_of(connection)->now;
+	}
 }
 
-static void write_packet(struct connection *connection, struct span bytes, uint64_t ticket)
+bool connection_is_stalled(struct connection *connection)
+{
+	drop_acknowledged(connection);
+	return connection->state == CONNECTION_OPEN && connection->unacknowledged.size &&
+	       timers_of(connection)->now - connection->progressed_at >= STALLED_AFTER &&
+	       stream_has_bytes_in_flight(connection->stream);
+}
+
+static void on_acknowledgement_due(struct timer *timer)
+{
+	struct connection *connection = CONTAINER_OF(timer, struct connection, acknowledgement);
+	bool is_stalled = connection_is_stalled(connection);
+	if (connection->unacknowledged.size)
+		timer_start(timers_of(connection), timer, ACKNOWLEDGEMENT_INTERVAL, on_acknowledgement_due);
+	if (is_stalled) {
+		struct queued_packet first;
+		struct sip_packet oldest = peek(&connection->unacknowledged, &first);
+		connection->events->stalled(connection, &oldest);
+	}
+}
+
+static void write_bytes(struct connection *connection, struct span bytes)
 {
 	stream_write(connection->stream, bytes);
 	connection->events->written(connection);
-	if (!ticket)
+}
+
+/* The node opens no connection just to repeat its 403 to an untrusted address, so it keeps no such response.
+ */
+static void write_packet(struct connection *connection, struct queued_packet packet, struct span bytes)
+{
+	write_bytes(connection, bytes);
+	if (!packet.ticket && !is_trusted(connection))
 		return;
-	struct receipt receipt = { ticket, stream_written(connection->stream) };
-	BUFFER_PUSH(&connection->receipts, &receipt);
-	if (connection->receipts.size % (RECEIPTS_A_CHECK * sizeof receipt) == 0)
+
+	struct timers *timers = timers_of(connection);
+	size_t size = connection->unacknowledged.size;
+	if (!size)
+		connection->progressed_at = timers->now;
+	packet.end = stream_written(connection->stream);
+	enqueue(&connection->unacknowledged, &packet, bytes);
+	if (connection->unacknowledged.size / ACKNOWLEDGEMENT_BYTES != size / ACKNOWLEDGEMENT_BYTES)
 		drop_acknowledged(connection);
+	if (!timer_is_running(&connection->acknowledgement))
+		timer_start(timers, &connection->acknowledgement, ACKNOWLEDGEMENT_INTERVAL,
+		            on_acknowledgement_due);
+}
+
+static uint64_t deadline_of(const struct queued_packet *packet)
+{
+	return packet->patience ? packet->queued_at + packet->patience : NEVER;
 }
 
 static void on_patience_over(struct timer *timer);
 
-static void hold_packet(struct connection *connection, struct waiting_packet packet, struct span bytes)
+static void hold_packet(struct connection *connection, struct queued_packet packet, struct span bytes)
 {
-	size_t size = connection->waiting.size;
-	if (!BUFFER_PUSH(&connection->waiting, &packet) || !buffer_add(&connection->waiting, bytes)) {
-		connection->waiting.size = size;
+	if (!enqueue(&connection->waiting, &packet, bytes)) {
 		transport_fail(connection->user, packet.ticket);
 		return;
 	}
 	struct timers *timers = timers_of(connection);
-	bool is_first_due =
-		!timer_is_running(&connection->patience) || packet.deadline < connection->patience.due;
-	if (packet.deadline != NEVER && is_first_due)
-		timer_start(timers, &connection->patience, packet.deadline - timers->now, on_patience_over);
+	uint64_t deadline = deadline_of(&packet);
+	bool is_first_due = !timer_is_running(&connection->patience) || deadline < connection->patience.due;
+	if (deadline != NEVER && is_first_due)
+		timer_start(timers, &connection->patience, deadline - timers->now, on_patience_over);
 }
 
 /* Each waiting packet is written if it can be, fails if its deadline is not after `now`, or waits on. */
@@ -78,16 +150,14 @@ static void review_waiting(struct connection *connection, uint64_t now)
 	connection->waiting = (struct buffer){ 0 };
 	timer_stop(timers_of(connection), &connection->patience);
 
-	struct waiting_packet packet;
-	while (BUFFER_POP(&waiting, &packet)) {
-		struct span bytes = span_head(buffer_span(&waiting), packet.size);
+	for (struct queued_packet packet; waiting.size; dequeue(&waiting, &packet)) {
+		struct span bytes = peek(&waiting, &packet).bytes;
 		if (connection->state == CONNECTION_OPEN)
-			write_packet(connection, bytes, packet.ticket);
-		else if (packet.deadline <= now)
+			write_packet(connection, packet, bytes);
+		else if (deadline_of(&packet) <= now)
 			transport_fail(connection->user, packet.ticket);
 		else
 			hold_packet(connection, packet, bytes);
-		buffer_drop(&waiting, packet.size);
 	}
 	buffer_free(&waiting);
 }
@@ -98,19 +168,33 @@ static void on_patience_over(struct timer *timer)
 	review_waiting(connection, timers_of(connection)->now);
 }
 
+static bool has_room(struct connection *connection)
+{
+	if (connection->waiting.size + stream_backlog(connection->stream) <= BACKLOG_MOST)
+		return true;
+	report(connection, TRANSPORT_SLOW_READER, "a message was dropped");
+	return false;
+}
+
+static void send_packet(struct connection *connection, const struct sip_packet *packet, bool is_resent)
+{
+	struct queued_packet queued = { .hop = packet->hop,
+		                        .ticket = packet->ticket,
+		                        .patience = packet->patience,
+		                        .size = packet->bytes.size,
+		                        .queued_at = timers_of(connection)->now,
+		                        .is_resent = is_resent };
+	if (!has_room(connection))
+		transport_fail(connection->user, packet->ticket);
+	else if (connection->state == CONNECTION_OPEN)
+		write_packet(connection, queued, packet->bytes);
+	else
+		hold_packet(connection, queued, packet->bytes);
+}
+
 void connection_send(struct connection *connection, const struct sip_packet *packet)
 {
-	if (connection->waiting.size + stream_backlog(connection->stream) > BACKLOG_MOST) {
-		report(connection, TRANSPORT_SLOW_READER, "a message was dropped");
-		transport_fail(connection->user, packet->ticket);
-	} else if (connection->state == CONNECTION_OPEN) {
-		write_packet(connection, packet->bytes, packet->ticket);
-	} else {
-		uint64_t deadline = packet->patience ? timers_of(connection)->now + packet->patience : NEVER;
-		hold_packet(connection,
-		            (struct waiting_packet){ packet->ticket, deadline, packet->bytes.size },
-		            packet->bytes);
-	}
+	send_packet(connection, packet, false);
 }
 
 void connection_flush(struct connection *connection)
@@ -118,19 +202,50 @@ void connection_flush(struct connection *connection)
 	stream_flush(connection->stream);
 }
 
-void connection_close(struct connection *connection)
+/* Frees the connection, and gives the packets that the other host may lack. */
+static struct buffer release(struct connection *connection)
 {
-	struct receipt receipt;
 	drop_acknowledged(connection);
-	while (BUFFER_POP(&connection->receipts, &receipt))
-		transport_fail(connection->user, receipt.ticket);
 	review_waiting(connection, NEVER);
+	struct buffer unacknowledged = connection->unacknowledged;
 
 	timer_stop(timers_of(connection), &connection->deadline);
+	timer_stop(timers_of(connection), &connection->acknowledgement);
 	buffer_free(&connection->input);
-	buffer_free(&connection->receipts);
 	stream_free(connection->stream);
 	connection->events->closed(connection);
+	return unacknowledged;
+}
+
+static void end(struct connection *connection, bool resends)
+{
+	const struct transport_user *user = connection->user;
+	const struct connection_events *events = connection->events;
+	void *context = connection->context;
+	struct buffer lost = release(connection);
+
+	for (struct queued_packet queued; lost.size; dequeue(&lost, &queued)) {
+		struct sip_packet packet = peek(&lost, &queued);
+		bool goes_again = resends && !queued.is_resent &&
+		                  user->reactor->timers.now - queued.queued_at < RESEND_AGE_MOST;
+		struct connection *next = goes_again ? events->choose(context, &packet) : NULL;
+		if (next)
+			send_packet(next, &packet, true);
+		else
+			transport_fail(user, packet.ticket);
+	}
+	buffer_free(&lost);
+}
+
+void connection_close(struct connection *connection)
+{
+	end(connection, false);
+}
+
+void connection_abort(struct connection *connection)
+{
+	stream_discard_output(connection->stream);
+	end(connection, true);
 }
 
 static void on_closed(void *context, const char *reason)
@@ -143,7 +258,7 @@ static void on_closed(void *context, const char *reason)
 		report(connection, TRANSPORT_HANDSHAKE_FAILED, reason);
 	else if (reason && connection->state == CONNECTION_OPEN)
 		report(connection, TRANSPORT_CONNECTION_LOST, reason);
-	connection_close(connection);
+	end(connection, connection->state == CONNECTION_OPEN);
 }
 
 static void on_deadline(struct timer *timer)
@@ -167,6 +282,7 @@ static void on_opened(void *context)
 	else
 		set_deadline(connection, UNTRUSTED_LIFE);
 	connection->state = CONNECTION_OPEN;
+	connection->events->opened(connection);
 	review_waiting(connection, 0);
 }
 
@@ -185,7 +301,8 @@ static void take_frame(struct connection *connection, enum sip_frame_kind kind, 
 	if (kind == SIP_FRAME_BLANK)
 		return;
 	if (kind == SIP_FRAME_PING) {
-		connection_send(connection, &(struct sip_packet){ .bytes = SPAN("\r\n") });
+		if (has_room(connection))
+			write_bytes(connection, SPAN("\r\n"));
 		return;
 	}
 	if (is_trusted(connection)) {
@@ -238,9 +355,9 @@ static void on_received(void *context, struct span bytes, uint64_t lag)
 		on_closed(connection, "there is no memory for its input");
 		return;
 	}
-	connection->is_delivering = true;
+	connection->is_busy = true;
 	size_t taken = take_frames(connection, buffer_span(&connection->input), lag);
-	connection->is_delivering = false;
+	connection->is_busy = false;
 	buffer_drop(&connection->input, taken);
 	if (connection->state == CONNECTION_OPEN)
 		time_half_message(connection, taken);

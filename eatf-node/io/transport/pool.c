@@ -15,18 +15,29 @@ enum {
 	CONNECTIONS_MOST = 4096,
 	/* Left for Redis, DNS, HTTP and files. */
 	DESCRIPTORS_SPARED = 256,
-	SERVER_NAMES_MOST = 128
+	SERVER_NAMES_MOST = 128,
+	SERVER_NAME_SIZE = 256,
+	REPLACEMENT_INTERVAL = SECONDS(2)
 };
 
 /* Bytes only, so that it has no padding. */
 struct peer_key {
 	uint8_t transport, family, port[2], ip[16];
+	uint8_t name[sizeof(uint64_t)]; /* TLS: a hash of the name that the certificate is checked for */
+};
+
+/* What a TLS server's certificate must be for: a host name in lower case, or an IP address. Empty for TCP. */
+struct server_name {
+	char text[SERVER_NAME_SIZE];
 };
 
 struct member {
 	struct connection connection;
 	struct pool *pool;
 	struct peer_key key;
+	/* The channels of a stalled connection and of the one that is dialled to take its place, or 0. */
+	uint64_t replaces, replacement;
+	uint64_t next_replacement_at;
 	UT_hash_handle by_channel, by_peer;
 	struct member **rank; /* the list that it is in */
 	struct member *prev, *next;
@@ -43,9 +54,9 @@ struct pool {
 	struct member *unflushed;
 	size_t counts[SIP_ANY_TRANSPORT];
 
-	struct server_name {
+	struct noted_name {
 		struct address address;
-		char name[256];
+		struct server_name name;
 	} names[SERVER_NAMES_MOST];
 	size_t names_noted;
 };
@@ -55,14 +66,30 @@ static struct member *member_of(struct connection *connection)
 	return CONTAINER_OF(connection, struct member, connection);
 }
 
-static struct peer_key key_of(const struct sip_hop *hop)
+static struct peer_key key_of(const struct sip_hop *hop, const char *name)
 {
 	const struct address *address = &hop->address;
-	struct peer_key key = {
-		hop->transport, address->family, { address->port >> 8, address->port & 0xff }, { 0 }
-	};
+	struct peer_key key = { .transport = hop->transport,
+		                .family = address->family,
+		                .port = { address->port >> 8, address->port & 0xff } };
+	uint64_t hash = span_hash(span_of(name), 0);
 	memcpy(key.ip, address->ip, sizeof key.ip);
+	memcpy(key.name, &hash, sizeof key.name);
 	return key;
+}
+
+static struct member *find_channel(const struct pool *pool, uint64_t channel)
+{
+	struct member *member;
+	HASH_FIND(by_channel, pool->by_channel, &channel, sizeof channel, member);
+	return member;
+}
+
+static struct member *find_peer(const struct pool *pool, const struct peer_key *key)
+{
+	struct member *member;
+	HASH_FIND(by_peer, pool->by_peer, key, sizeof *key, member);
+	return member;
 }
 
 static void rank_last(struct member *member, struct member **rank)
@@ -100,6 +127,36 @@ static void forget_peer(struct pool *pool, struct member *member)
 	member->by_peer.tbl = NULL;
 }
 
+/* From now on, packets for its address take this connection. */
+static void serve_peer(struct pool *pool, struct member *member)
+{
+	struct member *earlier = find_peer(pool, &member->key);
+	if (earlier)
+		forget_peer(pool, earlier);
+	HASH_ADD(by_peer, pool->by_peer, key, sizeof member->key, member);
+}
+
+/* A new connection got through where the old one does not, so it is not the network that is down. */
+static void on_opened(struct connection *connection)
+{
+	struct member *member = member_of(connection);
+	struct pool *pool = member->pool;
+	if (!member->replaces)
+		return;
+	serve_peer(pool, member);
+	struct member *old = find_channel(pool, member->replaces);
+	if (old && connection_is_stalled(&old->connection)) {
+		transport_report(pool->user, TRANSPORT_CONNECTION_LOST, &old->connection.hop,
+		                 "it acknowledges nothing, and a new connection takes its place");
+		connection->is_busy = true;
+		connection_abort(&old->connection);
+		connection->is_busy = false;
+	}
+}
+
+static void on_stalled(struct connection *connection, const struct sip_packet *oldest);
+static struct connection *choose(void *context, const struct sip_packet *packet);
+
 static void on_closed(struct connection *connection)
 {
 	struct member *member = member_of(connection);
@@ -115,10 +172,11 @@ static void on_closed(struct connection *connection)
 }
 
 /* Takes the socket and the session, which a TLS hop must have. */
-static struct member *add(struct pool *pool, int fd, SSL *tls, struct sip_hop hop,
+static struct member *add(struct pool *pool, int fd, SSL *tls, struct sip_hop hop, const char *name,
                           enum connection_state state)
 {
-	static const struct connection_events events = { on_used, on_written, on_closed };
+	static const struct connection_events events = { on_used,    on_written, on_opened,
+		                                         on_stalled, on_closed,  choose };
 	struct member *member = tls || hop.transport != SIP_TLS ? calloc(1, sizeof *member) : NULL;
 	if (!member) {
 		SSL_free(tls);
@@ -126,20 +184,18 @@ static struct member *add(struct pool *pool, int fd, SSL *tls, struct sip_hop ho
 		return NULL;
 	}
 	hop.channel = ++pool->last_channel;
-	member->connection =
-		(struct connection){ .user = pool->user, .events = &events, .hop = hop, .state = state };
+	member->connection = (struct connection){
+		.user = pool->user, .events = &events, .context = pool, .hop = hop, .state = state
+	};
 	if (!connection_start(&member->connection, fd, tls)) {
 		free(member);
 		return NULL;
 	}
 	member->pool = pool;
-	member->key = key_of(&hop);
+	member->key = key_of(&hop, name);
 	pool->counts[hop.transport]++;
 	rank_last(member, &pool->unused);
 	HASH_ADD(by_channel, pool->by_channel, connection.hop.channel, sizeof hop.channel, member);
-	/* A TLS client has not shown that it is the server at its address (RFC 5923, 9). */
-	if (state == CONNECTION_DIALLING || hop.transport == SIP_TCP)
-		HASH_ADD(by_peer, pool->by_peer, key, sizeof member->key, member);
 	return member;
 }
 
@@ -155,7 +211,7 @@ static bool is_full(const struct pool *pool)
 static struct member *first_evictable(struct member *rank)
 {
 	/* A send can come from within the delivery of a message, whose connection must outlast it. */
-	return rank && rank->connection.is_delivering ? rank->next : rank;
+	return rank && rank->connection.is_busy ? rank->next : rank;
 }
 
 bool pool_evict(struct pool *pool)
@@ -182,10 +238,22 @@ void pool_adopt(struct pool *pool, int fd, enum sip_transport transport, const s
 		close(fd);
 		return;
 	}
-	add(pool, fd, transport == SIP_TLS ? tls_accept(*pool->tls) : NULL, hop, CONNECTION_ACCEPTING);
+	SSL *tls = transport == SIP_TLS ? tls_accept(*pool->tls) : NULL;
+	struct member *member = add(pool, fd, tls, hop, "", CONNECTION_ACCEPTING);
+	/* A TLS client has not shown that it is the server at its address (RFC 5923, 9). */
+	if (member && transport == SIP_TCP)
+		serve_peer(pool, member);
 }
 
-static struct server_name *find_name(struct pool *pool, const struct address *address)
+static struct server_name server_name_of(struct span host)
+{
+	struct server_name name = { "" };
+	for (size_t i = 0; i < host.size && host.size < sizeof name.text; i++)
+		name.text[i] = ascii_lower(host.at[i]);
+	return name;
+}
+
+static struct noted_name *find_name(struct pool *pool, const struct address *address)
 {
 	for (size_t i = 0; i < SERVER_NAMES_MOST; i++)
 		if (address_equal(&pool->names[i].address, address))
@@ -195,22 +263,40 @@ static struct server_name *find_name(struct pool *pool, const struct address *ad
 
 void pool_expect(struct pool *pool, const struct address *address, struct span name)
 {
-	struct server_name *known = find_name(pool, address);
-	if (!known)
-		known = &pool->names[pool->names_noted++ % SERVER_NAMES_MOST];
-	known->address = *address;
-	snprintf(known->name, sizeof known->name, "%.*s", SPAN_ARGS(name));
+	struct noted_name *noted = find_name(pool, address);
+	if (!noted)
+		noted = &pool->names[pool->names_noted++ % SERVER_NAMES_MOST];
+	*noted = (struct noted_name){ *address, server_name_of(name) };
 }
 
-static SSL *secure(struct pool *pool, const struct address *server)
+/* The name that last led to the address, else the address itself. */
+static struct server_name name_of_hop(struct pool *pool, const struct sip_hop *hop)
 {
-	const struct server_name *known = find_name(pool, server);
-	struct address_text ip = address_format_ip(server);
-	return tls_connect(*pool->tls, span_of(known ? known->name : ip.text));
+	if (hop->transport != SIP_TLS)
+		return (struct server_name){ "" };
+	const struct noted_name *noted = find_name(pool, &hop->address);
+	struct address_text ip = address_format_ip(&hop->address);
+	return noted ? noted->name : server_name_of(span_of(ip.text));
+}
+
+/* A response goes to the server that its Via names (RFC 3261, 18.2.2), wherever the request came from. */
+static struct server_name name_to_dial(struct pool *pool, const struct sip_packet *packet)
+{
+	struct server_name name = name_of_hop(pool, &packet->hop);
+	if (packet->hop.transport != SIP_TLS || !span_starts(packet->bytes, SPAN("SIP/")))
+		return name;
+
+	struct arena arena = { 0 };
+	struct sip_message response;
+	struct address literal;
+	if (sip_parse(&arena, packet->bytes, &response) && !address_parse_ip(response.via.host, &literal))
+		name = server_name_of(response.via.host);
+	arena_free(&arena);
+	return name;
 }
 
 /* From the address that the node listens on, which is the one that others trust. */
-static struct member *dial(struct pool *pool, const struct sip_hop *hop)
+static struct member *dial(struct pool *pool, const struct sip_hop *hop, const char *name)
 {
 	const struct transport_user *user = pool->user;
 	const struct address *from =
@@ -227,8 +313,37 @@ static struct member *dial(struct pool *pool, const struct sip_hop *hop)
 		                 hop, strerror(errno));
 		return NULL;
 	}
-	return add(pool, fd, hop->transport == SIP_TLS ? secure(pool, &hop->address) : NULL, *hop,
-	           CONNECTION_DIALLING);
+	SSL *tls = hop->transport == SIP_TLS ? tls_connect(*pool->tls, span_of(name)) : NULL;
+	return add(pool, fd, tls, *hop, name, CONNECTION_DIALLING);
+}
+
+static bool is_dialling(const struct member *member)
+{
+	return member && member->connection.state == CONNECTION_DIALLING;
+}
+
+/*
+ * A firewall that has forgotten a connection may drop its packets without a reset. The old connection stays
+ * in use until the new one is up, so that it still outlasts a network that is down for a while.
+ */
+static void on_stalled(struct connection *connection, const struct sip_packet *oldest)
+{
+	struct member *member = member_of(connection);
+	struct pool *pool = member->pool;
+	uint64_t now = pool->user->reactor->timers.now, channel = connection->hop.channel;
+	if (now < member->next_replacement_at || is_dialling(find_channel(pool, member->replacement)))
+		return;
+	member->next_replacement_at = now + REPLACEMENT_INTERVAL;
+
+	struct server_name name = name_to_dial(pool, oldest);
+	struct member *replacement = dial(pool, &oldest->hop, name.text);
+	if (!replacement)
+		return;
+	replacement->replaces = channel;
+	rank_last(replacement, &pool->used);
+	member = find_channel(pool, channel); /* to dial may have evicted it */
+	if (member)
+		member->replacement = replacement->connection.hop.channel;
 }
 
 static bool is_usable(const struct member *member)
@@ -237,30 +352,51 @@ static bool is_usable(const struct member *member)
 	       stream_is_alive(member->connection.stream);
 }
 
-/* RFC 3261, 18.2.2: the connection that the request came on while it lasts, else any to that address. */
-static struct member *choose(struct pool *pool, const struct sip_hop *hop)
+static struct member *find_usable(const struct pool *pool, const struct sip_hop *hop, const char *name)
 {
-	struct member *member;
-	HASH_FIND(by_channel, pool->by_channel, &hop->channel, sizeof hop->channel, member);
-	if (is_usable(member))
+	struct peer_key key = key_of(hop, name);
+	struct member *member = find_peer(pool, &key);
+	return is_usable(member) ? member : NULL;
+}
+
+static struct member *find_or_dial(struct pool *pool, const struct sip_packet *packet)
+{
+	struct server_name name = name_of_hop(pool, &packet->hop);
+	struct member *member = find_usable(pool, &packet->hop, name.text);
+	if (member)
 		return member;
 
-	struct peer_key key = key_of(hop);
-	HASH_FIND(by_peer, pool->by_peer, &key, sizeof key, member);
-	if (member && !is_usable(member))
-		forget_peer(pool, member);
-	if (!is_usable(member))
-		member = dial(pool, hop);
+	name = name_to_dial(pool, packet);
+	member = find_usable(pool, &packet->hop, name.text);
 	if (member)
-		rank_last(member, &pool->used);
+		return member;
+
+	member = dial(pool, &packet->hop, name.text);
+	if (member)
+		serve_peer(pool, member);
 	return member;
+}
+
+/* RFC 3261, 18.2.2: the connection that the request came on while it lasts, else any to that address. */
+static struct connection *choose(void *context, const struct sip_packet *packet)
+{
+	struct pool *pool = context;
+	struct member *member = find_channel(pool, packet->hop.channel);
+	if (is_usable(member))
+		return &member->connection;
+
+	member = find_or_dial(pool, packet);
+	if (!member)
+		return NULL;
+	rank_last(member, &pool->used);
+	return &member->connection;
 }
 
 void pool_send(struct pool *pool, const struct sip_packet *packet)
 {
-	struct member *member = choose(pool, &packet->hop);
-	if (member)
-		connection_send(&member->connection, packet);
+	struct connection *connection = choose(pool, packet);
+	if (connection)
+		connection_send(connection, packet);
 	else
 		transport_fail(pool->user, packet->ticket);
 }

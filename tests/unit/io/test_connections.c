@@ -1,6 +1,7 @@
 #include "sockets_rig.h"
 
 #include <fcntl.h>
+#include <linux/filter.h>
 
 static double connections(void)
 {
@@ -179,6 +180,140 @@ static void a_packet_written_to_a_dead_connection_fails(void **state)
 	assert_int_equal(seen.failed_ticket, 5);
 }
 
+/* From now on its host drops what comes for this socket, before TCP sees it. */
+static void deafen(int fd)
+{
+	struct sock_filter drop = BPF_STMT(BPF_RET | BPF_K, 0);
+	struct sock_fprog program = { 1, &drop };
+	assert_int_equal(setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program), 0);
+}
+
+/* A connection of the node's that has carried a request and its answer, and whose other end is now deaf. */
+static int forgotten_connection(int server, struct sip_hop hop)
+{
+	size_t before = seen.messages;
+	node_sends(hop, SPAN("known"), 1, 0);
+	int fd = peer_accept(server);
+	peer_reads(fd, "known");
+	peer_write(fd, SPAN(MESSAGE));
+	UNTIL(seen.messages > before);
+	deafen(fd);
+	return fd;
+}
+
+static void assert_reads_first(int fd, const char *expected)
+{
+	char bytes[64] = "";
+	UNTIL(recv(fd, bytes, strlen(expected), MSG_PEEK) == (ssize_t)strlen(expected));
+	assert_string_equal(bytes, expected);
+}
+
+static void what_a_reset_connection_did_not_deliver_goes_on_a_new_one(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address), old = forgotten_connection(server, hop);
+	node_sends(hop, SPAN("request "), 2, 0);
+	node_sends(hop, SPAN("ack"), 0, 0);
+	rig_turn();
+	peer_reset(old);
+
+	int fd = peer_accept(server);
+	assert_reads_first(fd, "request ack");
+	assert_int_equal(seen.failures, 0);
+	close(fd);
+	close(server);
+}
+
+static void a_response_that_meets_a_reset_goes_to_its_via(void **state)
+{
+	(void)state;
+	int old = client_from(FRIEND);
+	struct sip_hop via = seen.source;
+	int server = peer_listen(FRIEND, &via.address);
+	deafen(old);
+	node_sends(via, SPAN("answer"), 0, 0);
+	rig_turn();
+	peer_reset(old);
+
+	int fd = peer_accept(server);
+	assert_reads_first(fd, "answer");
+	close(fd);
+	close(server);
+}
+
+static void a_packet_goes_again_only_once(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address), old = forgotten_connection(server, hop);
+	node_sends(hop, SPAN("request"), 2, 0);
+	rig_turn();
+	peer_reset(old);
+
+	rig_flush = NULL; /* so that the second connection, too, is reset before it has carried anything */
+	int fd = peer_accept(server);
+	rig_turn();
+	peer_reset(fd);
+	UNTIL(seen.failures);
+	assert_int_equal(seen.failed_ticket, 2);
+	assert_int_equal(errors("connection_lost"), 2);
+	assert_int_equal(connections(), 0);
+	close(server);
+}
+
+static void a_connection_that_swallows_packets_is_replaced_after_a_second(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address), old = forgotten_connection(server, hop);
+	rig_advance(SECONDS(5));
+	node_sends(hop, SPAN("one "), 2, 0);
+	rig_advance(999);
+	assert_int_equal(connections(), 1);
+	node_sends(hop, SPAN("two "), 3, 0);
+	rig_advance(1);
+	node_sends(hop, SPAN("three"), 4, 0);
+
+	int fd = peer_accept(server);
+	assert_reads_first(fd, "one two three");
+	assert_int_equal(connections(), 1);
+	assert_int_equal(seen.failures, 0);
+	close(old);
+	close(fd);
+	close(server);
+}
+
+static void a_stalled_connection_stays_while_no_other_can_be_had(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address), old = forgotten_connection(server, hop);
+	deafen(server);
+	node_sends(hop, SPAN("patient"), 2, 0);
+	rig_advance(SECONDS(10));
+	assert_int_equal(errors("connect_failed"), 2);
+	assert_int_equal(setsockopt(old, SOL_SOCKET, SO_DETACH_FILTER, &(int){ 0 }, sizeof(int)), 0);
+	assert_reads_first(old, "patient");
+	assert_int_equal(seen.failures, 0);
+	close(old);
+	close(server);
+}
+
+static void a_request_that_has_timed_out_does_not_go_again(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_TCP };
+	int server = peer_listen(FRIEND, &hop.address), old = forgotten_connection(server, hop);
+	deafen(server);
+	node_sends(hop, SPAN("stale"), 2, 0);
+	rig_advance(SECONDS(32));
+	peer_reset(old);
+	UNTIL(errors("connection_lost"));
+	assert_int_equal(seen.failed_ticket, 2);
+	close(server);
+}
+
 static void a_client_that_does_not_read_costs_bounded_memory(void **state)
 {
 	(void)state;
@@ -253,6 +388,12 @@ int main(void)
 		SOCKETS_TEST(a_refused_connection_fails_its_packets),
 		SOCKETS_TEST(a_packet_waits_for_a_connection_only_as_long_as_it_says),
 		SOCKETS_TEST(a_packet_written_to_a_dead_connection_fails),
+		SOCKETS_TEST(what_a_reset_connection_did_not_deliver_goes_on_a_new_one),
+		SOCKETS_TEST(a_response_that_meets_a_reset_goes_to_its_via),
+		SOCKETS_TEST(a_packet_goes_again_only_once),
+		SOCKETS_TEST(a_connection_that_swallows_packets_is_replaced_after_a_second),
+		SOCKETS_TEST(a_stalled_connection_stays_while_no_other_can_be_had),
+		SOCKETS_TEST(a_request_that_has_timed_out_does_not_go_again),
 		SOCKETS_TEST(a_client_that_does_not_read_costs_bounded_memory),
 		SOCKETS_TEST(idle_clients_make_way_and_those_in_use_stay),
 		SOCKETS_TEST(without_descriptors_accepting_pauses_and_resumes),
