@@ -16,6 +16,7 @@ class Cscf(Process):
     def __init__(self, name: str, folder: Path, address: Address, plan: Plan, failover_ms: int) -> None:
         super().__init__(name, folder)
         self.address, self._folder = address, folder
+        self.file = _FILES / f"{name}.cfg"
         self.parameters = {
             "SELF": address,
             "EATFS": ",".join(map(str, plan.nodes.values())),
@@ -26,7 +27,7 @@ class Cscf(Process):
         }
 
     def command(self) -> list[str]:
-        command = ["kamailio", "-DD", "-E", "-f", str(_FILES / f"{self.name}.cfg")]
+        command = ["kamailio", "-DD", "-E", "-f", str(self.file)]
         command += ["-Y", str(self._folder), "-m", "1024", "-x", "fm", "-X", "fm"]
         command += ["-l", str(self.address)]
         for name, value in self.parameters.items():

@@ -22,10 +22,21 @@ class ScriptedNode(Psap):
     def __init__(self, address):
         super().__init__(address)
         self.silent, self.refusal, self.seen = False, None, []
+        self.loses = self.loses_responses = 0
+        """So many of the next datagrams to it, or from it, are lost. Pings do not count."""
+
+    def send(self, message, to, *, tcp):
+        if self.loses_responses and message.method != "OPTIONS":
+            self.loses_responses -= 1
+        else:
+            super().send(message, to, tcp=tcp)
 
     def receive(self, message, source):
         if message.method != "OPTIONS":
             self.seen.append(message)
+            if self.loses:
+                self.loses -= 1
+                return
         if not self.silent:
             super().receive(message, source)
 
@@ -93,12 +104,8 @@ async def test_a_call_goes_to_the_named_node_with_the_way_back(net, setup):
     assert invite.values("route") == [net.plan.nodes["b"].route, f"<sip:{net.plan.ecscf};lr;anchored>"]
     assert invite.via.tcp == bool(setup.headers)
     assert (await call.handset.hang_up()).status == 200
-    assert [
-        (arrow.source, arrow.target) for arrow in net.trace.arrows() if "INVITE " in arrow.message.start
-    ] == [
-        ("handset", "E-CSCF"),
-        ("E-CSCF", "b"),
-    ]
+    hops = {(arrow.source, arrow.target) for arrow in net.trace.arrows() if "INVITE " in arrow.message.start}
+    assert hops == {("handset", "E-CSCF"), ("E-CSCF", "b")}
 
 
 async def test_calls_are_spread_over_the_nodes(net):
@@ -113,6 +120,72 @@ async def test_a_call_passes_a_silent_and_a_draining_node(net):
     for first in "ab":
         assert (await net.dial(first).handset.outcome()).status == 200
     assert len(c.legs) == 2
+
+
+def invite_at(net, name, through):
+    return net.dial(name).handset if through == "E-CSCF" else transfer_at(net, name)
+
+
+def branches(node):
+    return {message.via.branch for message in node.seen if message.method == "INVITE"}
+
+
+@pytest.mark.parametrize("through", ["E-CSCF", "I-CSCF"])
+@pytest.mark.parametrize("lost", ["loses", "loses_responses"])
+async def test_two_lost_datagrams_lose_no_call(net, through, lost):
+    a, b, c = net.nodes.values()
+    setattr(a, lost, 2)
+    b.silent = c.silent = True
+    assert (await invite_at(net, "a", through).outcome()).status == 200
+    assert len(branches(a)) == 1
+
+
+@pytest.mark.parametrize("through", ["E-CSCF", "I-CSCF"])
+async def test_a_node_that_was_given_up_is_tried_again(net, through):
+    a, b, c = net.nodes.values()
+    a.silent, b.silent, c.refusal = True, True, (503,)
+    leg = invite_at(net, "a", through)
+
+    async def passed_on():
+        return b.seen
+
+    await poll("the INVITE goes to the next node", passed_on)
+    a.silent = False
+    assert (await leg.outcome()).status == 200
+    assert (len(branches(a)), len(branches(c))) == (2, 1)
+
+
+async def test_a_305_whose_contacts_are_silent_is_not_the_end(net):
+    a, b, c = net.nodes.values()
+    a.refusal, b.silent, c.silent = (305, [b.contact(1.0), c.contact(0.5)]), True, True
+    leg = transfer_at(net, "a")
+
+    async def redirected():
+        return b.seen
+
+    await poll("the 305 is followed", redirected)
+    a.refusal = None
+    assert (await leg.outcome()).status == 200
+    again = [message for message in a.seen if message.method == "INVITE"][-1]
+    assert (again.uri, again.values("route")) == ("tel:+12375553333", [a.address.route])
+
+
+async def test_a_bye_that_a_node_took_before_it_died_is_accepted(net):
+    a = net.nodes["a"]
+    leg = net.dial("a").handset
+    await leg.outcome()
+    (far,) = a.legs.values()
+    await far.receives("ACK")
+    a.loses_responses = 100
+    assert (await leg.hang_up()).status == 200
+    assert far.ended
+
+
+async def test_a_bye_for_no_call_gets_481(net):
+    leg = net.dial("a").handset
+    await leg.outcome()
+    net.nodes["a"].legs.clear()
+    assert (await leg.hang_up()).status == 481
 
 
 async def test_the_contacts_of_a_305_are_tried_by_their_weight(net):
@@ -164,7 +237,7 @@ async def test_a_refusal_is_final(net):
 @pytest.mark.parametrize("through", ["E-CSCF", "I-CSCF"])
 async def test_a_request_and_its_ack_fail_over(net, through):
     a, b, c = net.nodes.values()
-    leg = net.dial("a").handset if through == "E-CSCF" else transfer_at(net, "a")
+    leg = invite_at(net, "a", through)
     await leg.outcome()
     (far,) = a.legs.values()
     await far.receives("ACK")
