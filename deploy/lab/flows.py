@@ -13,6 +13,7 @@ from .waiting import expect
 
 OWNER, ASKED, E_RUA = "node-a", "node-b", "node-c"
 _MSD = Part("application/EmergencyCallData.eCall.MSD", bytes(range(38)), "msd@lab.invalid")
+_PLAIN, _BEARER, _NO_BEARER = Setup(), Setup(preconditions="met"), Setup(preconditions="unmet")
 _QUICK_RELEASE = {"source-release-delay": "1s"}
 
 
@@ -63,10 +64,10 @@ async def ecall(stage: Stage) -> list[Transfer]:
     return [transfer]
 
 
-async def _ringing(status: int, state: str, stage: Stage) -> list[Transfer]:
-    call = await stage.ringing_call(OWNER, status)
+async def _ringing(status: int, state: str, stage: Stage, setup: Setup = _PLAIN) -> list[Transfer]:
+    call = await stage.ringing_call(OWNER, status, setup)
     stage.trace.note("the handset leaves LTE")
-    transfer = stage.start_transfer(call, ASKED)
+    transfer = stage.start_transfer(call, ASKED, setup)
     info = await transfer.leg.receives("INFO")
     expect(f"<state-info>{state}<".encode() in info.body, f"the MSC is told the state {state}")
     expect((await call.handset.outcome()).status == 480, "the handset's INVITE gets 480")
@@ -179,6 +180,10 @@ FLOWS = {
     "ecall": Flow("A vehicle's eCall moves, and the PSAP is told to stop asking for data", ecall),
     "alerting": Flow("The call moves while it rings", partial(_ringing, 180, "early")),
     "pre-alerting": Flow("The call moves before it rings", partial(_ringing, 183, "pre-alerting")),
+    "qos-alerting": Flow(
+        "A ringing call moves to an MSC that has no bearer yet",
+        partial(_ringing, 180, "early", setup=_NO_BEARER),
+    ),
     "conflict": Flow("The MSC's payload types conflict; it gets 488, and tries again", conflict),
     "cancelled": Flow(
         "The handover is cancelled, and the handset takes the call back",

@@ -3,8 +3,9 @@
 import itertools
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from typing import Literal
 
-from .sip.body import PIDF, Formats, Part, Place, Speech
+from .sip.body import PIDF, Formats, Part, Place, Qos, Speech
 from .sip.dialog import Dialog
 from .sip.endpoint import ServerTransaction
 from .sip.invite import Incoming, Outgoing
@@ -43,6 +44,8 @@ class Setup:
     place: Place | None = None
     headers: Headers = ()
     parts: tuple[Part, ...] = ()
+    preconditions: Literal["none", "met", "unmet"] = "none"
+    """With "unmet", the caller's bearer comes up only after the answer (RFC 3312)."""
 
 
 class Caller(Agent):
@@ -52,7 +55,8 @@ class Caller(Agent):
     def dial(self, who: Subscriber, uri: str, routes: list[str], setup: Setup) -> Outgoing:
         identity = f"<tel:{who.number}>"
         dialog = Dialog(token(), f"{identity};tag={token()}", f"<{uri}>", uri, routes)
-        speech = Speech(self.address.host, setup.port or next(_media_ports), setup.formats or AMR)
+        qos = None if setup.preconditions == "none" else Qos(setup.preconditions == "met", remote=False)
+        speech = Speech(self.address.host, setup.port or next(_media_ports), setup.formats or AMR, qos=qos)
         leg = Outgoing(self, dialog, self.contact(who, setup), speech)
         headers = [("P-Asserted-Identity", identity), *self.headers, *setup.headers]
         headers += [("P-Charging-Vector", f"icid-value={dialog.call_id}")]

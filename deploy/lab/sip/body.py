@@ -50,6 +50,24 @@ def content(message: Message, wanted: str) -> bytes:
     return b""
 
 
+class Qos(NamedTuple):
+    """Whether each end has its bearer. Both need one before speech may flow (RFC 3312, 5.1.1)."""
+
+    local: bool
+    remote: bool
+
+    @classmethod
+    def of(cls, media: str) -> Self | None:
+        if not re.search(r"(?m)^a=des:qos ", media):
+            return None
+        return cls(*(f"a=curr:qos {end} sendrecv" in media for end in cls._fields))
+
+    def lines(self) -> list[str]:
+        lines = [f"a=curr:qos {end} {'sendrecv' if has else 'none'}" for end, has in self._asdict().items()]
+        lines += [f"a=des:qos mandatory {end} sendrecv" for end in self._fields]
+        return lines + (["a=conf:qos remote sendrecv"] if self.local and not self.remote else [])
+
+
 @dataclass(frozen=True, slots=True)
 class Speech:
     """Where one end takes its speech, and in which formats."""
@@ -58,6 +76,8 @@ class Speech:
     port: int
     formats: Formats = field(default_factory=dict)
     direction: str = "sendrecv"
+    qos: Qos | None = None
+    """None if this end uses no preconditions."""
 
     @classmethod
     def of(cls, message: Message) -> Self | None:
@@ -74,7 +94,7 @@ class Speech:
         hosts = re.findall(r"(?m)^c=IN IP[46] (\S+)", session + audio)
         directions = re.findall(r"(?m)^a=(sendrecv|sendonly|recvonly|inactive)", session + audio)
         formats = {int(number): names.get(number, "") for number in numbers}
-        return cls(hosts[-1], int(port), formats, directions[-1] if directions else "sendrecv")
+        return cls(hosts[-1], int(port), formats, directions[-1] if directions else "sendrecv", Qos.of(audio))
 
     @property
     def address(self) -> tuple[str, int]:
@@ -83,7 +103,16 @@ class Speech:
     def answering(self, offer: "Speech") -> Self:
         """Takes every format of the offer (RFC 3264, 6.1)."""
         direction = _REVERSE.get(offer.direction, offer.direction)
-        return replace(self, formats=offer.formats, direction=direction)
+        return replace(self.knowing(offer), formats=offer.formats, direction=direction)
+
+    def knowing(self, theirs: "Speech") -> Self:
+        """Takes note of the other end's bearer. An end that has never spoken of its own has one."""
+        return replace(self, qos=theirs.qos and Qos(not self.qos or self.qos.local, theirs.qos.local))
+
+    @property
+    def awaits_bearer(self) -> bool:
+        """Of the other end."""
+        return self.qos is not None and not self.qos.remote
 
     def sdp(self, session: int, version: int) -> Part:
         connection = f"IN IP{6 if ':' in self.host else 4} {self.host}"
@@ -93,6 +122,7 @@ class Speech:
             name, _, parameters = description.partition(" ")
             lines += [f"a=rtpmap:{number} {name}"] if name else []
             lines += [f"a=fmtp:{number} {parameters}"] if parameters else []
+        lines += self.qos.lines() if self.qos else []
         return Part(SDP, "\r\n".join([*lines, f"a={self.direction}", ""]).encode())
 
 

@@ -1,16 +1,19 @@
-"""The two sides of a call's first INVITE, with reliable provisional responses (RFC 3262)."""
+"""The two sides of a call's first INVITE, with reliable provisional responses (RFC 3262) and
+preconditions (RFC 3312)."""
 
+import asyncio
 import time
 from dataclasses import replace
 
 from ..waiting import PATIENCE
-from .body import Part, Speech, pack
+from .body import Part, Qos, Speech
 from .dialog import Dialog
-from .endpoint import Repeater, ServerTransaction
-from .leg import Agent, Leg
+from .endpoint import ServerTransaction
+from .leg import WITH_PRECONDITIONS, Agent, Leg
 from .message import Headers, Message, parameter, uri_of
 
 _TRY_NEXT_CONTACT = {408, 480, 503}
+_UPDATE_TRIES, _UPDATE_PAUSE = 5, 0.2
 
 
 class Outgoing(Leg):
@@ -20,9 +23,13 @@ class Outgoing(Leg):
         self.final: Message | None = None
         self.redirect: Message | None = None
         self._contacts: list[str] = []
-        self._rseqs: dict[str, int] = {}
+        self._early: dict[str, Speech] = {}
+        """The answer in each early dialog, by its tag."""
+        self.bearer_comes = True
+        """If it had none at first, it gets one once it has an answer, and says so in an UPDATE."""
         self._forks: set[str] = set()
-        headers = [("Contact", self.contact), ("Supported", "100rel"), *headers]
+        supported = WITH_PRECONDITIONS if self.speech.qos else [("Supported", "100rel")]
+        headers = [("Contact", self.contact), *supported, *headers]
         self._invite = self.dialog.request("INVITE", headers, self.describe(), *parts)
         self.invited_at, self.answered_at = time.monotonic(), 0.0
         self._transaction = self.start(self.dialog, self._invite, self._on_response)
@@ -47,20 +54,47 @@ class Outgoing(Leg):
         self.note(response)
 
     def _on_progress(self, response: Message) -> None:
+        if response["rseq"] and not self.is_new_and_reliable(response):
+            return
+        self._enter(response)
+        if response["rseq"]:
+            self.prack(response, lambda ok: self._report_bearer(ok) if ok.accepted else None)
+
+    def _enter(self, response: Message) -> None:
+        """Goes on in the dialog of that response, which need not be the last one (RFC 3261, 13.2.2.4)."""
+        if (tag := response.tag("to")) != self.dialog.remote_tag:
+            if self.far:
+                self._early[self.dialog.remote_tag] = self.far
+            self.dialog.remote_cseq, self.far = 0, self._early.get(tag)
         self.dialog.establish(response)
-        tag, rseq = response.tag("to"), int(response["rseq"] or 0)
-        if not rseq or rseq > self._rseqs.get(tag, 0):
-            self.take_speech(response)
-        if rseq > self._rseqs.get(tag, 0):
-            self._rseqs[tag] = rseq
-            rack = [("RAck", f"{rseq} {response['cseq']}")]
-            self.start(self.dialog, self.dialog.request("PRACK", rack))
+        self.take_speech(response)
+
+    def _report_bearer(self, cause: Message, tries: int = _UPDATE_TRIES) -> None:
+        """If the other end still waits for our bearer, in the dialog of that response."""
+        waits = self.far and self.far.qos and not self.far.qos.remote and self.bearer_comes
+        if not waits or self.ended or self._offering or cause.tag("to") != self.dialog.remote_tag:
+            return
+
+        def on_response(response: Message) -> None:
+            if response.status < 200:
+                return
+            self._offering = False
+            if response.accepted and cause.tag("to") == self.dialog.remote_tag:
+                self.take_speech(response)
+            elif response.status in {491, 500} and tries > 1:
+                asyncio.get_running_loop().call_later(_UPDATE_PAUSE, self._report_bearer, cause, tries - 1)
+            self.changed()
+
+        self._offering = True
+        self.speech = replace(self.speech, qos=Qos(local=True, remote=not self.speech.awaits_bearer))
+        headers = [("Contact", self.contact), *WITH_PRECONDITIONS]
+        self.start(self.dialog, self.dialog.request("UPDATE", headers, self.describe()), on_response)
 
     def _on_accepted(self, ok: Message) -> None:
         if not self.final:
             self.final = ok
-            self.dialog.establish(ok)
-            self.take_speech(ok)
+            self._enter(ok)
+            asyncio.get_running_loop().call_soon(self._report_bearer, ok)
         if self.final.accepted and ok.tag("to") == self.final.tag("to"):
             self.acknowledge(self.dialog, ok)
             return
@@ -100,25 +134,26 @@ class Incoming(Leg):
         self.invite, self._transaction = transaction.request, transaction
         super().__init__(agent, Dialog.called_by(self.invite, transaction.tag), contact, speech)
         self._record_routes = [("Record-Route", route) for route in self.dialog.routes]
-        self._provisional: Repeater | None = None
-        self._rseq = 0
         transaction.on_cancel = self.end
 
     async def progress(self, status: int) -> None:
-        """A reliable 180 or 183, the first with the answer. Returns after its PRACK."""
-        content_type, body = pack(*self._answer())
-        self._rseq += 1
-        headers = [*self._record_routes, ("Contact", self.contact), *content_type]
-        headers += [("Require", "100rel"), ("RSeq", str(self._rseq))]
-        self._transaction.respond(status, headers, body)
-        self._provisional = Repeater(self._transaction.repeat, lambda: self.refuse(500))
-        try:
-            await self.receives("PRACK")
-        finally:
-            self._provisional.stop()
+        """A reliable 180 or 183, the first with the answer. Returns after its PRACK, or the leg's end.
+
+        It does not ring before the caller has a bearer: a 183 then goes first (RFC 3312, 6).
+        """
+        parts = self._answer()
+        if status == 180 and self.speech.awaits_bearer:
+            if parts:
+                await self._progress(183, *parts)
+            await self.until(
+                f"{self} hears of the caller's bearer", lambda: self.ended or not self.speech.awaits_bearer
+            )
+            parts = []
+        await self._progress(status, *parts)
 
     def answer(self) -> None:
-        self.accept(self._transaction, self._record_routes, *self._answer())
+        self._stop_provisional()
+        self.accept_invite(self._transaction, self._record_routes, *self._answer())
 
     def refuse(self, status: int) -> None:
         self._transaction.respond(status)
@@ -128,6 +163,11 @@ class Incoming(Leg):
         if not self._transaction.answered:
             self._transaction.respond(487)
         super().end()
+
+    async def _progress(self, status: int, *parts: Part) -> None:
+        if not self.ended:
+            self.send_reliably(self._transaction, status, self._record_routes, *parts)
+            await self.until(f"{self} gets a PRACK", lambda: not self._provisional)
 
     def _answer(self) -> list[Part]:
         if self._rseq:

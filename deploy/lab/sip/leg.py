@@ -14,6 +14,10 @@ from .endpoint import ClientTransaction, Endpoint, OnResponse, Recorder, Repeate
 from .message import Address, Headers, Message
 
 _INBOX = 32
+WITH_PRECONDITIONS = (
+    ("Supported", "100rel, precondition"),
+    ("Allow", "INVITE, ACK, BYE, CANCEL, PRACK, UPDATE, INFO"),
+)
 
 
 class Agent(Endpoint):
@@ -62,6 +66,11 @@ class Leg(Watched):
         self._unacknowledged: dict[int, Repeater] = {}
         self._their_offer: ServerTransaction | None = None
         self._offering = False
+        self._suspended: tuple[ServerTransaction, Headers] | None = None
+        """An INVITE whose 200 waits for the other end's bearer, and the headers of that 200."""
+        self._provisional: Repeater | None = None
+        self._rseq = 0
+        self._their_rseqs: dict[tuple[str, int], int] = {}
         self._their_sdp: dict[str, bytes] = {}
         self._session, self._version, self._described = secrets.randbits(31), 1, speech
         agent.legs[dialog.key] = self
@@ -70,7 +79,7 @@ class Leg(Watched):
     def settled(self) -> bool:
         """No offer is open, and every 2xx has its ACK."""
         theirs = self._their_offer and not self._their_offer.answered
-        return not (theirs or self._offering or self._unacknowledged)
+        return not (theirs or self._offering or self._suspended or self._unacknowledged)
 
     async def receives(self, what: str | int, limit: float = PATIENCE) -> Message:
         """The oldest unread request with that method, or first-INVITE response with that status."""
@@ -95,9 +104,12 @@ class Leg(Watched):
         """Sends a request in the dialog, and gives its final response."""
         final: asyncio.Future[Message] = asyncio.get_running_loop().create_future()
         if method in {"INVITE", "UPDATE"}:
-            headers = [("Contact", self.contact), *headers]
+            headers = [("Contact", self.contact), *(WITH_PRECONDITIONS if self.speech.qos else ()), *headers]
 
         def on_response(response: Message) -> None:
+            if self.is_new_and_reliable(response):
+                self.take_speech(response)
+                self.prack(response)
             if response.accepted and method == "INVITE":
                 self.acknowledge(self.dialog, response)
             if response.status >= 200 and not final.done():
@@ -135,7 +147,7 @@ class Leg(Watched):
         self.dialog.remote_cseq = request.cseq
         if offers and self._offering:
             transaction.respond(491)  # RFC 3261, 14.2
-        elif offers and self._their_offer and not self._their_offer.answered:
+        elif offers and self._is_busy(request.method):
             transaction.respond(500, [("Retry-After", "1")])
         elif (waiter := self._intercepts.pop(request.method, None)) and not waiter.done():
             self._hold(transaction, offers=bool(offers))
@@ -151,10 +163,50 @@ class Leg(Watched):
             transaction.respond(200)
             if request.method == "BYE":
                 self.end()
+            elif request.method == "PRACK" and request["rack"].split()[:1] == [str(self._rseq)]:
+                self._stop_provisional()
+                self._resume()
             return
         self.dialog.refresh_target(request)
         describes = self.take_offer(request) or request.method == "INVITE"
-        self.accept(transaction, [], *([self.describe()] if describes else []))
+        parts = [self.describe()] if describes else []
+        if request.method == "INVITE":
+            self.accept_invite(transaction, [], *parts)
+        else:
+            self.accept(transaction, [], *parts)
+            self._resume()
+
+    def accept_invite(self, transaction: ServerTransaction, headers: Headers, *parts: Part) -> None:
+        """While the other end has no bearer, the answer goes in a 183 and the 200 waits (RFC 3312, 6)."""
+        if not self.speech.awaits_bearer:
+            self.accept(transaction, headers, *parts)
+            return
+        self._suspended, self._their_offer = (transaction, headers), None
+        transaction.on_cancel = transaction.on_cancel or partial(self._give_up, 487)
+        if parts:
+            self.send_reliably(transaction, 183, headers, *parts)
+
+    def send_reliably(
+        self, transaction: ServerTransaction, status: int, headers: Headers, *parts: Part
+    ) -> None:
+        """A provisional response, which is repeated until its PRACK (RFC 3262, 3)."""
+        content_type, body = pack(*parts)
+        self._rseq += 1
+        required = "100rel, precondition" if parts and self.speech.qos else "100rel"
+        headers = [*headers, ("Contact", self.contact), *content_type]
+        headers += [("Require", required), ("RSeq", str(self._rseq))]
+        transaction.respond(status, [*headers, *(WITH_PRECONDITIONS[1:] if self.speech.qos else ())], body)
+        self._stop_provisional()
+        self._provisional = Repeater(transaction.repeat, partial(self._give_up, 500))
+
+    def is_new_and_reliable(self, response: Message) -> bool:
+        last = self._their_rseqs.get((response.tag("to"), response.cseq), 0)
+        return response.status < 200 and int(response["rseq"] or 0) > last
+
+    def prack(self, response: Message, on_response: OnResponse = lambda _: None) -> None:
+        self._their_rseqs[response.tag("to"), response.cseq] = int(response["rseq"])
+        rack = [("RAck", f"{response['rseq']} {response['cseq']}")]
+        self.start(self.dialog, self.dialog.request("PRACK", rack), on_response)
 
     def accept(self, transaction: ServerTransaction, headers: Headers, *parts: Part) -> None:
         """Sends a 200, and repeats that of an INVITE until its ACK (RFC 3261, 13.3.1.4)."""
@@ -186,14 +238,28 @@ class Leg(Watched):
         return self.speech.sdp(self._session, self._version)
 
     def take_offer(self, request: Message) -> bool:
+        """The old media stay in use until an offer's preconditions are met (RFC 3312, 13.1)."""
         if offer := Speech.of(request):
             self.speech = self.speech.answering(offer)
-            self._send_speech_to(offer, request)
+            self._check(request)
+            tags = {*request.values("supported"), *request.values("require")}
+            if offer.qos and request.method == "INVITE" and not tags >= {"100rel", "precondition"}:
+                self.agent.faults.append(f"{request!r} on {self} lacks the option tags of RFC 3312, 11")
+            if not self.speech.awaits_bearer:
+                self.send_speech_to(offer)
         return offer is not None
 
     def take_speech(self, message: Message) -> None:
         if answer := Speech.of(message):
-            self._send_speech_to(answer, message)
+            self.speech = self.speech.knowing(answer)
+            self._check(message)
+            self.send_speech_to(answer)
+
+    def send_speech_to(self, far: Speech) -> None:
+        self.far = far
+        if self.on_speech:
+            self.on_speech()
+        self.changed()
 
     def note(self, message: Message) -> None:
         self._inbox.append(message)
@@ -202,6 +268,7 @@ class Leg(Watched):
     def end(self) -> None:
         self.ended = True
         self._stop_repeating(*self._unacknowledged)
+        self._give_up(487)
         if self._their_offer and not self._their_offer.answered:
             self._their_offer.respond(487)  # RFC 3261, 15.1.2
         self.agent.legs.pop(self.dialog.key, None)
@@ -212,7 +279,9 @@ class Leg(Watched):
 
     def _hold(self, transaction: ServerTransaction, *, offers: bool) -> None:
         def cancelled() -> None:
-            transaction.respond(487)
+            self._give_up(487)
+            if not transaction.answered:
+                transaction.respond(487)
 
         if offers:
             self._their_offer = transaction
@@ -224,15 +293,35 @@ class Leg(Watched):
         tcp = "transport=tcp" in dialog.next_hop.lower()
         return self.agent.with_via(request, tcp=tcp), self.next_hop or Address.of(dialog.next_hop)
 
-    def _send_speech_to(self, far: Speech, message: Message) -> None:
-        tag, sdp = self.dialog.remote_tag, content(message, SDP)
+    def _is_busy(self, method: str) -> bool:
+        """An offer is open, or an INVITE is, and this is another (RFC 3261, 14.2; RFC 3311, 5.2)."""
+        is_open = self._their_offer is not None and not self._their_offer.answered
+        return is_open or (method == "INVITE" and self._suspended is not None)
+
+    def _resume(self) -> None:
+        if self._suspended and not self._provisional and not self.speech.awaits_bearer:
+            suspended, self._suspended = self._suspended, None
+            self.accept(*suspended)
+
+    def _give_up(self, status: int) -> None:
+        """Refuses the INVITE that waits. The session is again as it was before it (RFC 6141, 3.4)."""
+        self._stop_provisional()
+        if self._suspended and not self._suspended[0].answered:
+            self._suspended[0].respond(status)
+            self.speech = self.speech.knowing(self.far) if self.far else self.speech
+        self._suspended = None
+        self.changed()
+
+    def _stop_provisional(self) -> None:
+        if self._provisional:
+            self._provisional.stop()
+        self._provisional = None
+
+    def _check(self, message: Message) -> None:
+        tag, sdp = message.tag("to" if message.status else "from"), content(message, SDP)
         if flaw := discontinuity(self._their_sdp.get(tag, b""), sdp):
             self.agent.faults.append(f"the SDP of {message!r} on {self} {flaw}")
         self._their_sdp[tag] = sdp
-        self.far = far
-        if self.on_speech:
-            self.on_speech()
-        self.changed()
 
     def _stop_repeating(self, *cseqs: int) -> None:
         for cseq in cseqs:
