@@ -159,12 +159,26 @@ static double sum_series(const struct metric_family *family, const char *label)
 	return sum;
 }
 
-double metrics_sum(const struct metrics *metrics, const char *name, const char *label)
+static const struct metric_family *family_named(const struct metrics *metrics, const char *name)
 {
 	for (size_t i = 0; i < metrics->count; i++)
 		if (!strcmp(metrics->by_name[i]->metric->name, name))
-			return sum_series(metrics->by_name[i], label);
-	return 0;
+			return metrics->by_name[i];
+	return NULL;
+}
+
+double metrics_sum(const struct metrics *metrics, const char *name, const char *label)
+{
+	const struct metric_family *family = family_named(metrics, name);
+	return family ? sum_series(family, label) : 0;
+}
+
+void metrics_each(const struct metrics *metrics, const char *name,
+                  void (*visit)(void *context, const char *label, double value), void *context)
+{
+	const struct metric_family *family = family_named(metrics, name);
+	for (const struct series *series = family ? family->series : NULL; series; series = series->next)
+		visit(context, series->labels[0], series->value);
 }
 
 /* One value that is not UTF-8 would make Prometheus refuse the whole page, so only ASCII passes. */

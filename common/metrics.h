@@ -46,5 +46,9 @@ static inline void metrics_count(struct metrics *metrics, const struct metric *m
  */
 double metrics_sum(const struct metrics *metrics, const char *name, const char *label);
 
+/* Visits each series of the named counter or gauge, with the value of its first label, or "". */
+void metrics_each(const struct metrics *metrics, const char *name,
+                  void (*visit)(void *context, const char *label, double value), void *context);
+
 /* In the text format of Prometheus. */
 void metrics_print(const struct metrics *metrics, struct text *text);

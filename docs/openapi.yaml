@@ -69,6 +69,23 @@ paths:
                   nodes: {type: array, items: {$ref: "#/components/schemas/Node"}}
         "401": *error
         "403": *error
+  /v1/alarms:
+    get:
+      summary: What is wrong now, as this node sees it, the critical alarms first
+      responses:
+        "200":
+          description: The alarms
+          content: {application/json: {schema: {$ref: "#/components/schemas/Alarms"}}}
+        "401": *error
+        "403": *error
+  /v1/test-call:
+    post:
+      summary: Tell the node how a test call ended, for its metrics and alarms
+      parameters:
+        - {name: result, in: query, required: true, schema: {enum: [passed, failed]}}
+      responses:
+        <<: *status
+        "400": *error
   /v1/settings:
     get:
       summary: The settings in force, with secrets hidden
@@ -184,12 +201,32 @@ components:
         boot: {type: [string, "null"]}
         version: {type: [string, "null"]}
         state:
-          enum: [serving, draining, drained, lost, unknown]
-          description: A node is lost once its lease has run out, and unknown if only `peer` names it.
+          enum: [serving, draining, drained, unreachable, lost, left, unknown]
+          description: >-
+            A node is unreachable if it does not answer, lost once its lease has run out, left after a clean stop,
+            and unknown if only `peer` names it.
         sessions: {type: integer}
         self: {type: boolean}
         reachable: {type: boolean, description: By the last probe}
         round_trip_ms: {type: [integer, "null"]}
+    Alarms:
+      type: object
+      required: [alarms]
+      properties:
+        alarms:
+          type: array
+          items:
+            type: object
+            required: [id, name, severity, node, subject, text, since, runbook]
+            properties:
+              id: {type: string, description: "NAME/NODE/SUBJECT, without the parts that are null"}
+              name: {type: string, description: Of the runbook's entry}
+              severity: {enum: [critical, warning]}
+              node: {type: [string, "null"], description: Null for the whole cluster}
+              subject: {type: [string, "null"], description: "The store, address, setting or reason"}
+              text: {type: string, description: For people; its words may change}
+              since: {type: [string, "null"], format: date-time, description: Null if eatfctl found it}
+              runbook: {type: string}
     Setting:
       type: object
       required: [name, value, must_agree]

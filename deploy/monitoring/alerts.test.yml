@@ -163,6 +163,34 @@ tests:
               summary: "Many transfers match no call"
               runbook: docs/runbook.md#eatftransfersfindnocall
 
+  - name: EatfTestCallFails
+    interval: 1m
+    input_series:
+      - {series: 'eatf_test_call_failed{job="eatf",instance="a"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfTestCallFails, eval_time: 20m}
+      - alertname: EatfTestCallFails
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations:
+              summary: "The last test call has failed"
+              runbook: docs/runbook.md#eatftestcallfails
+
+  - name: EatfTestCallOverdue
+    interval: 1m
+    input_series:
+      - {series: 'eatf_test_call_overdue{job="eatf",instance="a"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfTestCallOverdue, eval_time: 20m}
+      - alertname: EatfTestCallOverdue
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: "No test call has passed within test-call-age"
+              runbook: docs/runbook.md#eatftestcalloverdue
+
   - name: EatfTransfersSlow
     interval: 1m
     input_series:
@@ -312,6 +340,20 @@ tests:
             exp_annotations:
               summary: "a drops log lines"
               runbook: docs/runbook.md#eatfloglinesdropped
+
+  - name: EatfSettingsDoubtful
+    interval: 1m
+    input_series:
+      - {series: 'eatf_settings_warnings{job="eatf",instance="a"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfSettingsDoubtful, eval_time: 20m}
+      - alertname: EatfSettingsDoubtful
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a}
+            exp_annotations:
+              summary: "a has a setting that is surely a mistake"
+              runbook: docs/runbook.md#eatfsettingsdoubtful
 
   - name: EatfReloadFailed
     interval: 1m

@@ -94,6 +94,20 @@ groups:
           summary: "Many transfers match no call"
           runbook: docs/runbook.md#eatftransfersfindnocall
 
+      - alert: EatfTestCallFails
+        expr: max(eatf_test_call_failed) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The last test call has failed"
+          runbook: docs/runbook.md#eatftestcallfails
+
+      - alert: EatfTestCallOverdue
+        expr: max(eatf_test_call_overdue) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "No test call has passed within test-call-age"
+          runbook: docs/runbook.md#eatftestcalloverdue
+
       - alert: EatfTransfersSlow
         expr: histogram_quantile(0.95, rate(eatf_transfer_seconds_bucket[10m])) > 0.25
         for: 2m
@@ -171,6 +185,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} drops log lines"
           runbook: docs/runbook.md#eatfloglinesdropped
+
+      - alert: EatfSettingsDoubtful
+        expr: eatf_settings_warnings > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a setting that is surely a mistake"
+          runbook: docs/runbook.md#eatfsettingsdoubtful
 
       - alert: EatfReloadFailed
         expr: eatf_reload_failed == 1

@@ -4,6 +4,10 @@
 #include "admin/page.h"
 #include "admin/routes.h"
 
+enum {
+	ALARM_INTERVAL = 5000
+};
+
 static const struct route {
 	const char *method;
 	const char *path; /* one that ends in a slash is followed by an id */
@@ -15,6 +19,7 @@ static const struct route {
 	{ "GET", "/v1/transfers", get_transfers }, { "GET", "/v1/sessions", get_sessions },
 	{ "GET", "/v1/sessions/", get_session },   { "DELETE", "/v1/sessions/", delete_session },
 	{ "POST", "/v1/drain", post_drain },       { "POST", "/v1/resume", post_resume },
+	{ "GET", "/v1/alarms", get_alarms },       { "POST", "/v1/test-call", post_test_call },
 };
 
 static const struct page_file {
@@ -68,7 +73,7 @@ static bool is_let_in(struct admin *admin, struct http_exchange *exchange)
 		exchange->header_name = "WWW-Authenticate";
 		exchange->header_value = "Bearer";
 	}
-	if (log_limit_allows(&admin->refusals, uv_hrtime() / 1000000))
+	if (log_limit_allows(&admin->refusals, steady_now()))
 		log_warning(NO_SPAN, "refused an HTTP request from %s: %s",
 		            address_format(&exchange->client).text, reasons[access]);
 	return false;
@@ -123,6 +128,12 @@ static void dispatch(void *context, struct http_exchange *exchange)
 	exchange->header_value = allowed.at;
 }
 
+/* An alarm's time must not depend on when somebody asks. */
+static void on_alarm_timer(uv_timer_t *timer)
+{
+	look_for_alarms(timer->data);
+}
+
 struct admin *admin_open(uv_loop_t *loop, const struct admin_config *config,
                          const struct admin_subject *subject)
 {
@@ -134,16 +145,26 @@ struct admin *admin_open(uv_loop_t *loop, const struct admin_config *config,
 	admin->subject = *subject;
 	admin->started = utc_now();
 	admin->http = http_open(loop, &config->address, dispatch, admin);
-	if (admin->http)
-		return admin;
-	free(admin);
-	return NULL;
+	if (!admin->http) {
+		free(admin);
+		return NULL;
+	}
+	uv_timer_init(loop, &admin->alarm_timer);
+	admin->alarm_timer.data = admin;
+	uv_timer_start(&admin->alarm_timer, on_alarm_timer, ALARM_INTERVAL, ALARM_INTERVAL);
+	return admin;
+}
+
+static void free_admin(uv_handle_t *timer)
+{
+	free(timer->data);
 }
 
 void admin_close(struct admin *admin)
 {
 	http_close(admin->http);
-	free(admin);
+	alarm_watch_free(&admin->alarms);
+	uv_close((uv_handle_t *)&admin->alarm_timer, free_admin);
 }
 
 void admin_note(struct admin *admin, struct span session, const struct session_event *event)

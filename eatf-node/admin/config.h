@@ -14,6 +14,7 @@ struct admin_setting {
 struct admin_config {
 	struct address address; /* FAMILY_NONE if it is off */
 	struct span token;      /* empty if /v1 needs none */
+	uint64_t test_call_age; /* 0 if no test calls are expected */
 	const struct admin_setting *settings;
 	size_t setting_count;
 };

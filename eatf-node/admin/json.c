@@ -41,6 +41,29 @@ json_t *json_add_members(json_t *object, const struct json_member *members)
 	return NULL;
 }
 
+const char *string_in(const json_t *object, const char *name)
+{
+	const char *string = json_string_value(json_object_get(object, name));
+
+	return string ? string : "";
+}
+
+long long number_in(const json_t *object, const char *name)
+{
+	return json_integer_value(json_object_get(object, name));
+}
+
+json_t *item_with(const json_t *list, const char *name, const char *value)
+{
+	json_t *item;
+
+	EACH_ITEM(list, item) {
+		if (string_is(item, name, value))
+			return item;
+	}
+	return NULL;
+}
+
 uint64_t utc_now(void)
 {
 	struct timespec now;

@@ -32,6 +32,26 @@ struct json_member {
 
 json_t *json_add_members(json_t *object, const struct json_member *members);
 
+/* A member of an object. Whatever is missing or of another type is "", 0 or false. */
+const char *string_in(const json_t *object, const char *name);
+long long number_in(const json_t *object, const char *name);
+
+static inline bool flag_in(const json_t *object, const char *name)
+{
+	return json_is_true(json_object_get(object, name));
+}
+
+static inline bool string_is(const json_t *object, const char *name, const char *value)
+{
+	return !strcmp(string_in(object, name), value);
+}
+
+#define EACH_ITEM(list, item) \
+	for (size_t item##_index = 0; ((item) = json_array_get(list, item##_index)); item##_index++)
+
+/* The first object of a list that has such a member, or NULL. */
+json_t *item_with(const json_t *list, const char *name, const char *value);
+
 struct utc_text {
 	char text[40];
 };

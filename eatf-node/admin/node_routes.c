@@ -6,6 +6,19 @@ static const char *const phase_names[] = {
 	[ENGINE_SERVING] = "serving", [ENGINE_DRAINING] = "draining", [ENGINE_DRAINED] = "drained"
 };
 
+static const struct metric test_call_passed = {
+	"eatf_test_call_success_timestamp_seconds",
+	METRIC_GAUGE,
+	"When a test call last passed, since 1970; 0 if none has since the start.",
+	{ NULL }
+};
+static const struct metric test_call_failed = {
+	"eatf_test_call_failed", METRIC_GAUGE, "1 if the last test call failed.", { NULL }
+};
+static const struct metric test_call_overdue = {
+	"eatf_test_call_overdue", METRIC_GAUGE, "1 if no test call has passed within test-call-age.", { NULL }
+};
+
 void get_health(struct admin *admin, struct http_exchange *exchange)
 {
 	(void)admin;
@@ -19,9 +32,21 @@ void get_readiness(struct admin *admin, struct http_exchange *exchange)
 	answer_text(exchange, phase == ENGINE_SERVING ? 200 : 503, phase_names[phase]);
 }
 
+static void update_gauges(struct admin *admin)
+{
+	struct metrics *metrics = admin->subject.metrics;
+	uint64_t passed = admin->test_call.passed, age = admin->config->test_call_age;
+
+	admin->subject.update_gauges(admin->subject.context);
+	metrics_set(metrics, &test_call_passed, NULL, NULL, (double)passed / 1000);
+	metrics_set(metrics, &test_call_failed, NULL, NULL, admin->test_call.has_failed);
+	metrics_set(metrics, &test_call_overdue, NULL, NULL,
+	            age && utc_now() > (passed ? passed : admin->started) + age);
+}
+
 void get_metrics(struct admin *admin, struct http_exchange *exchange)
 {
-	admin->subject.update_gauges(admin->subject.context);
+	update_gauges(admin);
 	metrics_print(admin->subject.metrics, &exchange->body);
 	exchange->content_type = "text/plain; version=0.0.4; charset=utf-8";
 	exchange->status = 200;
@@ -33,25 +58,28 @@ static size_t sentinels_up(const struct admin_subject *subject)
 	return (size_t)metrics_sum(subject->metrics, "eatf_redis_sentinels_up", NULL);
 }
 
-void get_status(struct admin *admin, struct http_exchange *exchange)
+static json_t *status_json(struct admin *admin)
 {
 	const struct engine_config *config = admin->subject.engine_config;
 	struct engine *engine = io_engine(admin->subject.io);
 	struct engine_status status = engine_status(engine);
 	const char *redis = status.store_up ? "up" : "down";
 
-	answer_json(exchange, 200,
-	            OBJECT_OF(MEMBER("node_id", json_of_span(config->node_id)),
-	                      MEMBER("site", json_of_span(config->site)),
-	                      MEMBER("boot", json_of_span(status.boot)),
-	                      MEMBER("version", json_string(EATF_VERSION)),
-	                      MEMBER("started", json_of_utc(admin->started)),
-	                      MEMBER("state", json_string(phase_names[engine_phase(engine)])),
-	                      MEMBER("redis", json_string(config->has_store ? redis : "none")),
-	                      MEMBER("sentinels", json_of_count(admin->subject.sentinel_count)),
-	                      MEMBER("sentinels_up", json_of_count(sentinels_up(&admin->subject))),
-	                      MEMBER("sessions", json_of_count(status.sessions)),
-	                      MEMBER("unsaved", json_of_count(status.unsaved))));
+	return OBJECT_OF(
+		MEMBER("node_id", json_of_span(config->node_id)), MEMBER("site", json_of_span(config->site)),
+		MEMBER("boot", json_of_span(status.boot)), MEMBER("version", json_string(EATF_VERSION)),
+		MEMBER("started", json_of_utc(admin->started)),
+		MEMBER("state", json_string(phase_names[engine_phase(engine)])),
+		MEMBER("redis", json_string(config->has_store ? redis : "none")),
+		MEMBER("sentinels", json_of_count(admin->subject.sentinel_count)),
+		MEMBER("sentinels_up", json_of_count(sentinels_up(&admin->subject))),
+		MEMBER("sessions", json_of_count(status.sessions)),
+		MEMBER("unsaved", json_of_count(status.unsaved)));
+}
+
+void get_status(struct admin *admin, struct http_exchange *exchange)
+{
+	answer_json(exchange, 200, status_json(admin));
 }
 
 static void add_node(void *nodes, const struct node_view *node)
@@ -72,15 +100,20 @@ static void add_node(void *nodes, const struct node_view *node)
 	                                                         : json_null())));
 }
 
-void get_nodes(struct admin *admin, struct http_exchange *exchange)
+static json_t *nodes_json(struct admin *admin)
 {
 	json_t *nodes = json_array();
 
 	engine_each_node(io_engine(admin->subject.io), add_node, nodes);
-	answer_json(exchange, 200, OBJECT_OF(MEMBER("nodes", nodes)));
+	return nodes;
 }
 
-void get_settings(struct admin *admin, struct http_exchange *exchange)
+void get_nodes(struct admin *admin, struct http_exchange *exchange)
+{
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("nodes", nodes_json(admin))));
+}
+
+static json_t *settings_json(const struct admin *admin)
 {
 	json_t *settings = json_array();
 
@@ -92,7 +125,48 @@ void get_settings(struct admin *admin, struct http_exchange *exchange)
 		                                MEMBER("value", json_of_span(setting->value)),
 		                                MEMBER("must_agree", json_boolean(setting->must_agree))));
 	}
-	answer_json(exchange, 200, OBJECT_OF(MEMBER("settings", settings)));
+	return settings;
+}
+
+void get_settings(struct admin *admin, struct http_exchange *exchange)
+{
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("settings", settings_json(admin))));
+}
+
+void look_for_alarms(struct admin *admin)
+{
+	struct node_report report = { status_json(admin), nodes_json(admin), settings_json(admin) };
+
+	update_gauges(admin);
+	alarm_watch_look(&admin->alarms, &report, admin->subject.metrics, steady_now(), utc_now());
+	json_decref(report.status);
+	json_decref(report.nodes);
+	json_decref(report.settings);
+}
+
+void get_alarms(struct admin *admin, struct http_exchange *exchange)
+{
+	look_for_alarms(admin);
+	answer_json(exchange, 200, OBJECT_OF(MEMBER("alarms", json_incref(admin->alarms.alarms))));
+}
+
+/* Only the caller can tell whether a whole test call passed, so eatfctl reports it. */
+void post_test_call(struct admin *admin, struct http_exchange *exchange)
+{
+	struct span result = http_argument(exchange, "result");
+	bool has_passed = span_equal(result, SPAN("passed"));
+
+	if (!has_passed && !span_equal(result, SPAN("failed"))) {
+		answer_error(exchange, 400, "the argument result must be passed or failed");
+		return;
+	}
+	if (has_passed)
+		admin->test_call.passed = utc_now();
+	else
+		log_warning(NO_SPAN, "a test call from %s has failed",
+		            address_format_ip(&exchange->client).text);
+	admin->test_call.has_failed = !has_passed;
+	get_status(admin, exchange);
 }
 
 void get_transfers(struct admin *admin, struct http_exchange *exchange)

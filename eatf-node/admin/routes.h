@@ -2,6 +2,7 @@
 #pragma once
 
 #include "admin/admin.h"
+#include "admin/alarms.h"
 #include "admin/http.h"
 #include "admin/json.h"
 #include "admin/transfers.h"
@@ -14,12 +15,26 @@ struct admin {
 	uint64_t started; /* UTC */
 	struct recent_transfers transfers;
 	struct log_limit refusals;
+	struct alarm_watch alarms;
+	uv_timer_t alarm_timer;
+	struct {
+		uint64_t passed; /* UTC, or 0 */
+		bool has_failed;
+	} test_call;
 };
+
+static inline uint64_t steady_now(void)
+{
+	return uv_hrtime() / 1000000;
+}
+
+/* Brings the node's alarms up to date. */
+void look_for_alarms(struct admin *admin);
 
 typedef void route_handler(struct admin *admin, struct http_exchange *exchange);
 
-route_handler get_health, get_readiness, get_metrics, get_status, get_nodes, get_settings, get_transfers,
-	post_drain, post_resume, get_sessions, get_session, delete_session;
+route_handler get_alarms, post_test_call, get_health, get_readiness, get_metrics, get_status, get_nodes,
+	get_settings, get_transfers, post_drain, post_resume, get_sessions, get_session, delete_session;
 
 /* Takes the value. */
 void answer_json(struct http_exchange *exchange, unsigned status, json_t *value);

@@ -13,6 +13,8 @@ METRIC(session_limit, .name = "eatf_sessions_limit", .type = METRIC_GAUGE,
        .help = "The max-sessions setting.");
 METRIC(reload_failed, .name = "eatf_reload_failed", .type = METRIC_GAUGE,
        .help = "1 if the last SIGHUP found a bad setting, and so changed nothing.");
+METRIC(warnings, .name = "eatf_settings_warnings", .type = METRIC_GAUGE,
+       .help = "Settings that work, but are surely a mistake.");
 METRIC(log_drops, .name = "eatf_log_lines_dropped_total", .type = METRIC_COUNTER,
        .help = "Log lines dropped because standard error did not take them.");
 METRIC(record_drops, .name = "eatf_call_records_dropped_total", .type = METRIC_COUNTER,
@@ -41,6 +43,11 @@ void gauges_start(struct metrics *metrics, const struct engine_config *config)
 void gauges_note_reload(struct metrics *metrics, bool has_failed)
 {
 	set(metrics, &reload_failed, has_failed);
+}
+
+void gauges_note_warnings(struct metrics *metrics, size_t count)
+{
+	set(metrics, &warnings, (double)count);
 }
 
 void gauges_update(struct metrics *metrics, struct spool *log, struct spool *records)

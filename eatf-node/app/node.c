@@ -82,6 +82,7 @@ static void reload_settings(struct node *node)
 
 	gauges_note_reload(node->metrics, !fresh);
 	if (fresh) {
+		gauges_note_warnings(node->metrics, fresh->warning_count);
 		reload_free(node->reloaded);
 		node->reloaded = fresh;
 	}
@@ -176,6 +177,7 @@ static void serve(struct node *node)
 {
 	settings_log_warnings(node->settings);
 	gauges_start(node->metrics, &node->settings->engine);
+	gauges_note_warnings(node->metrics, node->settings->warning_count);
 	supervisor_open(&node->supervisor, &node->loop);
 	signals_open(&node->signals, &node->loop, on_signal, node);
 	if (open_records(node) && open_io(node) && open_admin(node))

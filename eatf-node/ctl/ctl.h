@@ -25,7 +25,7 @@ enum {
 struct ctl {
 	const char *admin, *token_file, *config; /* each may be NULL */
 	unsigned timeout;                        /* seconds, for one request */
-	bool wants_json, waits, is_confirmed;
+	bool wants_json, waits, is_confirmed, is_plugin;
 	const char *session;
 	const char *filters[FILTER_COUNT];
 	const char *record_files[RECORD_FILES_MOST];
@@ -38,4 +38,7 @@ struct ctl {
 
 typedef enum outcome command_runner(struct ctl *ctl);
 
-command_runner run_status, run_check, run_sessions, run_show, run_release, run_drain, run_resume;
+command_runner run_status, run_check, run_alarms, run_sessions, run_show, run_release, run_drain, run_resume;
+
+/* Says that `check --nagios` was used wrongly, and gives the exit code that a plugin has for that. */
+enum outcome plugin_unknown(void);

@@ -6,7 +6,7 @@ int main(int argc, char **argv)
 {
 	struct ctl ctl = { .timeout = 5 };
 	command_runner *run = options_read(&ctl, argc, argv);
-	enum outcome outcome = run ? run(&ctl) : OUTCOME_USAGE;
+	enum outcome outcome = run ? run(&ctl) : ctl.is_plugin ? plugin_unknown() : OUTCOME_USAGE;
 
 	if (ctl.arena.failed || fflush(stdout) || ferror(stdout)) {
 		complain("the output is not complete");

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "admin/health.h"
 #include "common/address.h"
 #include "ctl/output.h"
 
@@ -14,12 +15,10 @@ static bool is_on_loopback(const json_t *view, const char *name)
 
 static struct member member_of(const struct ctl *ctl, json_t *view)
 {
-	struct member member = { .name = string_in(view, "node_id"),
+	struct member member = { .name = node_name_in(view),
 		                 .view = view,
 		                 .admin = string_in(view, "admin") };
 
-	if (!*member.name)
-		member.name = string_in(view, "address");
 	if (json_is_true(json_object_get(view, "self")))
 		member.admin = ctl->admin;
 	else if (!*member.admin)

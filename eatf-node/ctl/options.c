@@ -11,6 +11,8 @@ static const char usage[] =
 	"Commands:\n"
 	"  status               every node of the cluster, and its health\n"
 	"  check                test Redis, the round trips, and the settings that must agree\n"
+	"    --nagios           answer as a Nagios plugin, with its exit codes\n"
+	"  alarms               what is wrong now, on all nodes\n"
 	"  sessions             list the calls on all nodes\n"
 	"    --imei IMEI, --number NUMBER, --call-id ID, --charging-id ID\n"
 	"                       only the calls that match\n"
@@ -42,6 +44,7 @@ static const struct option options[] = {
 	{ "help", no_argument, NULL, 'h' },
 	{ "version", no_argument, NULL, 'v' },
 	{ "wait", no_argument, NULL, 'W' },
+	{ "nagios", no_argument, NULL, 'P' },
 	{ "yes", no_argument, NULL, 'Y' },
 	{ "records", required_argument, NULL, 'R' },
 	{ "imei", required_argument, NULL, 'I' },
@@ -60,10 +63,10 @@ static const struct command {
 	bool takes_id;
 	const char *own_options; /* those with a capital letter are not for every command */
 } commands[] = {
-	{ "status", run_status, false, "" },          { "check", run_check, false, "" },
-	{ "sessions", run_sessions, false, "INCGR" }, { "show", run_show, true, "R" },
-	{ "release", run_release, true, "Y" },        { "drain", run_drain, false, "W" },
-	{ "resume", run_resume, false, "" },
+	{ "status", run_status, false, "" }, { "check", run_check, false, "P" },
+	{ "alarms", run_alarms, false, "" }, { "sessions", run_sessions, false, "INCGR" },
+	{ "show", run_show, true, "R" },     { "release", run_release, true, "Y" },
+	{ "drain", run_drain, false, "W" },  { "resume", run_resume, false, "" },
 };
 
 static enum outcome run_help(struct ctl *ctl)
@@ -122,6 +125,9 @@ static const char *take_option(struct ctl *ctl, int letter, const char *value)
 	case 'W':
 		ctl->waits = true;
 		return NULL;
+	case 'P':
+		ctl->is_plugin = true;
+		return NULL;
 	case 'Y':
 		ctl->is_confirmed = true;
 		return NULL;
@@ -155,6 +161,9 @@ command_runner *options_read(struct ctl *ctl, int argc, char **argv)
 {
 	bool is_given[COUNT_OF(options)] = { false };
 
+	/* A plugin must not report a bad option before this one as CRITICAL. */
+	for (int i = 1; i < argc; i++)
+		ctl->is_plugin |= !strcmp(argv[i], "--nagios");
 	for (int letter, index = 0; (letter = getopt_long(argc, argv, "h", options, &index)) != -1;) {
 		if (letter == '?')
 			return NULL;

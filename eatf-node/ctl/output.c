@@ -67,18 +67,6 @@ void print_json(json_t *value)
 	json_decref(value);
 }
 
-const char *string_in(const json_t *object, const char *name)
-{
-	const char *string = json_string_value(json_object_get(object, name));
-
-	return string ? string : "";
-}
-
-long long number_in(const json_t *object, const char *name)
-{
-	return json_integer_value(json_object_get(object, name));
-}
-
 const char *list_in(struct arena *arena, const json_t *object, const char *name)
 {
 	const json_t *list = json_object_get(object, name), *item;

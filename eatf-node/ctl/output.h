@@ -17,23 +17,11 @@ void complain(const char *format, ...) LIKE_PRINTF(1);
 /* Takes the value. */
 void print_json(json_t *value);
 
-/* A member of an object. Whatever is missing or of another type is "" or 0. */
-const char *string_in(const json_t *object, const char *name);
-long long number_in(const json_t *object, const char *name);
-
-static inline bool string_is(const json_t *object, const char *name, const char *value)
-{
-	return !strcmp(string_in(object, name), value);
-}
-
 /* The strings of a list, with commas between them. */
 const char *list_in(struct arena *arena, const json_t *object, const char *name);
 
 /* "2030-01-31 23:59:59", or "". */
 const char *moment_in(struct arena *arena, const json_t *object, const char *name);
-
-#define EACH_ITEM(list, item) \
-	for (size_t item##_index = 0; ((item) = json_array_get(list, item##_index)); item##_index++)
 
 enum {
 	TABLE_COLUMNS_MOST = 10

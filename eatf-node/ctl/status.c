@@ -2,6 +2,11 @@
 #include "ctl/members.h"
 #include "ctl/output.h"
 
+static bool is_a_nodes_own_state(const char *state)
+{
+	return !strcmp(state, "serving") || !strcmp(state, "draining") || !strcmp(state, "drained");
+}
+
 /* What a node says of itself is fresher than its last word to the others. */
 static json_t *node_status(struct ctl *ctl, struct member *member)
 {
@@ -15,6 +20,9 @@ static json_t *node_status(struct ctl *ctl, struct member *member)
 	}
 	if (member->is_silent)
 		json_object_set_new(node, "reachable", json_false());
+	/* A silent node's last word on its state may be hours old, and older nodes pass it on. */
+	if (!status && !flag_in(node, "reachable") && is_a_nodes_own_state(string_in(node, "state")))
+		json_object_set_new(node, "state", json_string("unreachable"));
 	return OBJECT_WITH(node, MEMBER("problem", json_or_null(span_of(member->problem))));
 }
 

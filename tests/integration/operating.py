@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 from dataclasses import dataclass
 from functools import cache
 from urllib.parse import urlsplit
@@ -142,3 +143,18 @@ async def eatfctl(node, *words, env=None, **options):
     target = ["--admin", node.admin.address] if node else []
     env = {"EATF_CONFIG": os.devnull} | (env or {})
     return await run(node_binary().with_name("eatfctl"), *target, *words, env=env, **options)
+
+
+async def until_it_says(node, command, text, code):
+    result = None
+
+    async def says():
+        nonlocal result
+        result = await eatfctl(node, *command.split())
+        return result.code == code and re.search(text, result.out)
+
+    try:
+        await poll(f"eatfctl {command} says {text!r}", says)
+    finally:
+        print(result)
+    return result

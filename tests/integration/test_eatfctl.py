@@ -6,23 +6,7 @@ import re
 
 import pytest
 
-from lab.waiting import poll
-from operating import ALONE, TOKEN, api, eatfctl, hostile_call, records_in, session_of
-
-
-async def until_it_says(node, command, text, code):
-    result = None
-
-    async def says():
-        nonlocal result
-        result = await eatfctl(node, command)
-        return result.code == code and re.search(text, result.out)
-
-    try:
-        await poll(f"eatfctl {command} says {text!r}", says)
-    finally:
-        print(result)
-    return result
+from operating import ALONE, TOKEN, api, eatfctl, hostile_call, records_in, session_of, until_it_says
 
 
 async def test_a_call_is_found_and_shown_from_any_node(start_lab):
@@ -70,7 +54,8 @@ async def test_check_finds_a_setting_a_node_and_a_redis_that_are_wrong(start_lab
     lab.store.servers[0].kill()
     await until_it_says(asked, "check", "failed +redis +node-b cannot use redis://", 1)
     await until_it_says(asked, "check", "failed +link +node-a gets no answer from node-c", 1)
-    assert (await eatfctl(asked, "status", "--json")).json["healthy"] is False
+    status = (await eatfctl(asked, "status", "--json")).json
+    assert (status["healthy"], status["nodes"][2]["state"] in ("unreachable", "lost")) == (False, True)
     listed = await eatfctl(asked, "sessions")
     assert (listed.code, listed.out, "cannot ask node-c" in listed.err) == (3, "", True)
 

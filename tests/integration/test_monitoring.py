@@ -17,9 +17,13 @@ async def test_each_alert_fires_when_it_should_and_not_before():
     ]
 
 
-def test_each_alert_has_its_entry_in_the_runbook():
-    entries = re.findall(r"(?m)^### (\w+)$", (ROOT / "docs/runbook.md").read_text())
-    assert entries == [rule["alert"] for rule in RULES]
+def test_each_alert_and_alarm_has_its_entry_in_the_runbook_and_one_severity():
+    entries = re.findall(r"(?m)^### (Eatf\w+)$", (ROOT / "docs/runbook.md").read_text())
+    kinds = re.findall(r'"(Eatf\w+)", "\w+", (.*) }', (ROOT / "eatf-node/admin/findings.c").read_text())
+    alarms = {name: "critical" if "CRITICAL" in traits else "warning" for name, traits in kinds}
+    alerts = {rule["alert"]: rule["labels"]["severity"] for rule in RULES}
+    assert sorted(entries) == sorted(alarms | alerts)
+    assert alarms | alerts == alerts | alarms
 
 
 async def test_the_dashboards_queries_are_promql(tmp_path):
