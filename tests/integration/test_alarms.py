@@ -74,7 +74,9 @@ async def test_a_trap_is_sent_once_when_an_alarm_is_raised_and_once_when_it_is_c
     )
 
     async def traps(count):
-        sent = await run(MONITORING / "snmp-traps", tmp_path / "sent", "-v2c", "-c", "public", manager, env=env)
+        sent = await run(
+            MONITORING / "snmp-traps", tmp_path / "sent", "-v2c", "-c", "public", manager, env=env
+        )
         assert sent.code == 0, sent.err
         lines = [(await receiver.stdout.readline()).decode() for _ in range(count)]
         return [re.search(r'112\.0\.(\d)\t.*?"(.*?)".*?"(.*?)"', line).groups() for line in lines]
@@ -89,7 +91,10 @@ async def test_a_trap_is_sent_once_when_an_alarm_is_raised_and_once_when_it_is_c
         node.kill()
         assert await traps(1) == [("1", "EatfNodeDown", "critical")]
         await node.start()
-        assert await traps(2) == [("2", "EatfTestCallFails/node-a", "critical"), ("2", "EatfNodeDown", "critical")]
+        assert await traps(2) == [
+            ("2", "EatfTestCallFails/node-a", "critical"),
+            ("2", "EatfNodeDown", "critical"),
+        ]
     finally:
         receiver.terminate()
         await receiver.wait()
