@@ -106,7 +106,7 @@ class Outgoing(Leg):
             self.start(fork, fork.request("BYE", []))
 
     def _on_refused(self, response: Message) -> None:
-        if response.status == 305 and not self.redirect:
+        if response.status == 305 and self.agent.follows_redirects and not self.redirect:
             self.redirect = response
             self._contacts = sorted(response.values("contact"), key=_weight)
         elif response.status not in _TRY_NEXT_CONTACT:

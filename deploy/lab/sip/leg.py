@@ -23,6 +23,9 @@ WITH_PRECONDITIONS = (
 class Agent(Endpoint):
     """An endpoint with calls."""
 
+    follows_redirects = True
+    """For when no CSCF does. A real MSC server need not."""
+
     def __init__(self, address: Address, recorder: Recorder | None = None) -> None:
         super().__init__(address, recorder)
         self.legs: dict[tuple[str, str], Leg] = {}
