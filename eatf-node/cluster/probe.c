@@ -5,8 +5,11 @@
 
 #define BRANCH_START "z9hG4bK-probe-"
 
-static const char *const holding_names[] = {
-	[HOLDS_CLAIM] = "claimed", [HOLDS_SESSION] = "owned", [HOLDS_TOMBSTONE] = "ended"
+static const char *const ownership_names[] = {
+	[OWNERSHIP_CLAIMING] = "claimed",
+	[OWNERSHIP_OWNED] = "owned",
+	[OWNERSHIP_RELEASING] = "owned",
+	[OWNERSHIP_ENDED] = "ended",
 };
 
 struct span probe_branch(struct arena *arena, struct probe_name name)
@@ -77,23 +80,23 @@ struct span probe_session_of(const struct sip_message *probe)
 }
 
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
-                                 struct holding holding)
+                                 struct ownership ownership)
 {
 	struct text headers = { .arena = arena };
 	put_node(&headers, self);
-	if (holding.state != HOLDS_NOTHING)
-		PUT(&headers, "EATF-Session: ", session, ";epoch=", holding.epoch, ";",
-		    holding_names[holding.state], "\r\n");
+	if (ownership.state != OWNERSHIP_NONE)
+		PUT(&headers, "EATF-Session: ", session, ";epoch=", ownership.epoch, ";",
+		    ownership_names[ownership.state], "\r\n");
 	return text_span(&headers);
 }
 
-struct holding probe_holding_of(const struct sip_message *answer)
+struct ownership probe_ownership_of(const struct sip_message *answer)
 {
 	struct span value = sip_header(answer, SIP_EATF_SESSION), digits;
 	uint64_t epoch;
 	if (sip_param(value, "epoch", &digits) && span_to_number(digits, UINT32_MAX, &epoch))
-		for (enum holding_state state = HOLDS_CLAIM; state <= HOLDS_TOMBSTONE; state++)
-			if (sip_param(value, holding_names[state], NULL))
-				return (struct holding){ state, (uint32_t)epoch };
-	return (struct holding){ HOLDS_NOTHING, 0 };
+		for (enum ownership_state state = OWNERSHIP_CLAIMING; state <= OWNERSHIP_ENDED; state++)
+			if (sip_param(value, ownership_names[state], NULL))
+				return (struct ownership){ state, (uint32_t)epoch };
+	return (struct ownership){ OWNERSHIP_NONE, 0 };
 }

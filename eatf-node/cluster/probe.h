@@ -2,20 +2,8 @@
 #pragma once
 
 #include "cluster/description.h"
+#include "cluster/ownership.h"
 #include "sip/compose.h"
-
-enum holding_state {
-	HOLDS_NOTHING,
-	HOLDS_CLAIM, /* the store has yet to confirm its takeover */
-	HOLDS_SESSION,
-	HOLDS_TOMBSTONE
-};
-
-/* What a node has of the session that a probe names. */
-struct holding {
-	enum holding_state state;
-	uint32_t epoch;
-};
 
 /* What the branch of a probe tells, and so that of its answer. */
 struct probe_name {
@@ -37,5 +25,5 @@ struct span probe_session_of(const struct sip_message *probe);
 
 /* The header lines of the 200. */
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
-                                 struct holding holding);
-struct holding probe_holding_of(const struct sip_message *answer);
+                                 struct ownership ownership);
+struct ownership probe_ownership_of(const struct sip_message *answer);

@@ -9,5 +9,3 @@ void arrival_take(struct engine *engine, struct span bytes, const struct sip_hop
 
 /* One that the transactions have passed, or made up. */
 void arrival_take_response(struct engine *engine, const struct sip_message *response);
-/* To the session here, or else on a search for it. */
-void arrival_deliver(struct engine *engine, const struct sip_message *message, struct span id);

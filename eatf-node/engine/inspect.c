@@ -1,23 +1,51 @@
 #include "engine/inspect.h"
 
-#include "engine/state.h"
-#include "engine/work.h"
+#include "engine/parts.h"
 
 enum {
 	LOOKS_A_CALL = 256
 };
 
+#define GAUGE(variable, ...) static const struct metric variable = { .type = METRIC_GAUGE, __VA_ARGS__ }
+
+GAUGE(sessions, .name = "eatf_sessions", .help = "Calls that this node owns, and that have not ended.");
+GAUGE(unsaved, .name = "eatf_sessions_unsaved",
+      .help = "Sessions whose latest state Redis has not confirmed.");
+GAUGE(store_up, .name = "eatf_store_up",
+      .help = "1 if Redis is connected, and this node is registered in it.");
+GAUGE(draining, .name = "eatf_draining", .help = "1 if the node drains or is drained.");
+GAUGE(node_up, .name = "eatf_node_up", .labels = { "node" },
+      .help = "1 if that node answered its last probe.");
+
 struct engine_status engine_status(const struct engine *engine)
 {
 	return (struct engine_status){
-		.boot = engine_boot(engine),
+		.boot = runtime_boot(&engine->runtime),
 		.store_up = engine->lease.is_registered,
-		.sessions = engine->table.tallies[TALLY_LIVE],
-		.unsaved = engine->table.tallies[TALLY_UNSAVED],
-		.entries = engine->table.count,
-		.transactions = transactions_count(engine->transactions),
-		.inquiries = engine->inquiries.count + engine->detours.count + engine->cancels.count,
+		.sessions = engine->owner.table.counts[COUNT_LIVE],
+		.unsaved = engine->owner.table.counts[COUNT_UNSAVED],
+		.entries = engine->owner.table.size,
+		.transactions = transactions_count(engine->runtime.transactions),
+		.inquiries = engine->locating.locators.count + engine->membership.bypass_count +
+		             engine->locating.cancels.count,
 	};
+}
+
+void engine_update_gauges(struct engine *engine)
+{
+	struct metrics *metrics = engine->runtime.metrics;
+	struct engine_status status = engine_status(engine);
+	metrics_set(metrics, &sessions, NULL, NULL, (double)status.sessions);
+	metrics_set(metrics, &unsaved, NULL, NULL, (double)status.unsaved);
+	metrics_set(metrics, &store_up, NULL, NULL, status.store_up);
+	metrics_set(metrics, &draining, NULL, NULL, engine_phase(engine) != ENGINE_SERVING);
+
+	metrics_clear(metrics, &node_up);
+	EACH_MEMBER_OF(&engine->membership.members, members_others(&engine->membership.members), member)
+		metrics_set(metrics, &node_up,
+		            member->said.node_id[0] ? member->said.node_id : member->address, NULL,
+		            member->is_reachable);
+	transactions_update_gauges(engine->runtime.transactions);
 }
 
 static struct node_view view_of(const struct description *said)
@@ -51,13 +79,13 @@ static struct node_view view_of_member(const struct engine *engine, const struct
 void engine_each_node(const struct engine *engine, void (*visit)(void *context, const struct node_view *node),
                       void *context)
 {
-	struct node_view view = view_of(&engine->members.self);
-	view.state =
-		node_state_name(engine->drain.phase == ENGINE_DRAINING ? NODE_DRAINING : engine->drain.state);
-	view.sessions = (uint32_t)engine->table.tallies[TALLY_LIVE];
+	struct node_view view = view_of(&engine->membership.members.self);
+	if (engine_phase(engine) == ENGINE_DRAINING)
+		view.state = node_state_name(NODE_DRAINING);
+	view.sessions = (uint32_t)engine->owner.table.counts[COUNT_LIVE];
 	view.is_self = view.is_reachable = true;
 	visit(context, &view);
-	EACH_MEMBER_OF(&engine->members, members_others(&engine->members), member) {
+	EACH_MEMBER_OF(&engine->membership.members, members_others(&engine->membership.members), member) {
 		view = view_of_member(engine, member);
 		visit(context, &view);
 	}
@@ -87,7 +115,7 @@ static bool passes(const struct session *session, const struct session_filter *f
 
 static bool is_live(const struct entry *entry)
 {
-	return entry_is_served(entry) && entry->phase == STORE_LIVE;
+	return entry_is(entry, OWNERSHIP_OWNED) && entry->phase == STORE_LIVE;
 }
 
 size_t engine_each_session(struct engine *engine, size_t cursor, size_t most,
@@ -95,7 +123,7 @@ size_t engine_each_session(struct engine *engine, size_t cursor, size_t most,
 {
 	uint64_t place = cursor;
 	for (size_t looks = 0; looks < LOOKS_A_CALL && most; looks++) {
-		const struct entry *entry = table_walk(engine, &place);
+		const struct entry *entry = table_walk(&engine->owner.table, &place);
 		const struct session *session = is_live(entry) ? entry_unpack(entry) : NULL;
 		if (session && (!filter || passes(session, filter))) {
 			visit(context, session);
@@ -109,7 +137,7 @@ size_t engine_each_session(struct engine *engine, size_t cursor, size_t most,
 
 bool engine_visit_session(struct engine *engine, struct span id, session_visitor *visit, void *context)
 {
-	const struct entry *entry = table_find(engine, id);
+	const struct entry *entry = table_find(&engine->owner.table, id);
 	const struct session *session = is_live(entry) ? entry_unpack(entry) : NULL;
 	if (session)
 		visit(context, session);
@@ -118,12 +146,12 @@ bool engine_visit_session(struct engine *engine, struct span id, session_visitor
 
 bool engine_release_session(struct engine *engine, struct span id)
 {
-	struct entry *entry = table_find(engine, id);
+	struct entry *entry = table_find(&engine->owner.table, id);
 	struct step step;
-	if (!is_live(entry) || !work_begin(entry, &step))
+	if (!is_live(entry) || !entry_begin_step(entry, &step))
 		return false;
 	call_release(&step);
-	bool is_done = work_commit(entry, &step, NULL);
-	arena_reset(&engine->arena);
+	bool is_done = entry_commit_step(entry, &step, NULL);
+	arena_reset(&engine->runtime.arena);
 	return is_done;
 }

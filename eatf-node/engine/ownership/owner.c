@@ -1,0 +1,498 @@
+#include "ownership/owner.h"
+
+#include "ownership/output.h"
+#include "record/record.h"
+#include "runtime/report.h"
+#include "session/names.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+static const char *const state_names[] = { "none", "claiming", "owned", "releasing", "ended" };
+
+static const struct transition transitions[] = {
+	{ OWNERSHIP_NONE, OWNERSHIP_OWNED, "a call is anchored" },
+	{ OWNERSHIP_NONE, OWNERSHIP_CLAIMING, "a takeover is written" },
+	{ OWNERSHIP_CLAIMING, OWNERSHIP_OWNED, "the store confirms" },
+	{ OWNERSHIP_CLAIMING, OWNERSHIP_RELEASING, "the store confirms, and the call is over" },
+	{ OWNERSHIP_CLAIMING, OWNERSHIP_NONE, "the store refuses or fails" },
+	{ OWNERSHIP_OWNED, OWNERSHIP_RELEASING, "the call is over" },
+	{ OWNERSHIP_OWNED, OWNERSHIP_NONE, "another node has it" },
+	{ OWNERSHIP_RELEASING, OWNERSHIP_ENDED, "the last messages have left" },
+	{ OWNERSHIP_RELEASING, OWNERSHIP_NONE, "another node has it" },
+	{ OWNERSHIP_ENDED, OWNERSHIP_NONE, "the tombstone expires" },
+};
+
+const struct state_table ownership_states = STATE_TABLE("ownership", state_names, transitions);
+
+static void move(struct entry *entry, enum ownership_state to)
+{
+	entry->ownership.state = state_move(&ownership_states, entry->ownership.state, to, entry_id(entry));
+	entry_recount(entry);
+}
+
+static struct timers *timers_of(const struct entry *entry)
+{
+	return &entry->table->runtime->timers;
+}
+
+static void announce_settled(struct entry *entry)
+{
+	const struct owner_user *user = &owner_of(entry)->user;
+	user->settled(user->context, entry_id(entry));
+}
+
+/* What must hold between two events. NULL if it all does. */
+static const char *ownership_breach(const struct entry *entry)
+{
+	const struct replica *replica = &entry->replica;
+	enum ownership_state state = entry->ownership.state;
+	if (state == OWNERSHIP_NONE || !entry->ownership.epoch)
+		return "an entry has no ownership";
+	if ((state == OWNERSHIP_ENDED) != !entry->body.size)
+		return "only a tombstone may lack a session";
+	if (state != OWNERSHIP_CLAIMING && (state == OWNERSHIP_OWNED) == (entry->phase == STORE_ENDED))
+		return "a session is served if and only if its call is not over";
+	if (state == OWNERSHIP_CLAIMING && entry->ownership.epoch < 2)
+		return "a claim does not raise the epoch";
+	if (entry_is_unsettled(entry) && !entry->output)
+		return "an unsettled session waits for nothing";
+	if (state == OWNERSHIP_ENDED && entry->output)
+		return "a tombstone has messages to send";
+	if (replica->confirmed > replica->sent)
+		return "the store has confirmed what was never sent";
+	const struct pending_output *first = entry->output;
+	if (first && (first->state == OUTPUT_READY || first->revision <= replica->confirmed))
+		return "messages wait although they may leave";
+	return NULL;
+}
+
+static void check(const struct entry *entry)
+{
+	const char *breach = ownership_breach(entry);
+	if (breach)
+		report_breach(entry->table->runtime, entry_id(entry), breach);
+}
+
+/* Getting a session, and letting it go. */
+
+struct entry *owner_anchor(struct owner *owner, struct span id)
+{
+	struct entry *entry = table_add(&owner->table, id, 1);
+	if (entry) {
+		entry->ownership.epoch = 1;
+		move(entry, OWNERSHIP_OWNED);
+	}
+	return entry;
+}
+
+struct entry *owner_claim(struct owner *owner, const struct store_item *item, uint64_t clock)
+{
+	struct entry *entry = table_add(&owner->table, item->id, clock);
+	if (entry) {
+		entry->ownership.epoch = item->epoch + 1;
+		entry->replica.sent = entry->replica.confirmed = item->revision;
+		move(entry, OWNERSHIP_CLAIMING);
+	}
+	return entry;
+}
+
+static struct pending_output *take_first_output(struct entry *entry)
+{
+	struct pending_output *output = entry->output;
+	entry->output = output->next;
+	owner_of(entry)->output_count--;
+	timer_stop(timers_of(entry), &output->timer);
+	peer_query_stop(&output->query);
+	return output;
+}
+
+void entry_drop(struct entry *entry)
+{
+	move(entry, OWNERSHIP_NONE);
+	while (entry->output)
+		free(take_first_output(entry));
+	replication_forget(&owner_of(entry)->replication, entry);
+	table_remove(entry);
+}
+
+/* If the request comes again, it is to be routed, and not taken for a repeat. */
+static void forget_request(struct owner *owner, uint64_t key)
+{
+	if (key && !owner->user.is_routing(owner->user.context, key))
+		transactions_forget(owner->runtime->transactions, key);
+}
+
+/* The steps that they caused are void, so the new owner must get them. */
+static void route_causes(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	const struct pending_output *output;
+	struct sip_message cause;
+	LL_FOREACH(entry->output, output)
+		if (output->cause.size &&
+		    sip_parse_from(&owner->runtime->arena, output->cause, &output->source, &cause))
+			owner->user.route(owner->user.context, &cause, entry_id(entry));
+
+	/* A cancelled INVITE does not come again. Its transaction stays, to know the ACK of the 487. */
+	LL_FOREACH(entry->output, output)
+		for (const struct action *action = output->first; action; action = action->next)
+			if (action->kind == ACTION_RESPOND && action->status >= 200 && action->status != 487)
+				forget_request(owner, action->key);
+}
+
+/* The server transaction of an initial INVITE stays, so that its CANCEL finds the new owner. */
+static void leave_transactions(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	struct arena *arena = &owner->table.arena;
+	const struct session *session = entry_unpack(entry);
+	if (!session)
+		return;
+	EACH_OUTGOING(session, request) {
+		struct span branch = name_of_branch(arena, session->id, request->branch);
+		if (!arena->failed)
+			transactions_abandon(owner->runtime->transactions, branch);
+	}
+	EACH_INCOMING(session, request) {
+		if (incoming_is_unanswered(request) && !request->is_initial) {
+			forget_request(owner, request->path.key);
+			forget_request(owner, request->earlier_path.key);
+		}
+	}
+}
+
+void entry_yield(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	if (entry_is(entry, OWNERSHIP_OWNED) || entry_is(entry, OWNERSHIP_RELEASING)) {
+		report_loss(owner->runtime, entry_id(entry), membership_is_draining(owner->membership));
+		route_causes(entry);
+		leave_transactions(entry);
+	}
+	announce_settled(entry);
+	entry_drop(entry);
+}
+
+bool owner_keeps(struct owner *owner, const struct store_item *item)
+{
+	struct entry *entry = table_find(&owner->table, item->id);
+	if (!entry)
+		return false;
+	if (entry_is(entry, OWNERSHIP_CLAIMING) || item->epoch < entry->ownership.epoch ||
+	    span_equal(item->owner, runtime_boot(owner->runtime)))
+		return true;
+	entry_yield(entry);
+	return false;
+}
+
+static void on_tombstone_due(struct timer *timer)
+{
+	struct entry *entry = CONTAINER_OF(timer, struct entry, timer);
+	const struct table *table = entry->table;
+	bool has_room = table->size - table->counts[COUNT_OWNED] <= 2 * table->runtime->config->max_sessions;
+	if (replication_owes_tombstone(&owner_of(entry)->replication, entry) && has_room &&
+	    entry_clock(entry) < STORE_RECORD_LIFE)
+		timer_start(timers_of(entry), timer, STORE_TOMBSTONE_LIFE, on_tombstone_due);
+	else
+		entry_drop(entry);
+}
+
+/* `session` is for the port `ended`, or NULL. */
+static void leave_tombstone(struct entry *entry, const struct session *session)
+{
+	const struct engine_ports *ports = &entry->table->runtime->ports;
+	if (session && ports->ended)
+		ports->ended(ports->context, session);
+	free(entry_set_body(entry, &(struct packed){ 0 }));
+	move(entry, OWNERSHIP_ENDED);
+	entry->born = timers_of(entry)->now;
+	timer_start(timers_of(entry), &entry->timer, STORE_TOMBSTONE_LIFE, on_tombstone_due);
+	announce_settled(entry);
+}
+
+/* Write, then send. */
+
+void owner_perform(struct owner *owner, struct span id, const struct action *first)
+{
+	struct sip_message failure;
+	for (const struct action *action = first; action; action = action->next)
+		if (!output_perform(owner->membership, id, action) &&
+		    output_failure_of(&owner->runtime->arena, action, &failure))
+			owner->user.route(owner->user.context, &failure, id);
+}
+
+static bool may_leave(const struct pending_output *output)
+{
+	return output &&
+	       (output->state == OUTPUT_READY || output->revision <= output->entry->replica.confirmed);
+}
+
+static void release_output(struct entry *entry)
+{
+	while (may_leave(entry->output)) {
+		struct pending_output *output = take_first_output(entry);
+		owner_perform(owner_of(entry), entry_id(entry), output->first);
+		free(output);
+	}
+	if (!entry->output && entry_is(entry, OWNERSHIP_RELEASING))
+		leave_tombstone(entry, entry->table->runtime->ports.ended ? entry_unpack(entry) : NULL);
+	check(entry);
+}
+
+static void on_nodes_asked(struct peer_query *query)
+{
+	struct pending_output *output = CONTAINER_OF(query, struct pending_output, query);
+	if (query->confirmed_epoch > output->entry->ownership.epoch) {
+		entry_yield(output->entry);
+	} else {
+		output->state = OUTPUT_READY;
+		release_output(output->entry);
+	}
+}
+
+static void on_unconfirmed(struct timer *timer)
+{
+	struct pending_output *output = CONTAINER_OF(timer, struct pending_output, timer);
+	struct owner *owner = owner_of(output->entry);
+	struct runtime *runtime = owner->runtime;
+	uint64_t wait = runtime->config->commit_wait;
+
+	/* The timer is late because the node stood still, and the confirmation may be waiting in its socket.
+	 */
+	if (runtime_now(runtime) - timer->due > wait && runtime->is_store_connected && !output->was_late) {
+		output->was_late = true;
+		timer_start(&runtime->timers, timer, wait, on_unconfirmed);
+	} else if (output->must_ask) {
+		output->state = OUTPUT_AWAITS_NODES;
+		peer_query_all(owner->membership, &output->query, entry_id(output->entry), UINT32_MAX,
+		               on_nodes_asked);
+	} else {
+		output->state = OUTPUT_READY;
+		release_output(output->entry);
+	}
+}
+
+/* The session's own timers. */
+
+static void on_due(struct timer *timer);
+
+/* `due` is on the session's clock. */
+static void set_timer(struct entry *entry, uint64_t due)
+{
+	struct timers *timers = timers_of(entry);
+	uint64_t now = entry_clock(entry), delay = due > now ? due - now : 0;
+	if (due == NEVER)
+		timer_stop(timers, &entry->timer);
+	else if (!timer_is_running(&entry->timer) || entry->timer.due != timers->now + delay)
+		timer_start(timers, &entry->timer, delay, on_due);
+}
+
+static void on_due(struct timer *timer)
+{
+	struct entry *entry = CONTAINER_OF(timer, struct entry, timer);
+	struct step step;
+	if (!entry_begin_step(entry, &step)) {
+		set_timer(entry, step.now + RETRY_DELAY);
+	} else if (call_next_due(step.session) > step.now) {
+		set_timer(entry, call_next_due(step.session));
+	} else {
+		call_run_timers(&step);
+		if (!entry_commit_step(entry, &step, NULL))
+			set_timer(entry, step.now + RETRY_DELAY);
+		else if (entry_is(entry, OWNERSHIP_OWNED) && timer_is_running(timer) &&
+		         timer->due <= timers_of(entry)->now)
+			set_timer(entry,
+			          step.now + 1); /* a session that is always due must not hold the loop */
+	}
+}
+
+/* Steps. */
+
+struct step owner_step(struct owner *owner, uint64_t clock)
+{
+	return (struct step){
+		.session = &owner->table.session,
+		.policy = &owner->runtime->config->call,
+		.arena = &owner->table.arena,
+		.now = clock,
+		.node_id = owner->runtime->config->node_id,
+	};
+}
+
+bool entry_begin_step(struct entry *entry, struct step *step)
+{
+	*step = owner_step(owner_of(entry), entry_clock(entry));
+	return entry_unpack(entry);
+}
+
+static void note_state(struct entry *entry, const struct session *session)
+{
+	bool is_over = call_is_over(session);
+	entry->phase = is_over ? STORE_ENDED : session->state == SESSION_ENDING ? STORE_ENDING : STORE_LIVE;
+	entry->is_busy = !is_over && call_is_busy(session);
+	entry->has_open_requests = call_has_open_requests(session);
+	if (!entry->is_set_up && session->state == SESSION_ANSWERED && !session->incoming_count) {
+		entry->is_set_up = true;
+		report_set_up(entry->table->runtime, session);
+	}
+	if (is_over && entry_is(entry, OWNERSHIP_OWNED))
+		move(entry, OWNERSHIP_RELEASING);
+	entry_recount(entry);
+	set_timer(entry, entry_is(entry, OWNERSHIP_OWNED) ? call_next_due(session) : NEVER);
+}
+
+/* False without memory. `*output` stays NULL if the step's actions may be carried out at once. */
+static bool copy_output(struct entry *entry, const struct step *step, const struct sip_message *cause,
+                        bool must_write, struct pending_output **output)
+{
+	/* Nobody can have taken a session that was never written. */
+	bool must_ask = must_write && entry->replica.sent && step->first;
+	bool waits = entry->output ? step->first || must_write
+	                           : must_ask || (must_write && entry->table->runtime->is_store_connected);
+	if (!waits)
+		return true;
+	if (!(*output = output_copy(step, cause)))
+		return false;
+	(*output)->entry = entry;
+	(*output)->state = must_write ? OUTPUT_AWAITS_STORE : OUTPUT_READY;
+	(*output)->revision = entry->replica.sent + 1;
+	(*output)->must_ask = must_ask;
+	return true;
+}
+
+/* Nothing of a claim leaves unless the store confirms it, so its output has no timer (rule C10). */
+static void queue_output(struct entry *entry, struct pending_output *output, bool is_written)
+{
+	struct owner *owner = owner_of(entry);
+	LL_APPEND(entry->output, output);
+	owner->output_count++;
+	if (output->state == OUTPUT_AWAITS_STORE && !entry_is(entry, OWNERSHIP_CLAIMING))
+		timer_start(timers_of(entry), &output->timer,
+		            is_written ? owner->runtime->config->commit_wait : 0, on_unconfirmed);
+}
+
+bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_message *cause)
+{
+	struct owner *owner = owner_of(entry);
+	if (step->arena->failed)
+		return false;
+	struct packed packed = { .body = record_pack_body(step->arena, step->session) };
+	bool is_changed = !span_equal(packed.body, entry->body);
+	if (is_changed)
+		match_keys(step->arena, step->session, packed.keys);
+	if (step->arena->failed)
+		return false;
+
+	bool is_claim = entry_is(entry, OWNERSHIP_CLAIMING);
+	bool must_write = owner->runtime->config->has_store &&
+	                  (step->must_write || is_claim || call_is_over(step->session));
+	struct pending_output *output = NULL;
+	if (!copy_output(entry, step, cause, must_write, &output))
+		return false;
+	if (is_changed && !packed_copy(&packed)) {
+		free(output);
+		return false;
+	}
+
+	/* The session and the actions still point into the old body. */
+	void *old_body = is_changed ? entry_set_body(entry, &packed) : NULL;
+	note_state(entry, step->session);
+	/* During a transfer or a takeover the caller may have no voice, so the write waits for no batch. */
+	bool is_urgent = is_claim || step->session->transfer.state != TRANSFER_NONE;
+	bool is_written = must_write && replication_write(&owner->replication, entry, is_urgent);
+	if (!must_write && is_changed)
+		replication_write_soon(&owner->replication, entry);
+
+	if (output)
+		queue_output(entry, output, is_written);
+	else
+		owner_perform(owner, entry_id(entry), step->first);
+	if (!entry->output && entry_is(entry, OWNERSHIP_RELEASING))
+		leave_tombstone(entry, step->session);
+	free(old_body);
+	check(entry);
+	return true;
+}
+
+/* What the store says. */
+
+static void confirm_claim(struct entry *entry)
+{
+	move(entry, entry->phase == STORE_ENDED ? OWNERSHIP_RELEASING : OWNERSHIP_OWNED);
+	report_takeover(entry->table->runtime);
+	if (entry_is(entry, OWNERSHIP_OWNED))
+		set_timer(entry, 0);
+	announce_settled(entry);
+}
+
+static void fail_claim(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	owner->user.claim_failed(owner->user.context, entry_id(entry));
+	owner->failed_claims++;
+	announce_settled(entry);
+	entry_drop(entry);
+}
+
+/* No confirmation will come, so nothing waits out `commit-wait`. */
+static void fail_write(struct entry *entry)
+{
+	struct pending_output *output;
+	replication_write_again(&owner_of(entry)->replication, entry);
+	LL_FOREACH(entry->output, output)
+		if (output->state == OUTPUT_AWAITS_STORE)
+			timer_start(timers_of(entry), &output->timer, 0, on_unconfirmed);
+}
+
+static void on_written(struct entry *entry, enum store_result result)
+{
+	bool is_claim = entry_is(entry, OWNERSHIP_CLAIMING);
+	if (result == STORE_REFUSED) {
+		entry_yield(entry);
+	} else if (result != STORE_DONE) {
+		(is_claim ? fail_claim : fail_write)(entry);
+	} else {
+		if (is_claim)
+			confirm_claim(entry);
+		release_output(entry);
+	}
+}
+
+/* Rule C5: its tombstone may have come and gone while this node was away, so the parties are asked. */
+static void on_swept(struct entry *entry)
+{
+	struct step step;
+	if (!entry_is(entry, OWNERSHIP_OWNED))
+		return;
+	if (entry_is_in_doubt(entry)) {
+		if (!entry_begin_step(entry, &step))
+			return;
+		call_doubt(&step);
+		if (!entry_commit_step(entry, &step, NULL))
+			return;
+	}
+	entry->absences = entry->table->absences;
+}
+
+bool owner_open(struct owner *owner, struct membership *membership, struct owner_user user)
+{
+	owner->runtime = membership->runtime;
+	owner->membership = membership;
+	owner->user = user;
+	if (!table_open(&owner->table, owner->runtime))
+		return false;
+	replication_open(&owner->replication, &owner->table,
+	                 (struct replication_user){ on_written, on_swept });
+	return true;
+}
+
+void owner_close(struct owner *owner)
+{
+	for (uint64_t cursor = 0; owner->table.size;) {
+		struct entry *entry = table_walk(&owner->table, &cursor);
+		if (entry)
+			entry_drop(entry);
+	}
+	table_close(&owner->table);
+}

@@ -1,0 +1,229 @@
+#include "replication/replication.h"
+
+#include "record/record.h"
+#include "runtime/store_client.h"
+
+#include <utlist.h>
+
+enum {
+	WRITE_DELAY = 40,
+	PATIENCE_MOST = 5,
+	PATIENCES_IN_COMMIT_WAIT = 10,
+	SLICE_SIZE = 64,
+	SLICE_INTERVAL = 2,
+	/* A call's write never has more than these before it. */
+	IN_BACKGROUND_MOST = 256,
+	PAUSE_AFTER_FAILURE = SECONDS(1),
+	RENEWAL_INTERVAL = MINUTES(30)
+};
+
+enum haste {
+	HASTE_URGENT,
+	HASTE_AWAITED,
+	HASTE_BACKGROUND
+};
+
+struct write {
+	struct store_request request;
+	struct replication *replication;
+	char id[SESSION_ID_SIZE];
+	uint32_t epoch, revision;
+	enum haste haste;
+};
+
+static struct runtime *runtime_of(const struct replication *replication)
+{
+	return replication->table->runtime;
+}
+
+static void pump(struct timer *timer);
+
+static void pump_in(struct replication *replication, uint64_t delay)
+{
+	timer_start(&runtime_of(replication)->timers, &replication->pump, delay, pump);
+}
+
+void replication_write_soon(struct replication *replication, struct entry *entry)
+{
+	const struct runtime *runtime = runtime_of(replication);
+	if (!runtime->config->has_store)
+		return;
+	if (!entry->replica.is_queued)
+		DL_APPEND2(replication->queue, entry, replica.prev, replica.next);
+	entry->replica.is_queued = true;
+	entry_recount(entry);
+	if (runtime->is_store_connected && !timer_is_running(&replication->pump))
+		pump_in(replication, WRITE_DELAY);
+}
+
+void replication_write_again(struct replication *replication, struct entry *entry)
+{
+	replication_write_soon(replication, entry);
+	if (runtime_of(replication)->is_store_connected)
+		pump_in(replication, PAUSE_AFTER_FAILURE);
+}
+
+void replication_forget(struct replication *replication, struct entry *entry)
+{
+	if (entry->replica.is_queued)
+		DL_DELETE2(replication->queue, entry, replica.prev, replica.next);
+	entry->replica.is_queued = false;
+}
+
+static void on_written(const struct store_request *request, const struct store_reply *reply)
+{
+	const struct write *write = CONTAINER_OF(request, struct write, request);
+	struct replication *replication = write->replication;
+	replication->in_background -= write->haste == HASTE_BACKGROUND;
+	struct entry *entry = table_find(replication->table, (struct span){ write->id, SESSION_ID_SIZE });
+	if (!entry || entry->ownership.epoch != write->epoch)
+		return;
+	if (reply->result == STORE_DONE) {
+		entry->replica.confirmed = write->revision;
+		entry_recount(entry);
+	}
+	replication->user.written(entry, reply->result);
+}
+
+static struct span record_of(const struct entry *entry, uint32_t revision)
+{
+	struct runtime *runtime = entry->table->runtime;
+	struct envelope envelope = {
+		.id = entry_id(entry),
+		.epoch = entry->ownership.epoch,
+		.revision = revision,
+		.owner_address = runtime_address(runtime),
+		.owner_boot = runtime_boot(runtime),
+		.clock = entry_clock(entry),
+	};
+	struct span head = record_pack_envelope(&runtime->scratch, &envelope);
+	struct text record = { .arena = &runtime->scratch };
+	text_reserve(&record, head.size + entry->body.size);
+	PUT(&record, head, entry->body);
+	return text_span(&record);
+}
+
+static uint64_t patience_of(const struct engine_config *config)
+{
+	uint64_t share = config->commit_wait / PATIENCES_IN_COMMIT_WAIT;
+	return share < PATIENCE_MOST ? share : PATIENCE_MOST;
+}
+
+static bool send(struct replication *replication, struct entry *entry, enum haste haste, bool renews_keys)
+{
+	struct runtime *runtime = runtime_of(replication);
+	struct write write = {
+		.request.replied = on_written,
+		.replication = replication,
+		.epoch = entry->ownership.epoch,
+		.revision = entry->replica.sent + 1,
+		.haste = haste,
+	};
+	memcpy(write.id, entry->id, SESSION_ID_SIZE);
+	struct store_command command = {
+		.verb = STORE_WRITE,
+		.patience = haste == HASTE_URGENT ? 0 : patience_of(runtime->config),
+		.id = entry_id(entry),
+		.owner = runtime_boot(runtime),
+		.data = entry->phase == STORE_ENDED ? NO_SPAN : record_of(entry, write.revision),
+		.epoch = write.epoch,
+		.revision = write.revision,
+		.replaces = entry_is(entry, OWNERSHIP_CLAIMING) ? entry->replica.sent : 0,
+		.phase = entry->phase,
+		.busy = entry->is_busy,
+		.renews_keys = renews_keys,
+	};
+	for (size_t i = 0; i < MATCH_KEYS_MOST; i++)
+		if (entry->keys[i].text.size)
+			command.keys[command.key_count++] = entry->keys[i].text;
+
+	bool is_sent = !runtime->scratch.failed && STORE_SEND(runtime, &command, write);
+	arena_reset(&runtime->scratch);
+	if (!is_sent) {
+		replication_write_soon(replication, entry);
+		return false;
+	}
+	replication->in_background += haste == HASTE_BACKGROUND;
+	entry->replica.sent++;
+	replication_forget(replication, entry);
+	entry_recount(entry);
+	return true;
+}
+
+bool replication_write(struct replication *replication, struct entry *entry, bool is_urgent)
+{
+	if (runtime_of(replication)->is_store_connected)
+		return send(replication, entry, is_urgent ? HASTE_URGENT : HASTE_AWAITED,
+		            !entry->replica.sent);
+	replication_write_soon(replication, entry);
+	return false;
+}
+
+static void sweep_on(struct replication *replication)
+{
+	struct entry *entry = table_walk(replication->table, &replication->cursor);
+	replication->is_sweeping = replication->cursor;
+	if (!entry || entry_is(entry, OWNERSHIP_CLAIMING))
+		return;
+
+	replication->user.swept(entry);
+	if (entry->phase != STORE_ENDED || replication->sweeps_tombstones)
+		send(replication, entry, HASTE_BACKGROUND, true);
+}
+
+static void pump(struct timer *timer)
+{
+	struct replication *replication = CONTAINER_OF(timer, struct replication, pump);
+	if (!runtime_of(replication)->is_store_connected)
+		return;
+
+	/* The sweep and the queue get half of a slice each, so that neither starves. */
+	for (size_t done = 0; done < SLICE_SIZE && replication->in_background < IN_BACKGROUND_MOST; done++) {
+		if (replication->is_sweeping && (!replication->queue || done % 2))
+			sweep_on(replication);
+		else if (!replication->queue ||
+		         !send(replication, replication->queue, HASTE_BACKGROUND, false))
+			break;
+	}
+	if (replication->queue || replication->is_sweeping)
+		pump_in(replication, SLICE_INTERVAL);
+}
+
+void replication_sweep(struct replication *replication, bool with_tombstones)
+{
+	replication->sweeps_tombstones =
+		with_tombstones || (replication->is_sweeping && replication->sweeps_tombstones);
+	replication->is_sweeping = replication->table->size;
+	replication->cursor = 0;
+	pump_in(replication, 0);
+}
+
+/* Records expire, and a call may last longer than they do. */
+static void renew(struct timer *timer)
+{
+	struct replication *replication = CONTAINER_OF(timer, struct replication, renewal);
+	if (!replication->is_sweeping)
+		replication_sweep(replication, false);
+	timer_start(&runtime_of(replication)->timers, timer, RENEWAL_INTERVAL, renew);
+}
+
+void replication_open(struct replication *replication, struct table *table, struct replication_user user)
+{
+	*replication = (struct replication){ .table = table, .user = user };
+	if (table->runtime->config->has_store)
+		timer_start(&table->runtime->timers, &replication->renewal, RENEWAL_INTERVAL, renew);
+}
+
+bool replication_is_done(const struct replication *replication)
+{
+	return runtime_of(replication)->is_store_connected && !replication->is_sweeping &&
+	       !replication->in_background && !replication->table->counts[COUNT_UNSAVED];
+}
+
+/* A store that fails over may lose what it has confirmed, so every tombstone outlasts an outage (rule C5). */
+bool replication_owes_tombstone(const struct replication *replication, const struct entry *entry)
+{
+	return entry->replica.sent &&
+	       (!runtime_of(replication)->is_store_connected || entry_is_unsaved(entry) ||
+	        (replication->is_sweeping && replication->sweeps_tombstones));
+}

@@ -1,0 +1,130 @@
+/*
+ * The sessions of this node, by id and by key. Between two steps each is only its packed body, and what is
+ * noted beside it. The table stores and counts; it sends nothing and decides nothing.
+ */
+#pragma once
+
+#include "call/match.h"
+#include "cluster/ownership.h"
+#include "common/index.h"
+#include "runtime/runtime.h"
+
+struct entry_key {
+	struct index_link link;
+	struct entry *entry;
+	struct span text; /* behind the body */
+};
+
+/* How far the store's copy of a session is. replication/ moves it. */
+struct replica {
+	uint32_t sent, confirmed; /* revisions; 0 if the session has never been written */
+	bool is_queued;           /* it has changed since `sent` */
+	struct entry *next, *prev;
+};
+
+struct entry {
+	struct index_link link;
+	struct table *table;
+	char id[SESSION_ID_SIZE];
+	uint64_t born; /* the node's time when the session's clock was at 0 */
+	struct span body;
+	struct entry_key keys[MATCH_KEYS_MOST];
+	struct timer timer;
+
+	/* Read off the session after each step. */
+	enum store_phase phase;
+	bool is_busy, has_open_requests, is_set_up;
+
+	struct ownership ownership;
+	struct replica replica;
+	struct pending_output *output; /* of the steps that wait for the store, oldest first */
+	uint32_t absences;             /* the table's count when the session was last beyond doubt */
+	uint8_t counted_in;            /* a bit for each table_count */
+};
+
+enum table_count {
+	COUNT_LIVE,    /* owned, and not ending */
+	COUNT_OWNED,   /* live or ending */
+	COUNT_OPEN,    /* owned, with open requests */
+	COUNT_UNSAVED, /* whose latest state the store has not confirmed */
+	COUNT_KINDS
+};
+
+struct table {
+	struct runtime *runtime;
+	struct index by_id, by_key;
+	uint64_t seed; /* of the keys' hash, since handsets choose their keys */
+	size_t size, counts[COUNT_KINDS];
+	uint32_t absences; /* times that the node was away for longer than a tombstone lasts (rule C5) */
+
+	/* One session at a time is unpacked. It lasts, with this arena, until the next is. */
+	struct session session;
+	struct arena arena;
+};
+
+bool table_open(struct table *table, struct runtime *runtime);
+/* It must be empty. */
+void table_close(struct table *table);
+
+/* In OWNERSHIP_NONE. NULL without memory. */
+struct entry *table_add(struct table *table, struct span id, uint64_t clock);
+void table_remove(struct entry *entry);
+
+struct entry *table_find(const struct table *table, struct span id);
+/* As index_walk(). */
+struct entry *table_walk(const struct table *table, uint64_t *cursor);
+
+/* An entry that has ended is still found under its transfer number, which rests meanwhile (rule D1). */
+struct entry_key *table_find_key(const struct table *table, struct span key);
+struct entry_key *table_next_key(const struct entry_key *key);
+
+/* A body with its keys, in one allocation. */
+struct packed {
+	struct span body, keys[MATCH_KEYS_MOST];
+};
+
+/* False without memory. */
+bool packed_copy(struct packed *packed);
+/* Gives the memory of the body that it replaces, to be freed. A tombstone has an empty body. */
+void *entry_set_body(struct entry *entry, const struct packed *packed);
+
+/* To be called after any change to what is counted. */
+void entry_recount(struct entry *entry);
+
+static inline struct span entry_id(const struct entry *entry)
+{
+	return (struct span){ entry->id, SESSION_ID_SIZE };
+}
+
+uint64_t entry_clock(const struct entry *entry);
+
+/* Into the table's one session. NULL without memory. */
+struct session *entry_unpack(const struct entry *entry);
+
+/* `entry` may be NULL here and below. */
+static inline struct ownership entry_ownership(const struct entry *entry)
+{
+	return entry ? entry->ownership : (struct ownership){ OWNERSHIP_NONE, 0 };
+}
+
+static inline bool entry_is(const struct entry *entry, enum ownership_state state)
+{
+	return entry_ownership(entry).state == state;
+}
+
+/* The store has yet to say whether this node has the session, so a message for it must wait. */
+static inline bool entry_is_unsettled(const struct entry *entry)
+{
+	return entry_is(entry, OWNERSHIP_CLAIMING) || entry_is(entry, OWNERSHIP_RELEASING);
+}
+
+static inline bool entry_is_unsaved(const struct entry *entry)
+{
+	return entry->replica.is_queued || entry->replica.confirmed != entry->replica.sent;
+}
+
+/* The node has been away since it last knew the session to be its own, and may have missed its end. */
+static inline bool entry_is_in_doubt(const struct entry *entry)
+{
+	return entry->replica.sent && entry->absences != entry->table->absences;
+}
