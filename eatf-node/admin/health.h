@@ -18,6 +18,15 @@ static inline const char *report_setting(const struct node_report *report, const
 	return string_in(item_with(report->settings, "name", name), "value");
 }
 
+/* Of an entry in a status's stores: whether it counts towards a majority. */
+static inline bool store_counts(const json_t *store)
+{
+	return string_is(store, "state", "up") && flag_in(store, "filled");
+}
+
+/* Whether a status has a store of the site-redis setting. */
+bool has_site_stores(const json_t *status);
+
 /* Of an entry in /v1/nodes: its node-id, else its SIP address. */
 static inline const char *node_name_in(const json_t *view)
 {

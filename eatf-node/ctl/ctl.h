@@ -25,7 +25,7 @@ enum {
 struct ctl {
 	const char *admin, *token_file, *config; /* each may be NULL */
 	unsigned timeout;                        /* seconds, for one request */
-	bool wants_json, waits, is_confirmed, is_plugin;
+	bool wants_json, waits, is_node_only, is_confirmed, is_plugin;
 	const char *session;
 	const char *filters[FILTER_COUNT];
 	const char *record_files[RECORD_FILES_MOST];

@@ -21,7 +21,8 @@ static const char usage[] =
 	"  release ID           hang up a call, after asking\n"
 	"    --yes              do not ask\n"
 	"  drain                make the node refuse new calls, and hand over those that it has\n"
-	"    --wait             until it is safe to stop the node\n"
+	"    --wait             until it is safe to stop the node and its host, with that host's Redis\n"
+	"    --node-only        with --wait: only the node will be stopped\n"
 	"  resume               make the node take new calls again\n"
 	"\n"
 	"Options:\n"
@@ -45,6 +46,7 @@ static const struct option options[] = {
 	{ "version", no_argument, NULL, 'v' },
 	{ "wait", no_argument, NULL, 'W' },
 	{ "nagios", no_argument, NULL, 'P' },
+	{ "node-only", no_argument, NULL, 'X' },
 	{ "yes", no_argument, NULL, 'Y' },
 	{ "records", required_argument, NULL, 'R' },
 	{ "imei", required_argument, NULL, 'I' },
@@ -66,7 +68,7 @@ static const struct command {
 	{ "status", run_status, false, "" }, { "check", run_check, false, "P" },
 	{ "alarms", run_alarms, false, "" }, { "sessions", run_sessions, false, "INCGR" },
 	{ "show", run_show, true, "R" },     { "release", run_release, true, "Y" },
-	{ "drain", run_drain, false, "W" },  { "resume", run_resume, false, "" },
+	{ "drain", run_drain, false, "WX" }, { "resume", run_resume, false, "" },
 };
 
 static enum outcome run_help(struct ctl *ctl)
@@ -127,6 +129,9 @@ static const char *take_option(struct ctl *ctl, int letter, const char *value)
 		return NULL;
 	case 'P':
 		ctl->is_plugin = true;
+		return NULL;
+	case 'X':
+		ctl->is_node_only = true;
 		return NULL;
 	case 'Y':
 		ctl->is_confirmed = true;
