@@ -28,7 +28,7 @@ void log_line(enum log_level level, struct span session, const char *format, ...
 #define log_warning(...) LOG_AT(LOG_LEVEL_WARNING, __VA_ARGS__)
 #define log_error(...) LOG_AT(LOG_LEVEL_ERROR, __VA_ARGS__)
 
-/* For lines that others can cause at will. A zeroed limit is ready. */
+/* A rate limit, for lines that a sender could cause without end. A zeroed limit is ready. */
 struct log_limit {
 	uint64_t since;
 	unsigned lines, dropped;

@@ -14,7 +14,7 @@ static unsigned rank_of(const struct timer *timer)
 	return timer ? timer->rank : 0;
 }
 
-/* Puts the shorter way down on the right. False if that leaves its rank as it was. */
+/* Makes the child of lower rank the right one, as a leftist heap needs. False if the rank is unchanged. */
 static bool lean_left(struct timer *timer)
 {
 	if (rank_of(timer->left) < rank_of(timer->right)) {

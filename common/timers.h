@@ -18,7 +18,7 @@ struct timer {
 	uint64_t due;
 	uint64_t serial; /* timers with the same `due` fire in the order in which they were started */
 	struct timer *parent, *left, *right;
-	unsigned rank; /* the length of the way down to the right; 0 if it is stopped */
+	unsigned rank; /* in the leftist heap: the length of its right spine; 0 if it is stopped */
 };
 
 /* A zeroed set is empty. */

@@ -312,6 +312,20 @@ tests:
               summary: "a cannot read a record in Redis"
               runbook: docs/runbook.md#eatfrecordsunreadable
 
+  - name: EatfInvariantBreached
+    interval: 1m
+    input_series:
+      - {series: 'eatf_invariant_breaches_total{job="eatf",instance="a"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfInvariantBreached, eval_time: 20m}
+      - alertname: EatfInvariantBreached
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a}
+            exp_annotations:
+              summary: "a has met a bug of its own"
+              runbook: docs/runbook.md#eatfinvariantbreached
+
   - name: EatfCallRecordsStuck
     interval: 1m
     input_series:

@@ -171,6 +171,13 @@ groups:
           summary: "{{ $labels.instance }} cannot read a record in Redis"
           runbook: docs/runbook.md#eatfrecordsunreadable
 
+      - alert: EatfInvariantBreached
+        expr: increase(eatf_invariant_breaches_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has met a bug of its own"
+          runbook: docs/runbook.md#eatfinvariantbreached
+
       - alert: EatfCallRecordsStuck
         expr: eatf_call_records_waiting_bytes > 0 or increase(eatf_call_records_dropped_total[10m]) > 0
         for: 2m

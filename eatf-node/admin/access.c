@@ -4,7 +4,7 @@
 
 #include "common/address.h"
 
-/* The time depends on the lengths alone. */
+/* The comparison's time depends only on the lengths, so it gives no byte of the token away. */
 static bool has_token(struct span authorization, struct span token)
 {
 	if (!span_equal_nocase(span_cut_word(&authorization), SPAN("Bearer")))

@@ -36,6 +36,8 @@ static const struct rule {
 	  "has lost calls to another node", NULL, 0 },
 	{ ALARM_RECORDS_UNREADABLE, HAS_RISEN, "eatf_unreadable_records_total", MINUTES(10),
 	  "cannot read a record in Redis", NULL, 0 },
+	{ ALARM_INVARIANT_BREACHED, HAS_RISEN, "eatf_invariant_breaches_total", MINUTES(10),
+	  "has met a bug of its own: its log has an error", NULL, 0 },
 	{ ALARM_CALL_RECORDS_STUCK, HAS_RISEN, "eatf_call_records_dropped_total", MINUTES(10),
 	  "has dropped call records", NULL, 0 },
 	{ ALARM_CALL_RECORDS_STUCK, IS_ABOVE, "eatf_call_records_waiting_bytes", MINUTES(2),

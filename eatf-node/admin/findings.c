@@ -35,6 +35,7 @@ static const struct kind {
 	[ALARM_SENTINELS_MISSING] = { "EatfSentinelsMissing", "redis", FAILS_CHECK },
 	[ALARM_OWNERSHIP_CONFLICTS] = { "EatfOwnershipConflicts", "calls", 0 },
 	[ALARM_RECORDS_UNREADABLE] = { "EatfRecordsUnreadable", "redis", 0 },
+	[ALARM_INVARIANT_BREACHED] = { "EatfInvariantBreached", "calls", 0 },
 	[ALARM_CALL_RECORDS_STUCK] = { "EatfCallRecordsStuck", "files", 0 },
 	[ALARM_HISTORY_STUCK] = { "EatfHistoryStuck", "files", 0 },
 	[ALARM_HISTORY_DAMAGED] = { "EatfHistoryDamaged", "files", 0 },

@@ -25,7 +25,7 @@ static void adopt(struct settings *running, const struct settings *fresh)
 	log_set_level(running->log_level);
 }
 
-/* The sockets stay as they are, so the new settings must also do for those. */
+/* A reload keeps the open sockets, so the new token and certificates must suit those. */
 static void try_on_sockets(const struct settings *running, struct settings *fresh, struct io *io)
 {
 	const struct address *admin = &running->admin.address;

@@ -33,7 +33,7 @@ static void name_the_node(struct settings *settings)
 	          is_made_of(span_of(host), "-_.") ? span_of(host) : SPAN("eatf"));
 }
 
-/* A node with both families keeps its own address in the family that `advertise` is not of. */
+/* With listeners on IPv4 and IPv6, an IPv4 `advertise` does not stand for the IPv6 ones, and vice versa. */
 static bool is_advertised(const struct settings *settings, const struct address *address)
 {
 	struct sip_listeners listeners = settings->engine.call.listeners;

@@ -25,7 +25,7 @@ static int connect_to(struct span path)
 	return fd;
 }
 
-/* It comes from the loop, so a node that hangs stops sending it. */
+/* systemd's watchdog is fed from the event loop, so that a node that hangs is restarted. */
 static void on_watchdog(uv_timer_t *timer)
 {
 	supervisor_tell(timer->data, "WATCHDOG=1");
