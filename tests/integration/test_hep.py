@@ -65,6 +65,7 @@ async def test_one_correlation_id_covers_all_legs_and_nodes(start_lab, tmp_path)
     collector.close()
     named = {copy.get(CORRELATION) for copy in copies_of(call)}
     assert len(named) == 1, [copy[PAYLOAD][:40] for copy in copies_of(call) if CORRELATION not in copy]
+    assert named == {call.psap.invite.call_id.encode()}, "Homer looks the id up among Call-IDs"
     assert named.isdisjoint({None, *(copy.get(CORRELATION) for copy in copies_of(other))})
     assert {copy[PASSWORD] for copy in copies} == {b"secret"}
     assert abs(int.from_bytes(copies[0][SECONDS]) - time.time()) < 3600

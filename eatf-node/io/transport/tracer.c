@@ -72,6 +72,18 @@ static struct address own_address(const struct tracer *tracer, const struct sip_
 	return listener->address;
 }
 
+/*
+ * Homer looks a correlation id up among Call-IDs, so it is the Call-ID of the call's leg to the PSAP. That
+ * leg is the third thing that a session numbers, after the caller's leg and INVITE.
+ */
+static struct span correlation_id(struct arena *arena, struct span session)
+{
+	struct text text = { .arena = arena };
+	if (session.size)
+		PUT(&text, session, "-3");
+	return text_span(&text);
+}
+
 void tracer_add(struct tracer *tracer, bool is_sent, const struct sip_hop *hop, struct span bytes,
                 struct span session)
 {
@@ -82,7 +94,7 @@ void tracer_add(struct tracer *tracer, bool is_sent, const struct sip_hop *hop, 
 		.destination = is_sent ? hop->address : own,
 		.agent = tracer->config.agent,
 		.password = tracer->config.password,
-		.correlation = session,
+		.correlation = correlation_id(&tracer->arena, session),
 		.message = bytes,
 	};
 	gettimeofday(&capture.time, NULL);
