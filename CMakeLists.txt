@@ -34,9 +34,12 @@ find_package(PkgConfig REQUIRED)
 include(cmake/layers.cmake)
 
 # From the bottom up: a layer may use only those before it.
-foreach(folder common proto eatf-node/sip eatf-node/session eatf-node/call eatf-node/record
-               eatf-node/cluster eatf-node/engine eatf-node/io eatf-node/admin eatf-node/app eatf-node/ctl)
-  add_subdirectory(${folder})
+add_subdirectory(common)
+add_subdirectory(proto)
+foreach(layer sip session call record cluster quorum engine io history admin app testcall ctl)
+  if(EXISTS ${PROJECT_SOURCE_DIR}/eatf-node/${layer}/CMakeLists.txt)
+    add_subdirectory(eatf-node/${layer})
+  endif()
 endforeach()
 
 if(EATF_TESTS)

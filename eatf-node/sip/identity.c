@@ -146,6 +146,11 @@ bool identity_is_ecall(struct span uri)
 	       span_equal_nocase(uri, SPAN("urn:service:test.sos.ecall"));
 }
 
+bool sip_is_test_call(struct span uri)
+{
+	return span_equal_nocase(uri, SPAN(SIP_TEST_CALL_URN));
+}
+
 struct span identity_tail(struct span identity)
 {
 	return span_skip(identity, identity.size > TAIL_SIZE ? identity.size - TAIL_SIZE : 0);

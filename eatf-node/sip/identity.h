@@ -30,5 +30,10 @@ struct handset_keys identity_handset_keys(struct arena *arena, struct span conta
 /* Rule T5. */
 bool identity_is_ecall(struct span uri);
 
+/* What `eatfctl test-call` dials. It is a test service (RFC 6881, 15), so no PSAP takes it for an emergency.
+ */
+#define SIP_TEST_CALL_URN "urn:service:test.sos.eatf"
+bool sip_is_test_call(struct span uri);
+
 /* The last four characters: all that a log may show. */
 struct span identity_tail(struct span identity);

@@ -96,11 +96,7 @@ static struct span record_of(const struct entry *entry, uint32_t revision)
 		.owner_boot = runtime_boot(runtime),
 		.clock = entry_clock(entry),
 	};
-	struct span head = record_pack_envelope(&runtime->scratch, &envelope);
-	struct text record = { .arena = &runtime->scratch };
-	text_reserve(&record, head.size + entry->body.size);
-	PUT(&record, head, entry->body);
-	return text_span(&record);
+	return record_of_body(&runtime->scratch, &envelope, entry->body);
 }
 
 static uint64_t patience_of(const struct engine_config *config)
