@@ -30,7 +30,7 @@ RUN cmake -S /src -B /build && cmake --build /build --parallel "$(nproc)" && str
 
 FROM base AS node
 COPY --from=build /build/libraries.txt /tmp/
-RUN install-packages /tmp/libraries.txt && install -d -o nobody /data
+RUN install-packages /tmp/libraries.txt && install -d -o nobody /data /var/lib/eatf
 USER nobody
 ENTRYPOINT ["eatf-node"]
 COPY --from=build /build/bin/ /usr/local/bin/

@@ -13,7 +13,7 @@ from lab.sip.leg import Leg
 from lab.waiting import LabError
 
 from .faults import Drill, Scene
-from .results import Attempt, Event, Ladder, Loss, Result, Rung
+from .results import Attempt, Event, Ladder, Loss, Result, Rung, Spread
 from .sites import Sites
 from .traffic import Handover, Traffic
 
@@ -30,14 +30,17 @@ class Conditions:
     seed: int
     possible: list[Drill]
     folder: Path
+    """For the evidence of a failure."""
+    queue_time: float
+    max_gap: float | None
 
 
 async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
-    async with Traffic(sites, random.Random(conditions.seed)) as traffic:
+    async with Traffic(sites, random.Random(conditions.seed), conditions.queue_time) as traffic:
         await traffic.fill(conditions.calls)
         held, began = len(traffic.held), time.time()
         if reasons := Counter([*traffic.unanswered.values(), *traffic.lost.values()]):
-            await _keep_evidence(sites, traffic, [], conditions.folder / drill.name)
+            await _keep_evidence(sites, traffic, [], conditions.folder)
             reason, count = reasons.most_common(1)[0]
             raise LabError(f"{count} of {conditions.calls} calls failed before any fault: {reason}")
         _say(f"{held} calls are held")
@@ -63,11 +66,14 @@ async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
         faults=[Event(round(note.when - began, 3), note.text) for note in sites.trace.notes],
         transfers=[_attempt(handover, began) for handover in traffic.handovers],
         slowest_transfer=_slowest(sites, traffic.handovers),
+        seed=conditions.seed,
+        ringing_again_ms=Spread.of(_milliseconds(sites.since_strike(when)) for when in traffic.rang_again),
+        max_gap_ms=_milliseconds(conditions.max_gap),
     )
     if not result.passed:
         for trouble in result.troubles[:_SHOWN_MOST]:
             _say(trouble)
-        await _keep_evidence(sites, traffic, left_over, conditions.folder / drill.name)
+        await _keep_evidence(sites, traffic, left_over, conditions.folder)
     return result
 
 
@@ -166,8 +172,8 @@ def _slowest(sites: Sites, handovers: list[Handover]) -> Ladder | None:
 
 async def _keep_evidence(sites: Sites, traffic: Traffic, left_over: list[Call | None], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name in [*sites.admins, *sites.servers, *sites.sentinels, "ecscf", "icscf"]:
-        (folder / f"{name}.log").write_text(await sites.log_of(name))
+    for name, text in (await sites.logs_by_name()).items():
+        (folder / f"{name}.log").write_text(text)
     reasons = {call: "left over" for call in left_over if call} | traffic.lost | traffic.unanswered
     ladders = [
         f"{call.handset.dialog.call_id}: {reasons[call]}\n\n{sites.ladder(call)}\n\n"

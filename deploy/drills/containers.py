@@ -20,9 +20,13 @@ from lab.sip.message import Address
 from lab.waiting import poll
 
 from . import link, shell
-from .sites import SITES, Action, Sites
+from .sites import Action, Sites
+from .wan import Links
 
 _FILE = ROOT / "deploy/compose.yaml"
+_SENTINEL_FILE = ROOT / "deploy/compose.sentinel.yaml"
+_SITES = "abc"
+_PERFECT = Links()
 _GATEWAY = 1
 _NETWORKS = [f"172.29.{number}" for number in range(113, 177)]
 _PORTS = [f"EATF_PORT_{name}" for name in ("A", "B", "C", "PROMETHEUS")]
@@ -31,11 +35,13 @@ _START_LIMIT = 90.0
 _DEMO_FAILOVER_MS = 1000  # a laptop that is busy building is no dead node
 
 
-def plan_of(network: str, parties_at: int) -> Plan:
+def plan_of(network: str, parties_at: int, nodes: int = len(_SITES)) -> Plan:
     """The addresses of deploy/compose.yaml, for its EATF_NET and EATF_PARTIES_AT."""
     parties = f"{network}.{parties_at}"
     return Plan(
-        nodes={f"node-{site}": Address(f"{network}.{11 + number}") for number, site in enumerate(SITES)},
+        nodes={
+            f"node-{site}": Address(f"{network}.{11 + number}") for number, site in enumerate(_SITES[:nodes])
+        },
         ecscf=Address(f"{network}.21"),
         icscf=Address(f"{network}.22"),
         handset=Address(parties, 15062),
@@ -72,17 +78,24 @@ def build_images(*targets: str) -> None:
 class Containers(Sites):
     """A compose project of its own, with a free network and free ports."""
 
-    def __init__(self, options: Options, delay: float = 0, *, watched: bool = False) -> None:
+    strikes_slowly = True
+
+    def __init__(self, options: Options, links: Links = _PERFECT, *, watched: bool = False) -> None:
         if options.numbers or options.redis == "none":
             raise LabError("the containers always have Redis, and no location function: leave --compose out")
         self._command, self._project = compose_command(), f"eatf-{secrets.token_hex(3)}"
-        self._network, self._delay, self._watched = self._free_network(), delay, watched
-        super().__init__(plan_of(self._network, _GATEWAY))
-        hosts = {name[-1]: address.host for name, address in self.plan.nodes.items()}
-        self.admins = {f"node-{site}": Admin(Address(host, 9060)) for site, host in hosts.items()}
-        self.servers = {f"redis-{site}": Address(host, 6379) for site, host in hosts.items()}
-        self.sentinels = {f"sentinel-{site}": Address(host, 26379) for site, host in hosts.items()}
+        self._network, self._links, self._watched = self._free_network(), links, watched
+        super().__init__(plan_of(self._network, _GATEWAY, options.nodes))
+        sites = _SITES[: options.nodes + options.witness]
+        self._hosts = {site: f"{self._network}.{11 + number}" for number, site in enumerate(sites)}
+        self.admins = {name: Admin(Address(node.host, 9060)) for name, node in self.plan.nodes.items()}
+        self.servers = {f"redis-{site}": Address(host, 6379) for site, host in self._hosts.items()}
+        self.sentinels = {f"sentinel-{site}": Address(host, 26379) for site, host in self._hosts.items()}
         self.away = {}
+        settings = {"peer": [f"sip:{node}" for node in self.plan.nodes.values()], **options.settings}
+        if options.redis == "sites":
+            self.sentinels = {}
+            settings["site-redis"] = [f"redis://{server}" for server in self.servers.values()]
         self._variables = dict.fromkeys(_PORTS, "") | {
             "EATF_NET": self._network,
             "EATF_PARTIES_AT": str(_GATEWAY),
@@ -90,16 +103,18 @@ class Containers(Sites):
         }
         self._settings = {
             f"EATF_{name.upper().replace('-', '_')}": value if isinstance(value, str) else ",".join(value)
-            for name, value in options.settings.items()
+            for name, value in settings.items()
         }
         self._ids: dict[str, str] = {}
-        self._links: list[str] = []
+        self._delayers: list[str] = []
         self._description = ""
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as cleanup:
             self._override = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "settings.json"
             services = {name: {"environment": self._settings} for name in self.admins}
+            routing = {"environment": {"EATFS": ",".join(map(str, self.plan.nodes.values()))}}
+            services |= dict.fromkeys(("ecscf", "icscf"), routing)
             self._override.write_text(json.dumps({"services": services}))
             cleanup.push_async_callback(self._remove)
             await self._bring_up()
@@ -128,22 +143,8 @@ class Containers(Sites):
         running = await self._containers()
         return [name for name in self._ids if name not in running and name not in self.away]
 
-    async def log_of(self, name: str) -> str:
-        return await shell.run("docker", "logs", self._ids[name])
-
-    async def kill_node(self, name: str) -> None:
-        self.away[name] = Action.KILL
-        await self.perform(Action.KILL, name)
-
-    async def revive_nodes(self) -> None:
-        await self.restore()
-        await self.recovered()
-
-    async def emptied(self) -> None:
-        async def empty() -> bool:
-            return not await self.sessions()
-
-        await poll("no node has a session left", empty)
+    async def logs_by_name(self) -> dict[str, str]:
+        return {name: await shell.run("docker", "logs", container) for name, container in self._ids.items()}
 
     def describe(self) -> str:
         return self._description
@@ -164,18 +165,21 @@ class Containers(Sites):
             raise LabError(
                 f"{missing[0]} has exited:\n{await self._compose('logs', '--tail', '20', missing[0])}"
             )
-        if self._delay:
-            await asyncio.gather(*(self._add_link(site) for site in SITES))
+        await asyncio.gather(*map(self._spoil_link, self._hosts))
         await self.recovered()
         if self._watched:
             self._description = await self._addresses()
 
-    async def _add_link(self, site: str) -> None:
-        far = [address.host for name, address in self.plan.nodes.items() if name[-1] != site]
-        name = f"{self._project}-link-{site}"
-        self._links.append(name)
-        command = self._beside(self._ids[f"site-{site}"], "--detach", "--name", name)
-        await shell.run(*command, "python3", "-m", "drills.link", str(self._delay), *far)
+    async def _spoil_link(self, site: str) -> None:
+        container, name = self._ids[f"site-{site}"], f"{self._project}-link-{site}"
+        far = [host for other, host in self._hosts.items() if other != site]
+        if self._links.loss:
+            await shell.run(*self._beside(container, "--rm"), "nft", self._links.loss_rules(far))
+        if not self._links.delay:
+            return
+        self._delayers.append(name)
+        command = self._beside(container, "--detach", "--name", name)
+        await shell.run(*command, "python3", "-m", "drills.link", str(self._links.delay), *far)
 
         async def is_up() -> bool:
             return link.READY in await shell.run("docker", "logs", name)
@@ -185,7 +189,7 @@ class Containers(Sites):
     def _beside(self, container: str, *options: str) -> list[str]:
         """A command's start that runs it in a site's network, with the right to change that."""
         rights = ["--user", "root", "--cap-add", "NET_ADMIN"]
-        rights += ["--device", "/dev/net/tun"] if self._delay else []
+        rights += ["--device", "/dev/net/tun"] if self._links.delay else []
         return ["docker", "run", *options, "--network", f"container:{container}", *rights, "eatf-lab"]
 
     async def _containers(self) -> dict[str, str]:
@@ -210,13 +214,14 @@ class Containers(Sites):
         return "\n".join([*lines, f"{'containers':12}docker ps --filter name={self._project}"])
 
     async def _compose(self, *arguments: str) -> str:
-        files = ["--file", str(_FILE), "--file", str(self._override)]
+        paths = [_FILE, *([_SENTINEL_FILE] if self.sentinels else []), self._override]
+        files = [f"--file={path}" for path in paths]
         command = [*self._command, *files, "--project-name", self._project, *arguments]
         return await shell.run(*command, variables=self._variables)
 
     async def _remove(self) -> None:
         with contextlib.suppress(LabError):  # there may be none
-            await shell.run("docker", "rm", "--force", *self._links, *(await self._containers()).values())
+            await shell.run("docker", "rm", "--force", *self._delayers, *(await self._containers()).values())
         await self._compose("down", "--volumes", "--timeout", "0")
 
 

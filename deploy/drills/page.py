@@ -4,10 +4,9 @@ import math
 from html import escape
 from pathlib import Path
 
-from .results import HEADINGS, Attempt, Ladder, Report, Result, cells
+from .results import GAP_LIMIT_MS, HEADINGS, Attempt, Ladder, Report, Result, cells
 
 _STYLE = Path(__file__).with_name("page.css")
-_GAP_LIMIT_MS = 300
 _WIDTH, _LEFT, _RIGHT, _TOP, _PLOT = 1000, 64, 16, 44, 190
 _DECADES = ["1 ms", "10 ms", "100 ms", "1 s", "10 s"]
 _COLUMN, _RUNG, _MARGIN = 96, 22, 110
@@ -17,25 +16,30 @@ _TROUBLES_SHOWN = 20
 def render(report: Report) -> str:
     answered = sum(result.answered for result in report.drills)
     lost = sum(len(result.lost) for result in report.drills)
-    passed = all(result.passed for result in report.drills)
-    delay = f"{report.site_delay_ms:g} ms between sites" if report.site_delay_ms else "no delay between sites"
-    facts = " · ".join([report.started, report.mode, delay, f"seed {report.seed}", report.machine])
+    ringing = sum(len(result.ringing_lost) for result in report.drills)
+    gap = max(result.worst_gap_ms for result in report.drills)
+    verdict = max((result.verdict for result in report.drills), key=["passed", "slow", "failed"].index)
+    layout = f"{report.sites} sites{' and a witness' if report.witness else ''}"
+    links = f"{report.site_delay_ms:g} ms between them, {report.loss_percent:g}% loss"
+    facts = " · ".join([report.started, report.mode, f"{layout}, {links}", report.machine])
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>EATF failover drills</title><style>{_STYLE.read_text()}</style></head><body>
-<h1>EATF failover drills {_verdict(passed)}</h1>
-<p class="lead">{lost} of {answered:,} answered calls were lost.</p>
+<h1>EATF failover drills {_verdict(verdict)}</h1>
+<p class="lead">{lost} of {answered:,} answered calls were lost, and {ringing} ringing ones.
+The longest silence was {gap:.0f} ms.</p>
 <p class="quiet"><code>{escape(report.command)}</code><br>{escape(facts)}</p>
 <div class="wide">{_summary(report)}</div>
 <p class="quiet">The transfer time runs from the MSC server's INVITE to its final response. The speech gap is
-the longest time in which the caller had no RTP to play. "Ringing lost" were never answered.</p>
+the longest time in which the caller had no RTP to play.
+A drill is slow if a gap is over {GAP_LIMIT_MS} ms.</p>
 {"".join(map(_section, report.drills))}
 </body></html>
 """
 
 
-def _verdict(passed: bool) -> str:
-    return '<span class="verdict">passed</span>' if passed else '<span class="verdict bad">failed</span>'
+def _verdict(verdict: str) -> str:
+    return f'<span class="verdict {verdict}">{verdict}</span>'
 
 
 def _summary(report: Report) -> str:
@@ -43,17 +47,19 @@ def _summary(report: Report) -> str:
     rows = ""
     for result in report.drills:
         name, *figures, _ = map(escape, cells(result))
-        row = [f'<a href="#{name}">{name}</a>', *figures, _verdict(result.passed)]
+        row = [f'<a href="#{name}-{result.seed}">{name}</a>', *figures, _verdict(result.verdict)]
         rows += f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>\n"
     return f"<table><tr>{headings}</tr>\n{rows}</table>"
 
 
 def _section(result: Result) -> str:
     name = escape(result.drill)
-    troubles = [*result.troubles, *(f"Call {loss.call_id}: {loss.reason}" for loss in result.lost)]
+    troubles = [f"Call {loss.call_id}: {loss.reason}" for loss in (*result.lost, *result.ringing_lost)]
+    troubles = [*result.troubles, *troubles]
     if len(troubles) > _TROUBLES_SHOWN:
         troubles[_TROUBLES_SHOWN:] = ["and more: see report.json"]
-    html = f'<h2 id="{name}">{name} {_verdict(result.passed)}</h2><p>{escape(result.summary)}.</p>\n'
+    html = f'<h2 id="{name}-{result.seed}">{name} {_verdict(result.verdict)}</h2>'
+    html += f"<p>{escape(result.summary)}.</p>\n"
     html += f'<div class="wide">{_timeline(result)}</div>\n'
     if troubles:
         html += f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in troubles)}</ul>\n"
@@ -91,7 +97,7 @@ def _timeline(result: Result) -> str:
         shapes += [_line("grid", _LEFT, y, right, y), _text("quiet end", _LEFT - 8, y + 4, label)]
     for second in range(0, span + 1, math.ceil(span / 15)):
         shapes.append(_text("quiet middle", _LEFT + second * scale, bottom + 20, f"{second} s"))
-    y = _height(_GAP_LIMIT_MS)
+    y = _height(GAP_LIMIT_MS)
     shapes += [
         _line("limit", _LEFT, y, right, y),
         _text("quiet end", right, y - 5, "300 ms: a handover's limit"),

@@ -1,10 +1,14 @@
 """What a drill found. The fields are those of report.json; times are milliseconds unless named otherwise."""
 
 import math
+import statistics
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
+
+GAP_LIMIT_MS = 300
+"""How long a handover may interrupt speech."""
 
 
 @dataclass(frozen=True)
@@ -76,13 +80,31 @@ class Result:
     faults: list[Event]
     transfers: list[Attempt]
     slowest_transfer: Ladder | None
+    seed: int = 0
+    ringing_again_ms: Spread | None = None
+    """From a fault until a call that it caught ringing rang again."""
+    max_gap_ms: float | None = None
+    """A longer gap fails the drill."""
     passed: bool = field(init=False)
+    """The verdict is not "failed"."""
+    verdict: str = field(init=False)
+    """One of passed, slow and failed."""
+    worst_gap_ms: float = field(init=False)
+    """Where a gap was not listened to, it was as long as its transfer."""
     outcomes: dict[str, int] = field(init=False)
     transfer_ms: Spread | None = field(init=False)
     speech_gap_ms: Spread | None = field(init=False)
 
     def __post_init__(self) -> None:
-        self.passed = not (self.lost or self.left_over or self.troubles)
+        gaps = [
+            each.transfer_ms if each.speech_gap_ms is None else each.speech_gap_ms for each in self.transfers
+        ]
+        self.worst_gap_ms = max(filter(None, gaps), default=0)
+        too_slow = self.max_gap_ms is not None and self.worst_gap_ms > self.max_gap_ms
+        self.passed = not (self.lost or self.left_over or self.troubles or too_slow)
+        self.verdict = (
+            "failed" if not self.passed else "slow" if self.worst_gap_ms > GAP_LIMIT_MS else "passed"
+        )
         self.outcomes = dict(sorted(Counter(each.outcome for each in self.transfers).items()))
         self.transfer_ms = Spread.of(each.transfer_ms for each in self.transfers)
         self.speech_gap_ms = Spread.of(each.speech_gap_ms for each in self.transfers)
@@ -97,21 +119,43 @@ class Report:
     seed: int
     site_delay_ms: float
     drills: list[Result]
+    sites: int = 3
+    witness: bool = False
+    store: str = "sites"
+    loss_percent: float = 0
 
 
-HEADINGS = ["Drill", "Held", "Answered", "Lost", "Left over", "Ringing lost", "Transfers"]
-HEADINGS += ["Transfer ms: p50 / p99 / max", "Speech gap ms: p50 / p99 / max", "Result"]
+HEADINGS = ["Drill", "Seed", "Answered", "Lost", "Left over", "Ringing lost", "Ringing again: worst ms"]
+HEADINGS += ["Transfers", "Transfer ms: p50 / p99 / max", "Speech gap: worst ms", "Result"]
+MEDIAN_HEADINGS = ["Drill", "Runs", "Failed", "Lost", "Ringing lost", "Worst gap, ms: median", "Of each run"]
 
 
 def cells(result: Result) -> list[str]:
     """A row under `HEADINGS`."""
-    counts = (result.held, result.answered, len(result.lost), result.left_over, len(result.ringing_lost))
-    outcomes = ", ".join(f"{count} got {outcome}" for outcome, count in result.outcomes.items())
-    spreads = [
-        " / ".join(f"{value:.0f}" for value in (each.p50, each.p99, each.max)) if each else "-"
-        for each in (result.transfer_ms, result.speech_gap_ms)
+    counts = (result.seed, result.answered, len(result.lost), result.left_over, len(result.ringing_lost))
+    again, times = result.ringing_again_ms, result.transfer_ms
+    return [
+        result.drill,
+        *map(str, counts),
+        f"{again.max:.0f} (of {again.count})" if again else "-",
+        ", ".join(f"{count} got {outcome}" for outcome, count in result.outcomes.items()),
+        f"{times.p50:.0f} / {times.p99:.0f} / {times.max:.0f}" if times else "-",
+        f"{result.worst_gap_ms:.0f}",
+        result.verdict if result.passed else "FAILED",
     ]
-    return [result.drill, *map(str, counts), outcomes, *spreads, "passed" if result.passed else "FAILED"]
+
+
+def medians(results: list[Result]) -> list[list[str]]:
+    """A row under `MEDIAN_HEADINGS` for each drill."""
+    rows = []
+    for name in dict.fromkeys(result.drill for result in results):
+        runs = [result for result in results if result.drill == name]
+        counts = [len(runs), sum(not run.passed for run in runs), sum(len(run.lost) for run in runs)]
+        counts += [sum(len(run.ringing_lost) for run in runs)]
+        gaps = [run.worst_gap_ms for run in runs]
+        each = " ".join(f"{gap:.0f}" for gap in gaps)
+        rows.append([name, *map(str, counts), f"{statistics.median(gaps):.0f}", each])
+    return rows
 
 
 def table(headings: list[str], rows: list[list[str]]) -> str:

@@ -68,7 +68,7 @@ class Speech(Watched):
 
     def hand_over(self, leg: Leg) -> None:
         """The worst case: the handset is deaf from the moment that the MSC sends its INVITE."""
-        del self._media.handset.listeners[self._ssrc]
+        del self._media.handset.listeners[self._ssrc], self._heard[:-1]
         self._listen(leg, self.msc_port)
 
     async def flows(self, limit: float) -> None:

@@ -12,11 +12,11 @@ from string import ascii_lowercase
 from typing import Literal, Self
 
 from .cscf import Cscf
-from .network import Network
+from .network import Call, Network
 from .node import Node, Settings, node_binary
 from .plan import E_STN_SR, STN_POOL, Plan, Subnet
 from .process import Process, start_all
-from .store import Store
+from .store import Layout, Store
 from .waiting import PATIENCE, LabError, expect, poll
 
 # Not the usual ports, which a server on this machine may hold on every address.
@@ -27,7 +27,10 @@ _FIRST_NODE = 101
 @dataclass(frozen=True)
 class Options:
     nodes: int = 3
-    redis: Literal["none", "single", "sentinel"] = "single"
+    redis: Literal["none"] | Layout = "single"
+    """With "sites", each node's site has a Redis, for the setting site-redis."""
+    witness: bool = False
+    """One more site, with a Redis and no node."""
     redis_password: str = ""
     redis_acl: bool = False
     """The users of deploy/redis/*-users.conf in place of one password, on the Sentinels too."""
@@ -37,6 +40,8 @@ class Options:
     """Without them the parties talk straight to the nodes."""
     capture: bool = True
     """Whether the CSCFs copy their messages to the trace."""
+    history: bool = False
+    """Whether each node keeps its ended calls, in a file of the lab's folder."""
     capture_nodes: bool = False
     """Whether the nodes do too, which shows what they say to each other."""
     numbers: bool = False
@@ -51,6 +56,14 @@ class Options:
 
 class Stage(Network, ABC):
     """All that a flow needs of a running cluster, wherever it runs."""
+
+    steers = True
+    """Whether the CSCFs try the node that a party names first. Only the sample ones do."""
+
+    async def owner_of(self, call: Call) -> str:
+        """The node that anchored an answered call."""
+        route = " ".join(call.handset.dialog.routes)
+        return next(name for name, address in self.plan.nodes.items() if f"sip:{address}" in route)
 
     @abstractmethod
     async def kill_node(self, name: str) -> None: ...
@@ -93,6 +106,8 @@ class Lab(Stage):
             cleanup.callback(self.subnet.close)
             self.folder = Path(tempfile.mkdtemp(prefix="eatf-lab-"))
             cleanup.callback(shutil.rmtree, self.folder, ignore_errors=True)
+            cleanup.push_async_callback(self.subnet.disconnect)
+            await self.subnet.connect(self.folder)
             await super().__aenter__()
             cleanup.push_async_callback(super().__aexit__)
             cleanup.callback(self._kill_all)
@@ -105,6 +120,8 @@ class Lab(Stage):
 
     def adopt(self, *processes: Process) -> None:
         """Takes processes that have yet to start. They are watched, and killed at the end."""
+        for process in processes:
+            process.launcher = [*self.subnet.entrance(process.name), *process.launcher]
         self.processes += processes
 
     def at_exit(self, close: Callable[[], object]) -> None:
@@ -121,6 +138,12 @@ class Lab(Stage):
             return await self.total("eatf_sessions") == 0
 
         await poll("no node has a session left", empty, limit)
+
+    async def filled(self, limit: float = PATIENCE) -> None:
+        """Waits until the running nodes could bear the loss of any store."""
+        for node in self.nodes.values():
+            if node.pid:
+                await node.has_every_store(limit)
 
     async def kill_node(self, name: str) -> None:
         self.nodes[name].kill()
@@ -174,7 +197,8 @@ class Lab(Stage):
             self.store = Store(
                 self.folder,
                 self.subnet,
-                replicated=options.redis == "sentinel",
+                layout=options.redis,
+                sites=options.nodes + options.witness,
                 password=options.redis_password,
                 acl=options.redis_acl,
                 down_after_ms=options.down_after_ms,
@@ -191,19 +215,23 @@ class Lab(Stage):
         self.adopt(*self.nodes.values(), *self.cscfs)
         await self.revive_nodes()
         await start_all(*self.cscfs)
+        if options.redis == "sites":
+            await self.filled()
 
     def _node_settings(self, name: str) -> Settings:
         options = self.options
         settings = {"e-stn-sr": E_STN_SR, "site": name.replace("node", "site")}
         settings["peer"] = ",".join(f"sip:{address}" for address in self.plan.nodes.values())
         if options.redis != "none":
-            settings["redis"] = self.store.url
+            settings[self.store.setting] = self.store.url
         if options.redis_password or options.redis_acl:
             secret = self.folder / "redis-password"
             secret.write_text(self.store.secret("node"))
             settings["redis-password-file"] = str(secret)
         if options.capture_nodes and self.plan.capture:
             settings |= {"hep": str(self.plan.capture), "hep-id": str(self.trace.hep_ids[name])}
+        if options.history:
+            settings["history"] = str(self.folder / f"{name}.db")
         if options.numbers:
             settings["stn-pool"] = STN_POOL
         if options.numbers and self.plan.ecscf:

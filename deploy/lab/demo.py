@@ -20,25 +20,21 @@ _FAILOVER_MS = 1000  # a laptop that is busy building is no dead node
 _LOG_LINES = 10
 
 
-def parse(arguments: list[str]) -> argparse.Namespace:
+def _parser(*, is_installed: bool) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="deploy/demo",
-        description="Starts three EATF nodes with Redis and Kamailio, and shows emergency calls moving.",
+        prog="eatf-flows" if is_installed else "deploy/demo",
+        description="Shows emergency calls moving: on three local nodes, or on the cluster of --cluster.",
     )
     parser.add_argument("flows", nargs="*", metavar="FLOW", help=f"default: {' '.join(DEFAULT_FLOWS)}")
     parser.add_argument("--list", action="store_true", help="name the flows, and exit")
     parser.add_argument("--keep", action="store_true", help="leave the cluster up to play with, until Ctrl-C")
     parser.add_argument("--compose", action="store_true", help="run the three sites as containers")
-    parsed = parser.parse_args(arguments)
-    for name in parsed.flows:
-        if name not in FLOWS:
-            parser.error(f"there is no flow {name!r}; choose from {', '.join(FLOWS)}")
-    return parsed
+    return parser
 
 
 def stage_for(options: Options) -> Stage:
     print("Starting Redis, three nodes, an E-CSCF and an I-CSCF on loopback.", flush=True)
-    return Lab(replace(options, failover_ms=_FAILOVER_MS, capture_nodes=True))
+    return Lab(replace(options, failover_ms=_FAILOVER_MS, capture_nodes=True, history=True))
 
 
 async def show(stage: Stage, name: str) -> None:
@@ -91,16 +87,28 @@ def run(work: Coroutine[None, None, None]) -> int:
 
 
 def main() -> int:
-    arguments = parse(sys.argv[1:])
+    from drills import containers, elsewhere  # they build on this package
+
+    parser = _parser(is_installed=elsewhere.IS_INSTALLED)
+    elsewhere.add_options(parser)
+    arguments = parser.parse_args()
     if arguments.list:
         print("\n".join(f"{name:16}{flow.summary}" for name, flow in FLOWS.items()))
         return 0
-    make_stage: Callable[[Options], Stage] = stage_for
-    if arguments.compose:
-        from drills.containers import demo_stage  # it builds on this package
-
-        make_stage = demo_stage
-    return run(play(arguments.flows or DEFAULT_FLOWS, make_stage, keep=arguments.keep))
+    names = arguments.flows or DEFAULT_FLOWS
+    if unknown := [name for name in names if name not in FLOWS]:
+        parser.error(f"there is no flow {unknown[0]!r}; choose from {', '.join(FLOWS)}")
+    if not (described := elsewhere.chosen(parser, arguments)):
+        return run(
+            play(names, containers.demo_stage if arguments.compose else stage_for, keep=arguments.keep)
+        )
+    if arguments.compose or arguments.keep:
+        parser.error("--compose and --keep are for the demo's own cluster: leave them or --cluster out")
+    if numbered := [name for name in names if FLOWS[name].options.numbers]:
+        parser.error(f"{numbered[0]} needs the lab's own location function and MGCF")
+    if "takeover" in names and not described.commands.keys() >= {"kill-node", "start-node"}:
+        parser.error(f"takeover needs commands for kill-node and start-node in {arguments.cluster}")
+    return run(play(names, lambda _: elsewhere.Elsewhere(described), keep=False))
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ async def _finish(stage: Stage, call: Call) -> None:
 
 
 def _expect_redirect(stage: Stage, transfer: Transfer) -> None:
+    if not stage.steers:
+        return
     arrows = stage.trace.arrows([transfer.leg.dialog.call_id])
     answers = {(arrow.source, arrow.message.status) for arrow in arrows}
     expect({(ASKED, 305), (OWNER, 200)} <= answers, f"{ASKED} answers 305, and {OWNER} 200")
@@ -44,9 +46,10 @@ async def active(stage: Stage) -> list[Transfer]:
 
 async def takeover(stage: Stage) -> list[Transfer]:
     call = await stage.call(OWNER, Setup(place=CITY.spot()))
-    await stage.kill_node(OWNER)
-    stage.trace.note(f"{OWNER} is killed, and the handset leaves LTE")
-    transfer = await stage.move(call, ASKED)
+    owner = await stage.owner_of(call)
+    await stage.kill_node(owner)
+    stage.trace.note(f"{owner} is killed, and the handset leaves LTE")
+    transfer = await stage.move(call, ASKED if owner == OWNER else OWNER)
     await _finish(stage, call)
     return [transfer]
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import re
 import secrets
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from typing import Self, TypeVar
 from . import ladder
 from .location import LocationFunction, PsapMgcf, query_key
 from .parties import Caller, Handset, Mgcf, MscServer, Psap, Setup, Subscriber, formats_after
-from .plan import E_STN_SR, Plan
+from .plan import Plan
 from .sip.body import Place
 from .sip.endpoint import Endpoint
 from .sip.invite import Incoming, Outgoing
@@ -116,11 +117,15 @@ class Transfer:
 class Network:
     """Use it as `async with`. Nodes are named as in the plan; with no name, the CSCF chooses."""
 
+    answers_strangers = True
+    """Whether the PSAP answers a call that none of these parties has placed."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan, self.trace = plan, Trace(plan)
         self.parties: list[Endpoint] = []
         self._serials = itertools.count(secrets.randbelow(900_000))
-        self._calls: dict[str, Call] = {}
+        self.calls: dict[str, Call] = {}
+        """By the caller's number."""
         self._turns = itertools.cycle(plan.nodes)
         self._exits = AsyncExitStack()
 
@@ -158,7 +163,7 @@ class Network:
         if not self.plan.ecscf:
             routes.append(self.plan.psap.route)
         call = Call(who, self.handset.dial(who, uri, routes, setup), answers=answers)
-        self._calls[call.handset.dialog.call_id] = call
+        self.calls[who.number] = call
         return call
 
     async def call(self, at: str = "", setup: Setup = _PLAIN, uri: str = SOS) -> Call:
@@ -179,7 +184,7 @@ class Network:
     def start_transfer(self, call: Call, at: str = "", setup: Setup = _PLAIN) -> Transfer:
         """Sends the MSC server's INVITE to the E-STN-SR."""
         routes = self._routes(self.plan.icscf, at)
-        return self._start(self.msc, call, f"tel:{E_STN_SR}", routes, setup)
+        return self._start(self.msc, call, f"tel:{self.plan.e_stn_sr}", routes, setup)
 
     async def transfer(self, call: Call, at: str = "", setup: Setup = _PLAIN) -> Transfer:
         """An SRVCC transfer up to its final response, with one more try after a 488."""
@@ -210,7 +215,7 @@ class Network:
 
     def forget(self, call: Call) -> None:
         """Frees a call that is over, for runs that make very many."""
-        self._calls.pop(call.handset.dialog.call_id, None)
+        self.calls.pop(call.who.number, None)
 
     def ladder(self, call: Call | None = None, since: float = 0) -> str:
         arrows = self.trace.arrows(call.call_ids if call else (), since)
@@ -237,11 +242,18 @@ class Network:
         call.access_legs.append(leg)
         return Transfer(call, [leg])
 
+    def call_of(self, leg: Incoming) -> Call | None:
+        """The call that has reached the PSAP on that leg, if one of these parties placed it."""
+        numbers = re.findall(r"\+\d+", f"{leg.invite['p-asserted-identity']} {leg.invite['from']}")
+        return next((self.calls[number] for number in numbers if number in self.calls), None)
+
     def _on_call(self, leg: Incoming) -> None:
-        call = self._calls.get(parameter(";" + leg.invite["p-charging-vector"], "icid-value"))
+        call = self.call_of(leg)
         if call:
             leg.speech = replace(leg.speech, port=call.psap_port or leg.speech.port)
             call.psap_legs.append(leg)
             call.changed()
-        if not call or call.answers:
+        if not call and not self.answers_strangers:
+            leg.refuse(480)
+        elif not call or call.answers:
             leg.answer()

@@ -48,6 +48,12 @@ class Admin:
         wanted = [f'{label}="{value}"' for label, value in labels.items()]
         return sum(float(value) for has, value in samples if all(pair in has for pair in wanted))
 
+    async def has_every_store(self) -> bool:
+        """The node is registered, and each Redis of its list takes writes and is filled."""
+        _, text = await self.request("/metrics")
+        states = re.findall(r"(?m)^eatf_(?:store_up|redis_up|redis_filled)(?:\{.*\})? (\S+)$", text)
+        return set(states) == {"1"}
+
     async def reaches(self, name: str, value: float, limit: float = PATIENCE) -> None:
         async def reached() -> bool:
             return await self.metric(name) == value
@@ -82,3 +88,6 @@ class Node(Process):
     async def joined(self, limit: float = PATIENCE) -> None:
         """Waits until the node is registered in Redis."""
         await self.admin.reaches("eatf_store_up", 1, limit)
+
+    async def has_every_store(self, limit: float = PATIENCE) -> None:
+        await poll(f"{self.name} has every store, and each is filled", self.admin.has_every_store, limit)

@@ -3,6 +3,7 @@
 import errno
 import socket
 from dataclasses import dataclass
+from pathlib import Path
 
 from .sip.message import Address
 from .waiting import LabError
@@ -27,6 +28,7 @@ class Plan:
     lrf: Address | None = None
     mgcf: Address | None = None
     psap_mgcf: Address | None = None
+    e_stn_sr: str = E_STN_SR
 
     def names(self) -> dict[Address, str]:
         """Each party's name, in the order of a ladder's columns."""
@@ -57,6 +59,16 @@ class Subnet:
 
     def address(self, host: int, port: int) -> Address:
         return Address(f"{self.prefix}.{host}", port)
+
+    async def connect(self, folder: Path) -> None:
+        """Makes the addresses usable. Those of loopback already are."""
+
+    async def disconnect(self) -> None:
+        """Undoes `connect`."""
+
+    def entrance(self, name: str) -> list[str]:  # noqa: ARG002
+        """The start of a command that runs the program of that name where its address is."""
+        return []
 
     def close(self) -> None:
         self._claim.close()

@@ -1,8 +1,10 @@
-"""Redis as local processes: one server, or three with three Sentinels (C16)."""
+"""Redis as local processes: one at each site, a single one, or three with three Sentinels."""
 
 import asyncio
 import re
 from pathlib import Path
+from string import ascii_lowercase
+from typing import Literal
 
 from .plan import Subnet
 from .process import ROOT, Process, start_all
@@ -12,10 +14,12 @@ from .waiting import PATIENCE, LabError, poll
 Reply = bytes | int | list["Reply"] | None
 Login = tuple[str, ...]
 """What follows AUTH: nothing, a password, or a user and a password."""
+Layout = Literal["sites", "single", "sentinel"]
 
 GROUP = "eatf"
 _FILES = ROOT / "deploy/redis"
 _SITES = "abc"
+_PORT = 16379
 
 
 async def ask(address: Address, *words: str | bytes, login: Login = ()) -> Reply:
@@ -79,6 +83,10 @@ class Redis(Process):
         return isinstance(info, bytes) and text.encode() in info
 
 
+class SiteRedis(Redis):
+    base = "site.conf"
+
+
 class Sentinel(Redis):
     base = "sentinel.conf"
 
@@ -94,17 +102,22 @@ class Store:
         folder: Path,
         subnet: Subnet,
         *,
-        replicated: bool,
+        layout: Layout,
+        sites: int = 3,
         password: str = "",
         acl: bool = False,
         down_after_ms: int = 0,
     ) -> None:
-        self._password, self._acl = password, acl
+        self.layout, self._password, self._acl = layout, password, acl
+        self._folder, self._subnet, replicated = folder, subnet, layout == "sentinel"
         self.servers: list[Redis] = []
         self.sentinels: list[Sentinel] = []
-        first = subnet.address(21, 16379)
+        first = subnet.address(21, _PORT)
         operator = ("operator", self.secret("operator"))
-        login: Login = operator if acl else (password,) if password else ()
+        login = self._login = operator if acl else (password,) if password else ()
+        if layout == "sites":
+            self.servers = [self.site_redis(number) for number in range(sites)]
+            return
         for number, site in enumerate(_SITES if replicated else _SITES[0]):
             lines = self._locks("redis", f"requirepass {password}", f"masterauth {password}")
             lines += [f"replicaof {first.host} {first.port}"] if number else []
@@ -121,12 +134,27 @@ class Store:
     def secret(self, user: str) -> str:
         return f"{self._password}-{user}" if self._acl else self._password
 
+    def site_redis(self, number: int, name: str = "") -> Redis:
+        """A plain server that has yet to start, at the address of that site."""
+        lines = self._locks("site", f"requirepass {self._password}")
+        address = self._subnet.address(21 + number, _PORT + bool(name))
+        return SiteRedis(
+            name or f"redis-{ascii_lowercase[number]}", self._folder, address, lines, self._login
+        )
+
+    @property
+    def setting(self) -> str:
+        return "site-redis" if self.layout == "sites" else "redis"
+
+    def urls(self, *servers: Redis) -> str:
+        return ",".join(f"redis://{'node@' if self._acl else ''}{each.address}" for each in servers)
+
     @property
     def url(self) -> str:
-        """The setting `redis`. The password that goes with it is `secret("node")`."""
+        """The value of `setting`. The password that goes with it is `secret("node")`."""
         user = "node@" if self._acl else ""
         if not self.sentinels:
-            return f"redis://{user}{self.servers[0].address}"
+            return self.urls(*self.servers)
         addresses = ",".join(str(sentinel.address) for sentinel in self.sentinels)
         login = f"?sentinel-user=node&sentinel-password={self.secret('watch')}" if self._acl else ""
         return f"redis+sentinel://{user}{addresses}/{GROUP}{login}"

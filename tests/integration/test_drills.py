@@ -6,16 +6,16 @@ import subprocess
 
 import pytest
 
-from drills import conduct, page
+from drills import conduct, page, wan
 from drills.containers import compose_command
-from drills.processes import DistantProcesses, Processes
-from drills.results import Attempt, Event, Ladder, Loss, Report, Result, Rung, Spread
+from drills.processes import Processes
+from drills.results import Attempt, Event, Ladder, Loss, Report, Result, Rung, Spread, cells, medians
 from drills.sites import Action
 from drills.traffic import Traffic
 from lab import LabError, Options
 from lab.process import ROOT
 
-SHORT = ["--calls", "12", "--rate", "4", "--duration", "1s", "--seed", "1"]
+SHORT = ["--calls", "12", "--rate", "4", "--duration", "1s", "--ringing", "1s", "--seed", "1"]
 # Long enough that a busy machine is not taken for a dead node.
 PATIENT = ["--cscf-timeout", "1500ms"]
 PATIENT += [f"--set={name}=500ms" for name in ("commit-wait", "lookup-timeout", "probe-timeout")]
@@ -47,7 +47,8 @@ def test_a_killed_node_loses_no_call_and_the_gap_is_heard(tmp_path):
     for transfer in result["transfers"]:
         if transfer["speech_gap_ms"] is not None:
             assert transfer["speech_gap_ms"] >= transfer["transfer_ms"] - 21  # a packet lasts 20 ms
-    assert result["speech_gap_ms"]["max"] > 400  # a takeover waits for its probe
+    assert result["worst_gap_ms"] > 400  # the I-CSCF waits for the dead node
+    assert result["verdict"] == "slow"
 
 
 def test_without_redis_the_dead_nodes_calls_are_reported_as_lost(tmp_path):
@@ -70,12 +71,13 @@ async def test_a_call_that_a_dead_node_leaves_in_redis_is_left_over(monkeypatch)
         assert await conduct._left_over(sites, traffic) == [call]
 
 
-def test_the_delay_between_sites_is_felt(tmp_path):
-    if subprocess.run([*DistantProcesses.ISOLATION, "test", "-w", "/dev/net/tun"]).returncode:
+def test_a_site_is_cut_off_across_slow_and_lossy_links(tmp_path):
+    if not wan.isolation():
         pytest.skip("this user has no network namespaces, or no /dev/net/tun")
-    result = short_drill(tmp_path, "freeze-node", "--site-delay", "30ms")
+    result = short_drill(tmp_path, "partition", "--site-delay", "30ms", "--loss", "0.5%")
     assert_all_moved(result)
     assert result["transfer_ms"]["p50"] >= 60  # most need Redis or a node at another site
+    assert result["worst_gap_ms"] > 400  # the I-CSCF waits for the site that is cut off
 
 
 @pytest.mark.long
@@ -93,7 +95,9 @@ def test_a_site_of_containers_is_cut_off(tmp_path):
     ("arguments", "advice"),
     [
         (["kill-everything"], "name `all`, or some of kill-node"),
-        (["partition"], "partition needs --compose"),
+        (["all", "--witness"], "--witness goes with --sites 2"),
+        (["all", "--store", "sentinel", "--sites", "2"], "needs three sites"),
+        (["all", "--loss", "100%"], "such as 2%"),
         (["kill-redis", "--no-redis"], "kill-redis needs Redis"),
         (["all", "--site-delay", "10"], "such as 10ms"),
         (["all", "--calls", "0"], "no whole number above 0"),
@@ -109,6 +113,36 @@ def test_percentiles_are_values_that_were_measured():
     assert Spread.of([None, *range(200, 0, -1)]) == Spread(count=200, p50=100, p99=198, max=200)
     assert Spread.of([7]) == Spread(1, 7, 7, 7)
     assert Spread.of([None]) is None
+
+
+def result_with(gap, **fields):
+    transfers = [Attempt(1, "200", 20, 20), Attempt(2, "200", *gap)]
+    usual = {"ringing_lost": [], "left_over": 0, "lost": [], "troubles": [], "faults": []}
+    return Result("kill-node", "", 2, 2, transfers=transfers, slowest_transfer=None, **usual | fields)
+
+
+@pytest.mark.parametrize(
+    ("gap", "fields", "verdict"),
+    [
+        ((290, 300), {}, "passed"),
+        ((290, 301), {}, "slow"),
+        ((301, None), {}, "slow"),
+        ((290, 301), {"max_gap_ms": 400}, "slow"),
+        ((90, 101), {"max_gap_ms": 100}, "failed"),
+    ],
+)
+def test_the_worst_gap_and_any_lost_call_decide_the_verdict(gap, fields, verdict):
+    result = result_with(gap, **fields)
+    assert (result.verdict, result.passed, cells(result)[-1].lower()) == (
+        verdict,
+        verdict != "failed",
+        verdict,
+    )
+
+
+def test_several_runs_give_the_median_of_their_worst_gaps():
+    (row,) = medians([result_with((1, gap)) for gap in (500, 100, 200)])
+    assert row[-2:] == ["200", "500 100 200"]
 
 
 def test_text_from_the_network_stays_text_in_the_report():
