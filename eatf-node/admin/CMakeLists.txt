@@ -1,4 +1,4 @@
-eatf_layer(admin USES io PACKAGES libmicrohttpd jansson libcrypto)
+eatf_layer(admin USES io history PACKAGES libmicrohttpd jansson libcrypto libcurl)
 # admin/json.h hands out jansson's values.
 target_link_libraries(admin PUBLIC PkgConfig::jansson)
 

@@ -9,6 +9,7 @@ struct admin_subject {
 	struct io *io;
 	const struct engine_config *engine_config;
 	struct metrics *metrics;
+	struct history *history; /* NULL if it is off */
 	size_t sentinel_count; /* that the redis setting names */
 	const bool *is_stopping;
 	/* Called before the metrics are read. */

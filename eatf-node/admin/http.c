@@ -145,6 +145,8 @@ static void on_completed(void *context, struct MHD_Connection *connection, void 
 	struct http_exchange *exchange = *state;
 
 	(void)context, (void)connection, (void)code;
+	if (exchange && exchange->release)
+		exchange->release(exchange->state);
 	if (exchange)
 		arena_free(&exchange->arena);
 	free(exchange);

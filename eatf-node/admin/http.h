@@ -20,6 +20,9 @@ struct http_exchange {
 	/* For an answer that takes several turns. Both start at 0. */
 	unsigned turns;
 	size_t cursor, count;
+	/* What a handler keeps between turns. `release` is called however the exchange ends. */
+	void *state;
+	void (*release)(void *state);
 
 	struct MHD_Connection *connection;
 };

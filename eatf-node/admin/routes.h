@@ -36,6 +36,8 @@ typedef void route_handler(struct admin *admin, struct http_exchange *exchange);
 route_handler get_alarms, post_test_call, get_health, get_readiness, get_metrics, get_status, get_nodes,
 	get_settings, get_transfers, post_drain, post_resume, get_sessions, get_session, delete_session;
 
+route_handler get_history, get_tally, get_stranded, get_cluster_history, get_cluster_day, get_cluster_nodes;
+
 /* Takes the value. */
 void answer_json(struct http_exchange *exchange, unsigned status, json_t *value);
 void answer_text(struct http_exchange *exchange, unsigned status, const char *text);

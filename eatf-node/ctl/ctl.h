@@ -28,6 +28,9 @@ struct ctl {
 	bool wants_json, waits, is_node_only, is_confirmed, is_plugin;
 	const char *session;
 	const char *filters[FILTER_COUNT];
+	const char *cell, *since, *until, *month; /* each may be NULL */
+	size_t limit;                             /* 0 if none is given */
+	bool wants_failed, wants_csv;
 	const char *record_files[RECORD_FILES_MOST];
 	size_t record_file_count;
 
@@ -38,6 +41,7 @@ struct ctl {
 
 typedef enum outcome command_runner(struct ctl *ctl);
 
+command_runner run_history, run_report;
 command_runner run_status, run_check, run_alarms, run_sessions, run_show, run_release, run_drain, run_resume;
 
 /* Says that `check --nagios` was used wrongly, and gives the exit code that a plugin has for that. */
