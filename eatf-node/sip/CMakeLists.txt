@@ -1,1 +1,1 @@
-eatf_layer(sip USES common)
+eatf_layer(sip USES common PACKAGES sofia-sip-ua)

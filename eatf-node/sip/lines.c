@@ -1,5 +1,7 @@
 #include "sip/lines.h"
 
+#include <sofia-sip/bnf.h>
+
 struct known_header {
 	struct span name;
 	enum sip_header_kind kind;
@@ -48,11 +50,9 @@ static enum sip_header_kind kind_of(struct span name)
 
 bool sip_is_token(struct span text)
 {
-	for (size_t i = 0; i < text.size; i++) {
-		char c = text.at[i];
-		if (!ascii_is_letter(c) && c != '-' && !ascii_is_digit(c) && !(c && strchr(".!%*_+`'~", c)))
+	for (size_t i = 0; i < text.size; i++)
+		if (!IS_TOKEN(text.at[i]))
 			return false;
-	}
 	return text.size;
 }
 

@@ -1,6 +1,7 @@
 #include "sip/message.h"
 
 #include "common/text.h"
+#include "sip/decode.h"
 #include "sip/value.h"
 
 enum sip_method sip_method_of(struct span name)
@@ -66,26 +67,18 @@ bool sip_has_token(const struct sip_message *message, enum sip_header_kind kind,
 {
 	struct sip_values values = { .message = message, .kind = kind };
 	for (struct span value; (value = sip_next_value(&values)).size;)
-		if (span_equal_nocase(sip_cut_param(&value), span_of(token)))
+		if (span_equal_nocase(sip_decode_token(value), span_of(token)))
 			return true;
 	return false;
-}
-
-static bool has_cause(struct span reason, unsigned cause)
-{
-	struct span text;
-	uint64_t number;
-	return sip_param(reason, "cause", &text) && span_to_number(text, UINT32_MAX, &number) &&
-	       number == cause;
 }
 
 bool sip_has_reason(const struct sip_message *message, const char *protocol, unsigned cause)
 {
 	struct sip_values values = { .message = message, .kind = SIP_REASON };
 	for (struct span reason; (reason = sip_next_value(&values)).size;) {
-		struct span rest = reason;
-		if (span_equal_nocase(sip_cut_param(&rest), span_of(protocol)) &&
-		    (!cause || has_cause(reason, cause)))
+		uint32_t found;
+		if (span_equal_nocase(sip_decode_reason(reason, &found), span_of(protocol)) &&
+		    (!cause || found == cause))
 			return true;
 	}
 	return false;
@@ -93,7 +86,5 @@ bool sip_has_reason(const struct sip_message *message, const char *protocol, uns
 
 uint32_t sip_number(const struct sip_message *message, enum sip_header_kind kind)
 {
-	uint64_t number;
-	return span_to_number(span_digits(sip_header(message, kind)), UINT32_MAX, &number) ? (uint32_t)number
-	                                                                                   : 0;
+	return sip_decode_first_number(sip_header(message, kind));
 }

@@ -1,4 +1,8 @@
-/* From bytes to a message. Only what routing needs is checked; all else stays text (rule A3). */
+/*
+ * From bytes to a message. This file cuts it into lines, has decode.c read those that routing needs, and
+ * judges the result. All else stays text (rule A3).
+ */
+#include "sip/decode.h"
 #include "sip/lines.h"
 #include "sip/uri.h"
 
@@ -27,12 +31,8 @@ static struct span on_one_line(struct arena *arena, struct span value, struct sp
 
 static bool read_status_line(struct arena *arena, struct span line, struct sip_message *message)
 {
-	uint64_t status;
-	if (!span_equal_nocase(span_cut_word(&line), SPAN("SIP/2.0")) ||
-	    !span_to_number(span_cut_word(&line), 699, &status) || status < 100)
+	if (!sip_decode_status_line(line, &message->status, &message->phrase))
 		return false;
-	message->status = (int)status;
-	message->phrase = span_trim(line);
 	if (span_contains(message->phrase, SPAN("\r")))
 		message->phrase = on_one_line(arena, message->phrase, NO_SPAN);
 	return true;
@@ -40,19 +40,14 @@ static bool read_status_line(struct arena *arena, struct span line, struct sip_m
 
 static bool read_request_line(struct arena *arena, struct span line, struct sip_message *message)
 {
-	message->method_name = span_cut_word(&line);
-	message->method = sip_method_of(message->method_name);
-	line = span_trim(line);
-	size_t uri_size = line.size;
-	while (uri_size && !ascii_is_space(line.at[uri_size - 1]))
-		uri_size--;
-	struct span version = span_skip(line, uri_size);
-	if (!sip_is_token(message->method_name) || !span_starts_nocase(version, SPAN("SIP/")))
+	struct sip_request_line request;
+	if (!sip_decode_request_line(line, &request))
 		return false;
-
-	if (!span_equal_nocase(version, SPAN("SIP/2.0")))
+	message->method_name = request.method;
+	message->method = sip_method_of(request.method);
+	if (!request.is_version_2)
 		flaw(message, 505, "unknown SIP version");
-	message->uri = sip_request_uri(arena, span_trim(span_head(line, uri_size)));
+	message->uri = sip_request_uri(arena, request.uri);
 	if (!sip_uri_is_valid(message->uri))
 		flaw(message, 400, "bad Request-URI");
 	return true;
@@ -158,38 +153,21 @@ static void read_body(struct span rest, struct sip_message *message)
 /* False if it does not say where a response goes. */
 static bool read_via(struct sip_message *message)
 {
-	struct sip_via *via = &message->via;
 	struct span list = sip_header(message, SIP_VIA);
-	struct span params = sip_cut_value(&list);
-	struct span rest = sip_cut_param(&params);
-	struct span protocol = span_trim(span_cut(&rest, '/'));
-	struct span version = span_trim(span_cut(&rest, '/'));
-	struct span transport = span_cut_word(&rest);
-	via->transport = sip_transport_of(transport);
-	via->sent_by = span_trim(rest);
-
-	while (params.size) {
-		struct span param = sip_cut_param(&params);
-		if (!param.size)
-			flaw(message, 400, "bad Via");
-		else if (!sip_param_is(param, "branch", &via->branch) && sip_param_is(param, "rport", NULL))
-			via->rport = true;
-	}
-	/* It would swallow the parameters that a response adds. */
-	if (span_index(via->branch, '<') < via->branch.size)
+	enum sip_via_result result = sip_decode_via(sip_cut_value(&list), &message->via);
+	if (result == SIP_VIA_FLAWED)
 		flaw(message, 400, "bad Via");
-	return span_equal_nocase(protocol, SPAN("SIP")) && sip_is_token(version) && sip_is_token(transport) &&
-	       sip_host_port_split(via->sent_by, &via->host, &via->port);
+	return result != SIP_VIA_UNREADABLE;
 }
 
 static bool read_party(struct arena *arena, struct span value, struct sip_party *party)
 {
+	bool has_other_params, has_uri = sip_decode_party(value, &party->tag, &has_other_params);
 	party->address = sip_cut_param(&value);
-	bool has_uri = sip_uri_of(party->address).size;
 	struct text address = { .arena = arena };
-	while (value.size) {
+	while (has_other_params && value.size) {
 		struct span param = sip_cut_param(&value);
-		if (param.size && !sip_param_is(param, "tag", &party->tag))
+		if (param.size && !sip_param_is(param, "tag", NULL))
 			PUT(&address, address.size ? NO_SPAN : party->address, ";", param);
 	}
 	if (address.size)
@@ -199,12 +177,8 @@ static bool read_party(struct arena *arena, struct span value, struct sip_party 
 
 static void read_cseq(struct sip_message *message)
 {
-	struct span value = single_value(message, SIP_CSEQ);
-	uint64_t number = 0;
-	bool has_number = span_to_number(span_cut_word(&value), UINT32_MAX, &number);
-	struct span method = span_trim(value);
-	message->cseq = (uint32_t)number;
-	if (!has_number || !sip_is_token(method)) {
+	struct span method;
+	if (!sip_decode_cseq(single_value(message, SIP_CSEQ), &message->cseq, &method)) {
 		flaw(message, 400, "bad or missing CSeq");
 	} else if (message->status) {
 		message->method_name = method;
@@ -228,9 +202,9 @@ static void read_dialog_headers(struct arena *arena, struct sip_message *message
 
 static void read_routing_headers(struct sip_message *message)
 {
-	uint64_t hops;
-	if (span_to_number(sip_header(message, SIP_MAX_FORWARDS), UINT8_MAX, &hops))
-		message->max_forwards = (unsigned)hops;
+	uint32_t hops;
+	if (sip_decode_number(sip_header(message, SIP_MAX_FORWARDS), &hops) && hops <= UINT8_MAX)
+		message->max_forwards = hops;
 
 	struct sip_values routes = { .message = message, .kind = SIP_ROUTE };
 	for (struct span route; !message->flaw && (route = sip_next_value(&routes)).size;)

@@ -1,58 +1,77 @@
 #include "sip/uri.h"
 
 #include "common/text.h"
+#include "sip/stand_in.h"
+
+#include <sofia-sip/bnf.h>
+#include <sofia-sip/msg_parser.h>
+#include <sofia-sip/url.h>
+#include <stdlib.h>
+
+/* The library leaves the separator out, and gives an empty string for a part that has nothing after it. */
+static struct span with_separator(const struct stand_in *stand_in, const char *part)
+{
+	if (!part)
+		return NO_SPAN;
+	return span_head(span_skip(stand_in->text, (size_t)(part - stand_in->at) - 1), 1 + strlen(part));
+}
+
+enum scheme {
+	SCHEME_NONE,
+	SCHEME_SIP,
+	SCHEME_OTHER
+};
+
+/* url_d() fails on a stand-in only for want of a host, and has then found the scheme and the user. */
+static enum scheme split(struct span text, struct sip_uri *uri)
+{
+	struct stand_in stand_in;
+	url_t found;
+	url_d(&found, stand_in_for_uri(&stand_in, text));
+	*uri = (struct sip_uri){ .is_secure = found.url_type == url_sips };
+	if (found.url_type != url_sip && found.url_type != url_sips) {
+		const char *scheme = found.url_scheme;
+		return scheme && IS_ALPHA(*scheme) && strlen(scheme) + 1 < text.size ? SCHEME_OTHER
+		                                                                     : SCHEME_NONE;
+	}
+	uri->user = stand_in_original(&stand_in, found.url_user);
+	uri->host_port = stand_in_original(&stand_in, found.url_host);
+	uri->params = with_separator(&stand_in, found.url_params);
+	uri->headers = with_separator(&stand_in, found.url_headers);
+	return SCHEME_SIP;
+}
 
 bool sip_uri_split(struct span text, struct sip_uri *uri)
 {
-	struct span scheme = span_cut(&text, ':');
-	*uri = (struct sip_uri){ .is_secure = span_equal_nocase(scheme, SPAN("sips")) };
-	if (!uri->is_secure && !span_equal_nocase(scheme, SPAN("sip")))
-		return false;
-	if (span_index(text, '@') < text.size)
-		uri->user = span_cut(&text, '@');
-	size_t question_mark = span_index(text, '?');
-	uri->headers = span_skip(text, question_mark);
-	uri->params = span_head(text, question_mark);
-	uri->host_port = span_cut(&uri->params, ';');
-	return true;
+	return split(text, uri) == SCHEME_SIP;
 }
 
-/* Wider than RFC 3261's grammar, which has no room for the underscores of real host names. */
-static bool is_host(struct span host)
+/* The library takes any token for a host. Of its marks, only the underscore occurs in real host names. */
+bool sip_host_port_of(struct span name, const char *digits, struct span *host, uint16_t *port)
 {
-	for (size_t i = 0; i < host.size; i++) {
-		char c = host.at[i];
-		if (!ascii_is_digit(c) && !ascii_is_letter(c) && c != '.' && c != '-' && c != '_' && c != ':')
+	*host = span_starts(name, SPAN("[")) ? span_skip(span_head(name, name.size - 1), 1) : name;
+	*port = digits ? (uint16_t)strtoul(digits, NULL, 10) : 0;
+	for (size_t i = 0; i < host->size; i++)
+		if (!IS_ALPHANUM(host->at[i]) && !strchr(".-_:", host->at[i]))
 			return false;
-	}
-	return host.size;
+	return host->size;
 }
 
 bool sip_host_port_split(struct span text, struct span *host, uint16_t *port)
 {
 	text = span_trim(text);
-	if (span_starts(text, SPAN("["))) {
-		if (span_index(text, ']') == text.size)
-			return false;
-		*host = span_skip(span_cut(&text, ']'), 1);
-		if (span_trim(span_cut(&text, ':')).size)
-			return false;
-	} else {
-		*host = span_trim(span_cut(&text, ':'));
-	}
-	uint64_t number = 0;
-	if (text.size && !span_to_number(span_trim(text), UINT16_MAX, &number))
-		return false;
-	*port = (uint16_t)number;
-	return is_host(*host);
+	/* The library wants a port after a colon. */
+	text.size -= text.size && text.at[text.size - 1] == ':';
+	struct stand_in stand_in;
+	char *rest = stand_in_for_words(&stand_in, text);
+	const char *name, *digits;
+	return msg_hostport_d(&rest, &name, &digits) >= 0 && !*rest &&
+	       sip_host_port_of(stand_in_original(&stand_in, name), digits, host, port);
 }
 
 static bool find_param(struct span params, const char *name, struct span *found)
 {
-	while (params.size)
-		if (sip_param_is(span_cut(&params, ';'), name, found))
-			return true;
-	return false;
+	return params.size && sip_param(params, name, found);
 }
 
 bool sip_uri_param(struct span uri, const char *name, struct span *found)
@@ -88,17 +107,6 @@ bool sip_destination_of(struct span uri, struct sip_destination *destination)
 	return !span_contains(destination->host, SPAN(":"));
 }
 
-static bool has_scheme(struct span text)
-{
-	struct span scheme = span_cut(&text, ':');
-	for (size_t i = 0; i < scheme.size; i++) {
-		char c = scheme.at[i];
-		if (!ascii_is_letter(c) && !(i && (ascii_is_digit(c) || c == '+' || c == '-' || c == '.')))
-			return false;
-	}
-	return scheme.size && text.size;
-}
-
 bool sip_uri_is_valid(struct span text)
 {
 	for (size_t i = 0; i < text.size; i++)
@@ -107,8 +115,9 @@ bool sip_uri_is_valid(struct span text)
 	struct sip_uri uri;
 	struct span host;
 	uint16_t port;
-	return sip_uri_split(text, &uri) ? sip_host_port_split(uri.host_port, &host, &port)
-	                                 : has_scheme(text);
+	enum scheme scheme = split(text, &uri);
+	return scheme == SCHEME_SIP ? sip_host_port_split(uri.host_port, &host, &port)
+	                            : scheme == SCHEME_OTHER;
 }
 
 static struct span without_blanks(struct arena *arena, struct span text)

@@ -1,39 +1,16 @@
 #include "sip/value.h"
 
-/* The offset of the quote that closes the one at `open`. If none does, that one is an ordinary character. */
-static size_t closing_quote(struct span text, size_t open)
-{
-	for (size_t i = open + 1; i < text.size; i++) {
-		if (text.at[i] == '"')
-			return i;
-		if (text.at[i] == '\\')
-			i++;
-	}
-	return open;
-}
+#include "sip/stand_in.h"
 
-/* The offset of the first `a` or `b` outside quotes and angle brackets, or the size. */
-static size_t find_outside(struct span text, char a, char b)
-{
-	for (size_t i = 0; i < text.size; i++) {
-		char c = text.at[i];
-		if (c == a || c == b)
-			return i;
-		if (c == '"')
-			i = closing_quote(text, i);
-		else if (c == '<')
-			i += span_index(span_skip(text, i), '>');
-		/* Or each escaped quote after an unclosed one would search the rest again. */
-		else if (c == '\\' && i + 1 < text.size && (text.at[i + 1] == '"' || text.at[i + 1] == '\\'))
-			i++;
-	}
-	return text.size;
-}
+#include <sofia-sip/msg_parser.h>
+#include <sofia-sip/sip_parser.h>
 
+/* Lists are cut here, since sofia-sip refuses a whole list for one odd item, and respells the others. */
 static struct span cut_outside(struct span *rest, char separator)
 {
-	size_t size = span_index(*rest, separator) < rest->size ? find_outside(*rest, separator, separator)
-	                                                        : rest->size;
+	size_t size = span_index(*rest, separator) < rest->size ? 0 : rest->size;
+	while (size < rest->size && rest->at[size] != separator)
+		size += sip_unbroken_size(span_skip(*rest, size));
 	struct span first = span_head(*rest, size);
 	*rest = span_skip(*rest, size + 1);
 	return span_trim(first);
@@ -63,20 +40,27 @@ bool sip_param_is(struct span param, const char *name, struct span *found)
 
 bool sip_param(struct span value, const char *name, struct span *found)
 {
-	sip_cut_param(&value);
-	while (value.size)
-		if (sip_param_is(sip_cut_param(&value), name, found))
-			return true;
-	return false;
+	struct stand_in stand_in;
+	char *rest = strchr(stand_in_for_value(&stand_in, value, HEAD_IGNORED), ';');
+	const msg_param_t *params = NULL;
+	const char *param = rest && msg_params_d(stand_in.home, &rest, &params) >= 0
+	                            ? msg_params_find(params, name)
+	                            : NULL;
+	stand_in_close(&stand_in);
+	if (param && found)
+		*found = stand_in_original(&stand_in, param);
+	return param;
 }
 
 struct span sip_uri_of(struct span value)
 {
-	/* A bracket after a semicolon belongs to a parameter, such as an unquoted +sip.instance. */
-	size_t stop = find_outside(value, '<', ';');
-	if (stop == value.size || value.at[stop] == ';')
-		return span_trim(span_head(value, stop));
-	struct span inside = span_skip(value, stop + 1);
-	size_t size = span_index(inside, '>');
-	return size < inside.size ? span_trim(span_head(inside, size)) : NO_SPAN;
+	struct stand_in stand_in;
+	char *copy = stand_in_for_value(&stand_in, value, HEAD_ADDRESS);
+	const char *display_name;
+	const msg_param_t *params = NULL;
+	url_t uri;
+	bool is_read = sip_name_addr_d(stand_in.home, &copy, &display_name, &uri, &params, NULL) >= 0;
+	stand_in_close(&stand_in);
+	/* A masked URI has no scheme, so the library takes all of it for a host. */
+	return is_read ? span_trim(stand_in_original(&stand_in, uri.url_host)) : NO_SPAN;
 }

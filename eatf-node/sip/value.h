@@ -1,4 +1,4 @@
-/* The parts of header values and URIs. Nothing is copied or decoded, and no input is an error. */
+/* The parts of header values and URIs. Each is a stretch of the text as it came, and no input is an error. */
 #pragma once
 
 #include "sip/hop.h"

@@ -10,12 +10,29 @@ enum {
 	SIZE_MOST = SIP_MESSAGE_MOST / 4
 };
 
+static bool lies_in(struct span whole, struct span part)
+{
+	return !part.size || (part.at >= whole.at && part.at + part.size <= whole.at + whole.size);
+}
+
+/* sofia-sip finds these in a copy, and each must come back as a stretch of the original. */
+static void check_parts(struct span value)
+{
+	struct span uri = sip_uri_of(value), param = NO_SPAN, uri_param = NO_SPAN;
+	struct sip_destination destination;
+	sip_param(value, "tag", &param);
+	sip_uri_param(uri, "lr", &uri_param);
+	CHECK(lies_in(value, uri) && lies_in(value, param) && lies_in(uri, uri_param));
+	CHECK(!sip_destination_of(uri, &destination) || lies_in(uri, destination.host));
+}
+
 static void check_headers(const struct sip_message *message)
 {
 	for (size_t i = 0; i < message->header_count; i++) {
 		struct span value = message->headers[i].value, line = message->headers[i].line;
 		CHECK(!span_contains(value, SPAN("\r")) && !span_contains(value, SPAN("\n")));
 		CHECK(span_equal(span_skip(line, line.size - 2), SPAN("\r\n")));
+		check_parts(value);
 	}
 	CHECK(message->header_count <= SIP_HEADER_VALUES_MOST || message->flaw);
 }

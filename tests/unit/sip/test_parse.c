@@ -248,6 +248,48 @@ static void odd_identifiers_are_as_any_other(void **state)
 	assert_span(message.call_id, call_id);
 }
 
+/* sofia-sip's own reader of methods refuses these. */
+static void any_token_is_a_method(void **state)
+{
+	(void)state;
+	static const char *const methods[] = { "PING", "COMET", "IN", "A", "x+y%`" };
+	for (size_t i = 0; i < COUNT_OF(methods); i++) {
+		struct span text = JOIN(methods[i], " sip:h SIP/2.0\r\n" VIA FROM TO CALL_ID "CSeq: 1 ",
+		                        methods[i], "\r\n\r\n");
+		assert_text(parsed(text).method_name, methods[i]);
+	}
+}
+
+/* Rule A3. Given these as they are, sofia-sip would refuse the whole header, or read on into another value.
+ */
+static void an_odd_parameter_hides_no_other(void **state)
+{
+	(void)state;
+	const struct span odd[] = {
+		SPAN("x="),
+		SPAN("=y"),
+		SPAN("x=a=b"),
+		SPAN("x=two words"),
+		SPAN("x=<a;b>"),
+		SPAN("x=a@b"),
+		SPAN("x=(a"),
+		SPAN("x=\xc3\xa4"),
+		SPAN("x=a\0b"),
+		SPAN("x=\"open"),
+		JOIN("x", repeated(";y", 5000)),
+	};
+	for (size_t i = 0; i < COUNT_OF(odd); i++) {
+		struct span via = JOIN("Via: SIP/2.0/UDP h;", odd[i], ";branch=b;\r\n");
+		struct span from = JOIN("From: J\xc3\xb6rg, <sip:%@h>;", odd[i], ";tag=t\r\n");
+		struct span reason = JOIN("Reason: SIP;", odd[i], ";cause=487\r\n");
+		struct sip_message message = parsed(JOIN(INVITE, via, from, reason, TO CALL_ID CSEQ "\r\n"));
+		assert_text(message.via.branch, "b");
+		assert_text(message.from.tag, "t");
+		assert_span(message.from.address, JOIN("J\xc3\xb6rg, <sip:%@h>;", odd[i]));
+		assert_true(sip_has_reason(&message, "SIP", 487));
+	}
+}
+
 static void values_are_read_over_all_lines(void **state)
 {
 	(void)state;
@@ -296,6 +338,8 @@ int main(void)
 		TEST(header_values_are_limited),
 		TEST(without_memory_nothing_is_parsed),
 		TEST(odd_identifiers_are_as_any_other),
+		TEST(any_token_is_a_method),
+		TEST(an_odd_parameter_hides_no_other),
 		TEST(values_are_read_over_all_lines),
 		TEST(of_a_reason_only_protocol_and_cause_count),
 	};

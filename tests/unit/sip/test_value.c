@@ -46,6 +46,9 @@ static void a_uri_leads_somewhere(void **state)
 		{ "sip:[2001:db8::1:5070]", "2001:db8::1:5070", "[2001:db8::1:5070]:5060",
 		  SIP_ANY_TRANSPORT },
 		{ "sip:h.example:5070;maddr=192.0.2.9", "192.0.2.9", "192.0.2.9:5070", SIP_ANY_TRANSPORT },
+		{ "sip:h.example;maddr=[2001:db8::1]", "2001:db8::1", "[2001:db8::1]:5060",
+		  SIP_ANY_TRANSPORT },
+		{ "sip:%41#:p:q@192.0.2.1:;x=%", "192.0.2.1", "192.0.2.1:5060", SIP_ANY_TRANSPORT },
 		{ "sip:ecscf_1.example;transport=udp", "ecscf_1.example", NULL, SIP_UDP },
 	};
 	struct sip_destination destination;

@@ -1,4 +1,7 @@
-/* A parser that we did not write reads the same in any sound message, and in what is composed from it. */
+/*
+ * The node gives sofia-sip single values, masked. It must read the same as the library does when given the
+ * whole message: in any spelling of a sound one, and in what is composed from it.
+ */
 #include "../check.h"
 #include "sip/compose.h"
 #include "sip/value.h"
