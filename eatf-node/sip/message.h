@@ -56,6 +56,12 @@ enum sip_header_kind {
 	SIP_TO,
 	SIP_VIA,
 	SIP_WARNING,
+	SIP_ALLOW,
+	SIP_EVENT,
+	SIP_JOIN,
+	SIP_P_EARLY_MEDIA,
+	SIP_REPLACES,
+	SIP_TARGET_DIALOG,
 };
 
 /* A set of kinds: HEADER(SIP_VIA) | HEADER(SIP_ROUTE). */
