@@ -90,11 +90,18 @@ static void take_request(struct transactions *set, uint64_t key, const struct si
 		enter(server, SERVER_TRYING, server->base.deadline, set->timers->now + TRYING_DELAY);
 }
 
-void transactions_send_trying(struct transactions *transactions, uint64_t key)
+void transactions_send_trying_in(struct transactions *transactions, uint64_t key, uint64_t delay)
 {
 	struct server *server = find(transactions, key);
 	if (server && server->state == SERVER_TRYING)
-		transaction_wake_at(&server->base, transactions->timers->now, on_timer);
+		transaction_wake_at(&server->base,
+		                    time_min(server->base.timer.due, transactions->timers->now + delay),
+		                    on_timer);
+}
+
+void transactions_send_trying(struct transactions *transactions, uint64_t key)
+{
+	transactions_send_trying_in(transactions, key, 0);
 }
 
 bool transactions_take_ack(struct transactions *transactions, uint64_t key)
@@ -164,8 +171,8 @@ void transactions_respond(struct transactions *transactions, uint64_t key, const
 	}
 }
 
-void transactions_claim(struct transactions *transactions, uint64_t key, enum sip_method method,
-                        const struct sip_hop *hop, struct span owner)
+void transactions_bind(struct transactions *transactions, uint64_t key, enum sip_method method,
+                       const struct sip_hop *hop, struct span owner)
 {
 	struct server *server = find(transactions, key);
 	if (!server)

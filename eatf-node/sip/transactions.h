@@ -67,6 +67,8 @@ void transactions_update_gauges(struct transactions *transactions);
 bool transactions_receive(struct transactions *transactions, const struct sip_message *message);
 /* Sends that 100 now. */
 void transactions_send_trying(struct transactions *transactions, uint64_t key);
+/* Sends it after `delay` at the latest. */
+void transactions_send_trying_in(struct transactions *transactions, uint64_t key, uint64_t delay);
 /* For an ACK that has come under another Via. True if it is that of a failure to the INVITE with this key. */
 bool transactions_take_ack(struct transactions *transactions, uint64_t key);
 
@@ -81,8 +83,9 @@ void transactions_respond(struct transactions *transactions, uint64_t key, const
 /*
  * Sets the owner of a server transaction, and makes one without a response if another node had the request.
  */
-void transactions_claim(struct transactions *transactions, uint64_t key, enum sip_method method,
-                        const struct sip_hop *hop, struct span owner);
+#define transactions_claim transactions_bind
+void transactions_bind(struct transactions *transactions, uint64_t key, enum sip_method method,
+                       const struct sip_hop *hop, struct span owner);
 
 /*
  * False if there is no such server transaction. Else gives its owner, which lasts until the next call here.

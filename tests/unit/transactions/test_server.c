@@ -42,6 +42,18 @@ static void an_unanswered_invite_gets_100_after_200_ms(void **state)
 	assert_sent("100@200 100@500");
 }
 
+static void the_100_can_be_brought_forward_and_never_put_off(void **state)
+{
+	(void)state;
+	comes("INVITE");
+	transactions_send_trying_in(rig.set, path.key, 50);
+	transactions_send_trying_in(rig.set, path.key, 150);
+	run_until(100);
+	transactions_send_trying_in(rig.set, path.key, 10);
+	run_until(500);
+	assert_sent("100@50");
+}
+
 static void a_repeated_invite_gets_the_last_provisional_response(void **state)
 {
 	(void)state;
@@ -168,7 +180,7 @@ static void another_nodes_request_can_be_claimed(void **state)
 	(void)state;
 	comes("INVITE");
 	transactions_forget(rig.set, path.key);
-	transactions_claim(rig.set, path.key, SIP_INVITE, &path.hop, SPAN("session"));
+	transactions_bind(rig.set, path.key, SIP_INVITE, &path.hop, SPAN("session"));
 	struct span owner;
 	assert_true(transactions_find(rig.set, path.key, &owner, NULL));
 	assert_true(span_equal(owner, SPAN("session")));
@@ -193,6 +205,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(an_unanswered_invite_gets_100_after_200_ms),
+		TEST(the_100_can_be_brought_forward_and_never_put_off),
 		TEST(a_repeated_invite_gets_the_last_provisional_response),
 		TEST(a_failure_is_repeated_until_timer_h),
 		TEST(the_ack_of_a_failure_stops_it_and_is_absorbed),
