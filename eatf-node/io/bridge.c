@@ -45,6 +45,18 @@ static void on_store_lost(void *context)
 	engine_store_lost(engine_of(context));
 }
 
+static void on_store_stands(void *context, enum store_standing standing)
+{
+	(void)context;
+	(void)standing;
+}
+
+static void on_store_refill(void *context)
+{
+	struct io *io = context;
+	quorum_refilled(stores_quorum(io->stores));
+}
+
 static void port_send(void *context, const struct sip_packet *packet)
 {
 	struct io *io = context;
@@ -63,7 +75,13 @@ static void port_resolve(void *context, uint64_t ticket, struct span host, uint1
 static void port_store(void *context, const struct store_command *command)
 {
 	struct io *io = context;
-	redis_store_send(io->store, command);
+	quorum_send(stores_quorum(io->stores), command);
+}
+
+static void port_store_send(void *context, size_t store, const struct store_command *command)
+{
+	struct io *io = context;
+	stores_send(io->stores, store, command);
 }
 
 /* The kernel is asked for many at a time. It cannot refuse once the system has started. */
@@ -131,9 +149,17 @@ struct transport_user bridge_transport(struct io *io, const struct engine_config
 	};
 }
 
-struct redis_store_events bridge_store_events(struct io *io)
+struct quorum_ports bridge_quorum_ports(struct io *io)
 {
-	return (struct redis_store_events){ io, on_store_connected, on_store_replied, on_store_lost };
+	return (struct quorum_ports){
+		.context = io,
+		.send = port_store_send,
+		.connected = on_store_connected,
+		.replied = on_store_replied,
+		.lost = on_store_lost,
+		.stands = on_store_stands,
+		.refill = on_store_refill,
+	};
 }
 
 struct engine_ports bridge_ports(struct io *io)

@@ -4,7 +4,7 @@
 #include "io/state.h"
 
 struct transport_user bridge_transport(struct io *io, const struct engine_config *engine_config);
-struct redis_store_events bridge_store_events(struct io *io);
+struct quorum_ports bridge_quorum_ports(struct io *io);
 struct engine_ports bridge_ports(struct io *io);
 
 /* Tells the engine of the sends and lookups that failed while one of its ports was running. */

@@ -4,12 +4,15 @@
 #pragma once
 
 #include "common/address.h"
+#include "quorum/quorum.h"
 #include "redis/redis_url.h"
 #include "sockets/error.h"
 #include "sockets/tls_config.h"
 
 struct io_config {
-	struct redis_location redis; /* zeroed for none */
+	struct redis_location redis;                               /* zeroed for none */
+	struct redis_location site_redis[QUORUM_SITE_STORES_MOST]; /* none with Sentinels */
+	size_t site_redis_count;
 	struct tls_config redis_tls; /* `redis-tls-certificate`, `redis-tls-key` and `redis-tls-ca` */
 	struct span cluster;         /* the prefix of all Redis keys */
 
@@ -23,3 +26,11 @@ struct io_config {
 	uint32_t hep_id;              /* `hep-id`, the capture agent's number */
 	struct span hep_password;
 };
+
+static inline bool io_config_uses_redis_tls(const struct io_config *config)
+{
+	for (size_t i = 0; i < config->site_redis_count; i++)
+		if (config->site_redis[i].uses_tls)
+			return true;
+	return config->redis.uses_tls;
+}

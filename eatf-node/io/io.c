@@ -24,15 +24,14 @@ static bool open_sockets(struct io *io, const struct engine_config *engine_confi
 	return io->tracer;
 }
 
-static bool open_store(struct io *io, struct io_error *error)
+static bool open_stores(struct io *io, const struct engine_config *engine_config, struct io_error *error)
 {
-	if (!io->config->redis.server_count)
+	if (!io->config->redis.server_count && !io->config->site_redis_count)
 		return true;
-	struct redis_access access = { &io->reactor, io->resolver, &io->config->redis,
-		                       &io->certificates.redis };
-	struct redis_store_events events = bridge_store_events(io);
-	io->store = redis_store_open(&access, io->config->cluster, &events);
-	return io->store || IO_FAIL(error, "there is no memory for the connection to Redis");
+	struct redis_access access = { &io->reactor, io->resolver, NULL, &io->certificates.redis };
+	struct quorum_ports ports = bridge_quorum_ports(io);
+	io->stores = stores_open(io->config, access, engine_config->commit_wait, &ports);
+	return io->stores || IO_FAIL(error, "there is no memory for the connections to Redis");
 }
 
 static bool open_engine(struct io *io, const struct engine_config *engine_config, struct io_error *error)
@@ -60,8 +59,8 @@ struct io *io_open(uv_loop_t *loop, const struct io_config *config, const struct
 	uv_timer_init(loop, &io->alarm);
 	uv_prepare_init(loop, &io->turn_end);
 
-	if (!open_sockets(io, engine_config, error) || !open_store(io, error) ||
-	    !open_engine(io, engine_config, error)) {
+	if (!stores_check(config, error) || !open_sockets(io, engine_config, error) ||
+	    !open_stores(io, engine_config, error) || !open_engine(io, engine_config, error)) {
 		io_close(io);
 		return NULL;
 	}
@@ -74,8 +73,8 @@ bool io_check(const struct io_config *config, const struct engine_config *engine
               struct io_error *error)
 {
 	struct certificates certificates = { 0 };
-	bool is_good =
-		certificates_load(&certificates, config, &config->tls, engine_config->call.listeners, error);
+	bool is_good = stores_check(config, error) && certificates_load(&certificates, config, &config->tls,
+	                                                                engine_config->call.listeners, error);
 	certificates_free(&certificates);
 	return is_good;
 }
@@ -91,12 +90,18 @@ struct engine *io_engine(struct io *io)
 	return engine_of(io);
 }
 
+size_t io_stores(struct io *io, struct io_store stores[QUORUM_STORES_MOST])
+{
+	reactor_wake(&io->reactor);
+	return io->stores ? stores_describe(io->stores, stores) : 0;
+}
+
 void io_update_gauges(struct io *io)
 {
 	engine_update_gauges(io_engine(io));
 	sip_sockets_update_gauges(io->sockets);
-	if (io->store)
-		redis_store_update_gauges(io->store);
+	if (io->stores)
+		stores_update_gauges(io->stores);
 	vitals_update_gauges(&io->vitals, &io->reactor);
 }
 
@@ -115,7 +120,7 @@ void io_close(struct io *io)
 	if (io->engine)
 		engine_free(io->engine);
 	turn_flush(io);
-	redis_store_close(io->store);
+	stores_close(io->stores);
 	resolver_close(io->resolver);
 	sip_sockets_close(io->sockets);
 	tracer_close(io->tracer);

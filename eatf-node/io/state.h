@@ -3,7 +3,7 @@
 
 #include "io/certificates.h"
 #include "io/io.h"
-#include "redis/redis_store.h"
+#include "io/stores.h"
 #include "sockets/buffer.h"
 #include "sockets/vitals.h"
 #include "transport/sip_sockets.h"
@@ -18,7 +18,7 @@ struct io {
 	struct transport_user transport;
 	struct sip_sockets *sockets;
 	struct resolver *resolver;
-	struct redis_store *store;
+	struct stores *stores;
 	struct tracer *tracer;
 
 	struct buffer failures;

@@ -9,8 +9,8 @@ enum {
 
 void turn_flush(struct io *io)
 {
-	if (io->store)
-		redis_store_flush(io->store);
+	if (io->stores)
+		stores_flush(io->stores);
 	if (io->sockets)
 		sip_sockets_flush(io->sockets);
 	if (io->tracer)

@@ -9,8 +9,8 @@
 
 struct stored_record {
 	struct stored_record *next;
-	const struct store_command *write;
-	uint64_t written_at;
+	const struct store_command *write; /* or the fence */
+	uint64_t expires_at;
 };
 
 struct member {
@@ -30,6 +30,7 @@ struct stored_lease {
 	struct stored_lease *next;
 	const struct store_command *heartbeat;
 	uint64_t written_at;
+	uint64_t has_refilled;
 };
 
 static void *zeroed(struct store_model *model, size_t size)
@@ -46,6 +47,7 @@ struct store_command store_command_copy(struct arena *arena, const struct store_
 	copy.id = arena_copy(arena, command->id);
 	copy.owner = arena_copy(arena, command->owner);
 	copy.data = arena_copy(arena, command->data);
+	copy.run_id = arena_copy(arena, command->run_id);
 	for (size_t i = 0; i < STORE_KEYS_MOST; i++)
 		copy.keys[i] = arena_copy(arena, command->keys[i]);
 	return copy;
@@ -56,23 +58,78 @@ const char *store_verb_name(enum store_verb verb)
 	static const char *const names[] = {
 		[STORE_WRITE] = "write",     [STORE_FETCH] = "fetch",     [STORE_LOOKUP] = "lookup",
 		[STORE_ORPHANS] = "orphans", [STORE_RESERVE] = "reserve", [STORE_HEARTBEAT] = "heartbeat",
+		[STORE_FENCE] = "fence",     [STORE_SCAN] = "scan",
 	};
 	return names[verb];
 }
 
 static bool lasts(const struct stored_record *record, uint64_t at)
 {
-	uint64_t life = record->write->phase == STORE_ENDED ? STORE_TOMBSTONE_LIFE : STORE_RECORD_LIFE;
-	return at < record->written_at + life;
+	return at < record->expires_at;
+}
+
+static struct stored_record *find_in(struct stored_record *list, struct span id, uint64_t now)
+{
+	struct stored_record *record;
+	LL_FOREACH(list, record)
+		if (span_equal(record->write->id, id) && lasts(record, now))
+			break;
+	return record;
 }
 
 static struct stored_record *find_record(const struct store_model *model, struct span id, uint64_t now)
 {
-	struct stored_record *record;
-	LL_FOREACH(model->records, record)
-		if (span_equal(record->write->id, id) && lasts(record, now))
-			break;
-	return record;
+	return find_in(model->records, id, now);
+}
+
+static void put_in(struct store_model *model, struct stored_record **list, const struct store_command *write,
+                   uint64_t life, uint64_t now)
+{
+	struct stored_record *record = find_in(*list, write->id, now);
+	if (!record) {
+		record = zeroed(model, sizeof *record);
+		LL_PREPEND(*list, record);
+	}
+	record->write = write;
+	record->expires_at = now + life;
+}
+
+/* Redis knows an age only by the time that is left. */
+static struct store_item item_of(const struct stored_record *record, uint64_t now)
+{
+	const struct store_command *write = record->write;
+	struct store_item item = { .id = write->id, .epoch = write->epoch, .owner = write->owner };
+	item.is_fence = write->verb == STORE_FENCE;
+	if (item.is_fence)
+		return item;
+
+	item.revision = write->revision;
+	item.is_tombstone = write->phase == STORE_ENDED;
+	item.is_ending = write->phase == STORE_ENDING;
+	item.is_busy = write->busy && !item.is_tombstone;
+	item.data = item.is_tombstone ? NO_SPAN : write->data;
+	item.key_count = write->phase == STORE_LIVE ? write->key_count : 0;
+	memcpy(item.keys, write->keys, sizeof item.keys);
+	uint64_t life = item.is_tombstone ? STORE_TOMBSTONE_LIFE : STORE_RECORD_LIFE;
+	uint64_t left = record->expires_at - now;
+	item.age = left < life ? life - left : 0;
+	return item;
+}
+
+static void reply_with(struct store_model *model, struct store_reply *reply, enum store_result result,
+                       const struct stored_record *record, uint64_t now)
+{
+	reply->result = result;
+	if (!record)
+		return;
+	struct store_item *item = zeroed(model, sizeof *item);
+	*item = item_of(record, now);
+	if (result == STORE_REFUSED) {
+		item->data = NO_SPAN;
+		item->age = 0;
+	}
+	reply->items = item;
+	reply->item_count = 1;
 }
 
 const struct store_command *store_model_record(const struct store_model *model, struct span id, uint64_t now)
@@ -119,20 +176,33 @@ static bool is_same_writer(const struct store_command *a, const struct store_com
 	return a->epoch == b->epoch && span_equal(a->owner, b->owner);
 }
 
-static bool takes(const struct store_command *stored, const struct store_command *write)
+static bool outranks(const struct stored_record *record, const struct store_command *command)
 {
-	if (!stored)
-		return !write->replaces;
-	if (stored->phase == STORE_ENDED)
-		return write->phase == STORE_ENDED && is_same_writer(stored, write);
-	if (write->replaces)
-		return stored->revision == write->replaces && stored->epoch + 1 == write->epoch;
-	return stored->epoch < write->epoch || is_same_writer(stored, write);
+	return record && store_compare_ballots(record->write->epoch, record->write->owner, command->epoch,
+	                                       command->owner) > 0;
+}
+
+static bool passes_comparison(const struct store_command *stored, const struct store_command *write)
+{
+	if (!write->replaces_epoch)
+		return stored && stored->phase != STORE_ENDED && stored->revision == write->replaces &&
+		       stored->epoch + 1 == write->epoch;
+	return !stored || stored->epoch < write->replaces_epoch ||
+	       (stored->epoch == write->replaces_epoch && stored->revision <= write->replaces);
+}
+
+static bool takes(const struct stored_record *record, const struct store_command *write)
+{
+	const struct store_command *stored = record ? record->write : NULL;
+	bool revives = stored && is_same_writer(stored, write) && stored->phase == STORE_ENDED &&
+	               write->phase != STORE_ENDED;
+	return !outranks(record, write) && !revives && (!write->replaces || passes_comparison(stored, write));
 }
 
 bool store_model_would_take(const struct store_model *model, const struct store_command *write, uint64_t now)
 {
-	return takes(store_model_record(model, write->id, now), write);
+	return takes(find_record(model, write->id, now), write) &&
+	       !outranks(find_in(model->fences, write->id, now), write);
 }
 
 static bool is_found_under(const struct store_command *write, struct span name)
@@ -174,23 +244,53 @@ static void update_keys(struct store_model *model, const struct store_command *s
 	}
 }
 
-static enum store_result write_record(struct store_model *model, const struct store_command *write,
-                                      uint64_t now)
+static void write_record(struct store_model *model, const struct store_command *write, uint64_t now,
+                         struct store_reply *reply)
 {
 	struct stored_record *record = find_record(model, write->id, now);
+	struct stored_record *fence = find_in(model->fences, write->id, now);
 	const struct store_command *stored = record ? record->write : NULL;
-	if (!takes(stored, write) && !model->ignores_epochs)
-		return STORE_REFUSED;
-	if (stored && is_same_writer(stored, write) && write->revision < stored->revision)
-		return STORE_DONE;
-	update_keys(model, stored, write, now);
-	if (!record) {
-		record = zeroed(model, sizeof *record);
-		LL_PREPEND(model->records, record);
+	if (!takes(record, write) && !model->ignores_epochs) {
+		reply_with(model, reply, STORE_REFUSED, record, now);
+		return;
 	}
-	record->write = write;
-	record->written_at = now;
-	return STORE_DONE;
+	bool is_fenced = outranks(fence, write) && !model->ignores_epochs;
+	bool is_overtaken = stored && is_same_writer(stored, write) && write->revision < stored->revision;
+	bool frees_memory = write->phase == STORE_ENDED || (write->phase == STORE_ENDING && stored);
+	if (model->is_full && !frees_memory && !is_overtaken) {
+		reply->result = STORE_FAILED;
+		return;
+	}
+	if (is_fenced)
+		reply_with(model, reply, STORE_REFUSED, fence, now);
+	if (is_overtaken)
+		return;
+
+	update_keys(model, stored, write, now);
+	put_in(model, &model->records, write, store_life_of(write), now);
+	if (fence && !is_fenced)
+		fence->expires_at = now;
+	else if (fence && write->phase == STORE_ENDED && lasts(fence, now + STORE_TOMBSTONE_LIFE))
+		fence->expires_at = now + STORE_TOMBSTONE_LIFE;
+}
+
+static void take_fence(struct store_model *model, const struct store_command *command, uint64_t now,
+                       struct store_reply *reply)
+{
+	const struct stored_record *record = find_record(model, command->id, now);
+	const struct stored_record *fence = find_in(model->fences, command->id, now);
+	bool is_live = record && record->write->phase != STORE_ENDED;
+	if (record && is_same_writer(record->write, command) && !outranks(fence, command)) {
+		reply_with(model, reply, STORE_DONE, record, now);
+	} else if (record && record->write->epoch >= command->epoch) {
+		reply_with(model, reply, STORE_REFUSED, record, now);
+	} else if (outranks(fence, command)) {
+		reply_with(model, reply, STORE_REFUSED, fence, now);
+	} else {
+		put_in(model, &model->fences, command, is_live ? STORE_RECORD_LIFE : STORE_TOMBSTONE_LIFE,
+		       now);
+		reply_with(model, reply, STORE_DONE, record, now);
+	}
 }
 
 static bool is_owned_by(const struct stored_record *record, struct span owner, uint64_t now)
@@ -208,6 +308,12 @@ static bool is_listed(const struct stored_key *key, struct span id)
 	return false;
 }
 
+static bool is_kept_tombstone(const struct stored_record *record, uint64_t now)
+{
+	return record->write->phase == STORE_ENDED && store_life_of(record->write) == STORE_RECORD_LIFE &&
+	       lasts(record, now);
+}
+
 static bool is_asked_for(struct store_model *model, const struct stored_record *record,
                          const struct store_command *query, uint64_t now)
 {
@@ -217,32 +323,32 @@ static bool is_asked_for(struct store_model *model, const struct stored_record *
 	if (query->verb == STORE_LOOKUP)
 		return write->phase == STORE_LIVE &&
 		       is_listed(key_named(model, query->keys[0], now), write->id);
+	if (query->verb == STORE_SCAN && query->index == STORE_OF_OWNER)
+		return is_owned_by(record, query->owner, now) && item_of(record, now).age >= query->age;
+	if (query->verb == STORE_SCAN)
+		return query->index == STORE_BARE_FENCES || is_kept_tombstone(record, now);
 	return span_equal(write->id, query->id);
 }
 
+/* A scan gives all in one batch, as Redis does with a small index. */
 static void read_records(struct store_model *model, const struct store_command *query, uint64_t now,
                          struct store_reply *reply)
 {
+	bool is_scan = query->verb == STORE_SCAN;
+	const struct stored_record *list =
+		is_scan && query->index == STORE_BARE_FENCES ? model->fences : model->records;
 	const struct stored_record *record;
-	size_t count, most = query->verb == STORE_ORPHANS ? query->most : STORE_ITEMS_MOST;
-	LL_COUNT(model->records, record, count);
+	size_t count = 0, most = query->verb == STORE_ORPHANS ? query->most
+	                         : is_scan                    ? SIZE_MAX
+	                                                      : STORE_ITEMS_MOST;
+	LL_FOREACH(list, record)
+		count += count < most && lasts(record, now) && is_asked_for(model, record, query, now);
 	struct store_item *items = zeroed(model, count * sizeof *items);
 	reply->items = items;
-	LL_FOREACH(model->records, record) {
-		if (reply->item_count == most || !lasts(record, now) ||
-		    !is_asked_for(model, record, query, now))
-			continue;
-		const struct store_command *write = record->write;
-		items[reply->item_count++] = (struct store_item){
-			.id = write->id,
-			.data = write->phase == STORE_ENDED ? NO_SPAN : write->data,
-			.is_tombstone = write->phase == STORE_ENDED,
-			.epoch = write->epoch,
-			.revision = write->revision,
-			.owner = write->owner,
-			.age = now - record->written_at,
-		};
-	}
+	LL_FOREACH(list, record)
+		if (reply->item_count < count && lasts(record, now) &&
+		    is_asked_for(model, record, query, now))
+			items[reply->item_count++] = item_of(record, now);
 }
 
 static enum store_result reserve(struct store_model *model, const struct store_command *command, uint64_t now,
@@ -253,9 +359,13 @@ static enum store_result reserve(struct store_model *model, const struct store_c
 		struct text name = { .arena = model->arena };
 		PUT(&name, "+", number);
 		struct stored_key *key = key_named(model, text_span(&name), now);
+		if (!key->members && model->is_full)
+			return STORE_FAILED;
 		if (!key->members) {
 			enlist(model, key, command->id);
 			key->expires_at = now + STORE_NUMBER_REST;
+		}
+		if (!key->members->next && span_equal(key->members->id, command->id)) {
 			*reserved = number;
 			return STORE_DONE;
 		}
@@ -263,7 +373,8 @@ static enum store_result reserve(struct store_model *model, const struct store_c
 	return STORE_REFUSED;
 }
 
-static void renew_lease(struct store_model *model, const struct store_command *heartbeat, uint64_t now)
+static struct stored_lease *renew_lease(struct store_model *model, const struct store_command *heartbeat,
+                                        uint64_t now)
 {
 	struct stored_lease *lease;
 	LL_FOREACH(model->leases, lease)
@@ -274,7 +385,28 @@ static void renew_lease(struct store_model *model, const struct store_command *h
 		LL_PREPEND(model->leases, lease);
 	}
 	lease->heartbeat = heartbeat;
-	lease->written_at = now;
+	lease->written_at = now - heartbeat->age;
+	return lease;
+}
+
+static void track_filling(struct store_model *model, struct stored_lease *lease, uint64_t now,
+                          struct store_condition *condition)
+{
+	static uint64_t incarnations; /* of all models, since a restart makes a new one */
+	const struct store_command *heartbeat = lease->heartbeat;
+	if (!model->incarnation || !span_equal(model->run_id, heartbeat->run_id)) {
+		model->run_id = heartbeat->run_id;
+		model->incarnation = ++incarnations;
+		model->incarnation_began = now;
+		model->is_filled = false;
+	} else if (heartbeat->has_filled == model->incarnation) {
+		model->is_filled = true;
+	} else if (heartbeat->has_refilled == model->incarnation) {
+		lease->has_refilled = model->incarnation;
+	}
+	condition->is_filled = model->is_filled;
+	condition->incarnation = model->incarnation;
+	condition->age = now - model->incarnation_began;
 }
 
 static struct store_item item_of_lease(const struct store_model *model, const struct stored_lease *lease,
@@ -304,6 +436,8 @@ static void list_nodes(struct store_model *model, uint64_t now, struct store_rep
 	reply->items = items;
 	for (struct stored_lease **link = &model->leases; (lease = *link);) {
 		struct store_item item = item_of_lease(model, lease, now);
+		item.has_refilled = reply->condition.incarnation && !model->is_filled &&
+		                    lease->has_refilled == model->incarnation;
 		uint64_t duration = lease->heartbeat->lease;
 		if (!item.owned && (!duration || item.age >= duration + NODE_REMEMBERED)) {
 			*link = lease->next;
@@ -314,14 +448,31 @@ static void list_nodes(struct store_model *model, uint64_t now, struct store_rep
 	}
 }
 
+static void take_heartbeat(struct store_model *model, const struct store_command *heartbeat, uint64_t now,
+                           struct store_reply *reply)
+{
+	struct stored_lease *lease = renew_lease(model, heartbeat, now);
+	reply->condition.is_full = model->is_full;
+	const struct stored_record *record;
+	LL_FOREACH(model->records, record)
+		reply->condition.kept_tombstones += is_kept_tombstone(record, now);
+	if (heartbeat->tracks_filling)
+		track_filling(model, lease, now, &reply->condition);
+	list_nodes(model, now, reply);
+}
+
 struct store_reply store_model_apply(struct store_model *model, const struct store_command *command,
                                      uint64_t now)
 {
 	struct store_reply reply = { .ticket = command->ticket, .result = STORE_DONE };
 	switch (command->verb) {
 	case STORE_WRITE:
-		reply.result = write_record(model, command, now);
+		write_record(model, command, now, &reply);
 		break;
+	case STORE_FENCE:
+		take_fence(model, command, now, &reply);
+		break;
+	case STORE_SCAN:
 	case STORE_FETCH:
 	case STORE_LOOKUP:
 	case STORE_ORPHANS:
@@ -331,8 +482,7 @@ struct store_reply store_model_apply(struct store_model *model, const struct sto
 		reply.result = reserve(model, command, now, &reply.number);
 		break;
 	case STORE_HEARTBEAT:
-		renew_lease(model, command, now);
-		list_nodes(model, now, &reply);
+		take_heartbeat(model, command, now, &reply);
 		break;
 	}
 	return reply;
@@ -342,6 +492,9 @@ struct span store_model_leftover(const struct store_model *model, uint64_t at)
 {
 	const struct stored_record *record;
 	LL_FOREACH(model->records, record)
+		if (lasts(record, at))
+			return record->write->id;
+	LL_FOREACH(model->fences, record)
 		if (lasts(record, at))
 			return record->write->id;
 	const struct stored_key *key;

@@ -8,9 +8,16 @@
 struct store_model {
 	struct arena *arena;
 	bool ignores_epochs;
+	bool is_full; /* as a Redis that has reached `maxmemory` */
 	struct stored_record *records;
 	struct stored_key *keys;
 	struct stored_lease *leases;
+	struct stored_record *fences;
+
+	/* Rule S4. */
+	struct span run_id;
+	uint64_t incarnation, incarnation_began;
+	bool is_filled;
 };
 
 struct store_command store_command_copy(struct arena *arena, const struct store_command *command);
@@ -25,5 +32,5 @@ const struct store_command *store_model_record(const struct store_model *model, 
 
 bool store_model_would_take(const struct store_model *model, const struct store_command *write, uint64_t now);
 
-/* The name of a record or index key that is still there at that time. Empty if there is none. */
+/* The name of a record, fence or index key that is still there at that time. Empty if there is none. */
 struct span store_model_leftover(const struct store_model *model, uint64_t at);

@@ -3,7 +3,7 @@
  */
 #include "chance.h"
 #include "common/text.h"
-#include "io/store_protocol.h"
+#include "redis/store_protocol.h"
 #include "store_model.h"
 
 #include <setjmp.h>
@@ -40,6 +40,9 @@ static struct {
 static struct arena arena;
 static struct store_model model;
 static uint64_t model_time, started_at;
+static struct {
+	uint64_t modelled, real;
+} incarnation;
 
 static uint64_t real_time(void)
 {
@@ -91,6 +94,8 @@ static int empty_both(void **state)
 {
 	(void)state;
 	freeReplyObject(redisCommand(server.connection, "FLUSHALL"));
+	freeReplyObject(redisCommand(server.connection, "CONFIG SET maxmemory 0"));
+	incarnation.modelled = incarnation.real = 0;
 	arena_reset(&arena);
 	model = (struct store_model){ .arena = &arena };
 	model_time = 0;
@@ -131,6 +136,11 @@ static void assert_same_item(enum store_verb verb, const struct store_item *real
 	assert_true(span_equal(real->data, modelled->data));
 	assert_true(span_equal(real->owner, modelled->owner));
 	assert_int_equal(real->is_tombstone, modelled->is_tombstone);
+	assert_int_equal(real->is_fence, modelled->is_fence);
+	assert_int_equal(real->is_ending, modelled->is_ending);
+	assert_int_equal(real->is_busy, modelled->is_busy);
+	assert_int_equal(real->key_count, modelled->key_count);
+	assert_int_equal(real->has_refilled, modelled->has_refilled);
 	assert_int_equal(real->epoch, modelled->epoch);
 	assert_int_equal(real->revision, modelled->revision);
 	assert_int_equal(real->has_lease, modelled->has_lease);
@@ -150,6 +160,27 @@ static const struct store_item *item_named(const struct store_reply *reply, stru
 	return NULL;
 }
 
+static uint64_t as_redis_names(uint64_t modelled)
+{
+	return modelled && modelled == incarnation.modelled ? incarnation.real : 0;
+}
+
+static void assert_same_condition(const struct store_condition *real, const struct store_condition *modelled)
+{
+	assert_int_equal(real->is_full, modelled->is_full);
+	assert_int_equal(real->is_filled, modelled->is_filled);
+	/* Redis counts a tombstone that has expired until a scan meets it. */
+	if (model_time < STORE_RECORD_LIFE)
+		assert_int_equal(real->kept_tombstones, modelled->kept_tombstones);
+	assert_int_equal(!real->incarnation, !modelled->incarnation);
+	if (modelled->incarnation == incarnation.modelled)
+		assert_int_equal(real->incarnation, incarnation.real);
+	if (modelled->incarnation) {
+		incarnation.modelled = modelled->incarnation;
+		incarnation.real = real->incarnation;
+	}
+}
+
 /*
  * Gives the answer that both have given. Items come in any order, and which orphans come is left to chance.
  */
@@ -162,8 +193,12 @@ static struct store_reply both(struct store_command command)
 		command.most = STORE_ITEMS_MOST;
 		choice = store_model_apply(&model, &command, model_time);
 	}
-	redisReply *raw = ask_redis(kept);
+	command = *kept;
+	command.has_refilled = as_redis_names(kept->has_refilled);
+	command.has_filled = as_redis_names(kept->has_filled);
+	redisReply *raw = ask_redis(&command);
 	struct store_reply real = store_decode(&arena, command.verb, raw);
+	assert_same_condition(&real.condition, &modelled.condition);
 	assert_int_equal(real.result, modelled.result);
 	assert_int_equal(real.number, modelled.number);
 	assert_int_equal(real.item_count, modelled.item_count);
@@ -237,7 +272,7 @@ static void one_claimant_wins_and_fences_the_old_owner(void **state)
 	assert_int_equal(claim("b", 2, 2), STORE_DONE);
 	assert_int_equal(claim("c", 2, 2), STORE_REFUSED);
 	assert_int_equal(write_as("a", 1, 9, STORE_LIVE), STORE_REFUSED);
-	assert_int_equal(write_as("c", 2, 9, STORE_LIVE), STORE_REFUSED);
+	assert_int_equal(write_as("a", 2, 9, STORE_LIVE), STORE_REFUSED);
 	assert_true(span_equal(fetch().items[0].owner, SPAN("b")));
 }
 
@@ -249,7 +284,7 @@ static void a_late_write_of_the_owner_changes_nothing(void **state)
 	assert_int_equal(fetch().items[0].revision, 5);
 }
 
-static void a_tombstone_refuses_all_for_a_minute(void **state)
+static void a_tombstone_refuses_late_writes_for_a_minute(void **state)
 {
 	(void)state;
 	write_as("a", 1, 1, STORE_LIVE);
@@ -258,7 +293,8 @@ static void a_tombstone_refuses_all_for_a_minute(void **state)
 	assert_int_equal(count_under(SPAN("imei:1")), 0);
 	let_pass(LEAP);
 	assert_true(fetch().items[0].is_tombstone);
-	assert_int_equal(write_as("b", 7, 3, STORE_LIVE), STORE_REFUSED);
+	assert_int_equal(write_as("a", 1, 3, STORE_LIVE), STORE_REFUSED);
+	assert_int_equal(claim("b", 2, 2), STORE_REFUSED);
 	let_pass(LEAP);
 	assert_int_equal(fetch().item_count, 0);
 
@@ -307,6 +343,74 @@ static void a_node_whose_lease_has_run_out_stays_listed(void **state)
 	assert_true(lapsed && !lapsed->has_lease && lapsed->owned == 1);
 }
 
+static void a_stale_tombstone_does_not_beat_a_higher_epoch(void **state)
+{
+	(void)state;
+	assert_int_equal(write_as("a", 1, 9, STORE_ENDED), STORE_DONE);
+	assert_int_equal(write_as("b", 2, 3, STORE_LIVE), STORE_DONE);
+	assert_int_equal(write_as("a", 1, 10, STORE_ENDED), STORE_REFUSED);
+	assert_int_equal(count_under(SPAN("imei:1")), 1);
+}
+
+static struct store_reply fence(const char *owner, uint32_t epoch)
+{
+	return both((struct store_command){
+		.verb = STORE_FENCE, .id = SPAN("call"), .owner = span_of(owner), .epoch = epoch });
+}
+
+static void a_fence_gives_the_record_and_refuses_lower_ballots(void **state)
+{
+	(void)state;
+	write_as("a", 1, 4, STORE_LIVE);
+	assert_int_equal(fence("c", 2).items[0].revision, 4);
+	assert_true(span_equal(fetch().items[0].owner, SPAN("a")));
+	assert_int_equal(fence("b", 2).result, STORE_REFUSED);
+	struct store_reply refusal = both(write_of("a", 1, 5));
+	assert_true(refusal.result == STORE_REFUSED && refusal.items[0].is_fence &&
+	            refusal.items[0].epoch == 2);
+
+	assert_int_equal(write_as("c", 2, 5, STORE_LIVE), STORE_DONE);
+	refusal = fence("d", 2);
+	assert_true(refusal.result == STORE_REFUSED && !refusal.items[0].is_fence);
+	write_as("c", 2, 6, STORE_ENDED);
+	assert_int_equal(store_model_leftover(&model, model_time + STORE_TOMBSTONE_LIFE).size, 0);
+}
+
+static void set_full(bool is_full)
+{
+	model.is_full = is_full;
+	freeReplyObject(redisCommand(server.connection, "CONFIG SET maxmemory %d", is_full));
+}
+
+static void a_full_store_says_so_and_takes_the_end_of_a_call(void **state)
+{
+	(void)state;
+	write_as("a", 1, 1, STORE_LIVE);
+	set_full(true);
+	assert_int_equal(write_as("a", 1, 2, STORE_LIVE), STORE_FAILED);
+	assert_true(heartbeat(SPAN("a"), LONG_LEASE).condition.is_full);
+	assert_int_equal(write_as("a", 1, 3, STORE_ENDING), STORE_DONE);
+	assert_int_equal(write_as("a", 1, 4, STORE_ENDED), STORE_DONE);
+	assert_int_equal(count_under(SPAN("imei:1")), 0);
+}
+
+static void six_keys_fit_the_line_that_every_release_reads(void **state)
+{
+	(void)state;
+	struct store_command write = write_of("0123456789abcdef", UINT32_MAX, UINT32_MAX);
+	char keys[STORE_KEYS_MOST][66];
+	for (write.key_count = 0; write.key_count < STORE_KEYS_MOST; write.key_count++) {
+		memset(keys[write.key_count], 'a' + (int)write.key_count, sizeof keys[0]);
+		write.keys[write.key_count] =
+			(struct span){ keys[write.key_count], write.key_count < 4 ? 64 : 65 };
+	}
+	both(write);
+	assert_int_equal(count_under(write.keys[STORE_KEYS_MOST - 1]), 1);
+	redisReply *line = redisCommand(server.connection, "GETRANGE eatf:session:call 0 383");
+	assert_non_null(memchr(line->str, '\n', line->len));
+	freeReplyObject(line);
+}
+
 static const struct span ids[] = { { "s1", 2 }, { "s2", 2 }, { "s3", 2 }, { "s4", 2 } };
 static const struct span owners[] = { { "a", 1 }, { "b", 1 }, { "c", 1 } };
 static const struct span handsets[] = { { "imei:1", 6 }, { "urn with a blank", 16 } };
@@ -325,12 +429,16 @@ static struct store_command draw_write(void)
 	write.id = ids[session];
 	write.owner = stored && draw_percent(60) ? stored->owner : DRAW_FROM(owners);
 	write.replaces = draw_percent(25) ? write.revision + draw_percent(20) : 0;
+	write.replaces_epoch = write.replaces && draw_percent(50) ? write.epoch + draw_percent(20) : 0;
 	write.epoch += draw_percent(write.replaces ? 80 : 15);
 	write.epoch -= write.epoch > 1 && draw_percent(10);
 	write.revision += draw_between(write.revision > 1 ? 0 : 1, 3) - 1;
 	write.phase = DRAW_FROM(phases);
 	write.busy = draw_percent(40);
 	write.renews_keys = draw_percent(30);
+	write.is_kept = write.phase == STORE_ENDED && draw_percent(30);
+	write.is_copy = draw_percent(15);
+	write.age = write.is_copy && !write.is_kept ? LEAP * draw_between(0, 2) : 0;
 	write.keys[0] = handsets[session % COUNT_OF(handsets)];
 	if (draw_percent(70))
 		write.keys[write.key_count++] = numbers[session % POOL_SIZE];
@@ -340,7 +448,7 @@ static struct store_command draw_write(void)
 static void give_random_command(void)
 {
 	struct store_command query = { .id = DRAW_FROM(ids), .owner = DRAW_FROM(owners) };
-	switch (draw() % 10) {
+	switch (draw() % 16) {
 	case 0:
 		query.verb = STORE_FETCH;
 		both(query);
@@ -359,6 +467,30 @@ static void give_random_command(void)
 		break;
 	case 4:
 		heartbeat(query.owner, draw_percent(75) ? LONG_LEASE : 0);
+		break;
+	case 6:
+		query.verb = STORE_FENCE;
+		query.epoch = draw_write().epoch + draw_percent(70);
+		both(query);
+		break;
+	case 7:
+		query.verb = STORE_SCAN;
+		query.index = (enum store_index)(draw() % 3);
+		query.most = STORE_ITEMS_MOST;
+		query.age = query.index == STORE_OF_OWNER && draw_percent(50) ? LEAP / 2 : 0;
+		both(query);
+		break;
+	case 8:
+		query.verb = STORE_HEARTBEAT;
+		query.lease = LONG_LEASE;
+		query.tracks_filling = true;
+		query.run_id = draw_percent(85) ? SPAN("one") : SPAN("another");
+		query.has_refilled = draw_percent(50) ? incarnation.modelled : 0;
+		query.has_filled = draw_percent(20) ? incarnation.modelled : 0;
+		both(query);
+		break;
+	case 9:
+		set_full(draw_percent(15));
 		break;
 	case 5:
 		let_pass(LEAP);
@@ -383,10 +515,14 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup(one_claimant_wins_and_fences_the_old_owner, empty_both),
 		cmocka_unit_test_setup(a_late_write_of_the_owner_changes_nothing, empty_both),
-		cmocka_unit_test_setup(a_tombstone_refuses_all_for_a_minute, empty_both),
+		cmocka_unit_test_setup(a_tombstone_refuses_late_writes_for_a_minute, empty_both),
 		cmocka_unit_test_setup(a_record_expires_unless_it_is_renewed, empty_both),
 		cmocka_unit_test_setup(a_number_is_held_by_its_call_and_then_rests, empty_both),
 		cmocka_unit_test_setup(a_node_whose_lease_has_run_out_stays_listed, empty_both),
+		cmocka_unit_test_setup(a_stale_tombstone_does_not_beat_a_higher_epoch, empty_both),
+		cmocka_unit_test_setup(a_fence_gives_the_record_and_refuses_lower_ballots, empty_both),
+		cmocka_unit_test_setup(a_full_store_says_so_and_takes_the_end_of_a_call, empty_both),
+		cmocka_unit_test_setup(six_keys_fit_the_line_that_every_release_reads, empty_both),
 		cmocka_unit_test(random_commands_get_the_same_answers),
 	};
 	return cmocka_run_group_tests(tests, start_redis, stop_redis);

@@ -8,7 +8,12 @@
 enum {
 	ATTEMPT_INTERVAL = 100,
 	BATCH_SIZE_MOST = 64 * 1024,
-	SHA_SIZE = 40
+	SHA_SIZE = 40,
+	RUN_ID_SIZE = 40,
+	POLL_INTERVAL = SECONDS(2),
+	/* A server at its limit takes a write now and then, as keys expire. */
+	FULLNESS_LIFE = SECONDS(5),
+	EVICTION_LIFE = MINUTES(1)
 };
 
 static const struct metric losses = { "eatf_redis_losses_total",
@@ -38,6 +43,13 @@ struct redis_store {
 	uint64_t flushed_at, flush_due; /* NEVER while no command waits */
 	struct timer flush;
 
+	bool needs_run_id, denies_info, may_evict;
+	char run_id[RUN_ID_SIZE + 1], reason[256];
+	uint64_t evicted; /* the server's count, or NEVER */
+	uint64_t full_until, evicting_until;
+	uint64_t poll_due;
+	double round_trip;
+
 	struct arena command_arena, reply_arena;
 	uint64_t last_complaint; /* its hash: an outage is logged once for each reason in a row */
 	struct log_limit complaints;
@@ -59,6 +71,8 @@ static void on_reply(struct redis_link *link, const struct redis_expectation *ex
 	}
 	struct store_reply decoded = store_decode(&store->reply_arena, expectation->kind, reply);
 	decoded.ticket = expectation->ticket;
+	if (store_is_full(reply) || decoded.condition.is_full)
+		store->full_until = reactor->timers.now + FULLNESS_LIFE;
 	if (decoded.result == STORE_FAILED) {
 		metrics_count(reactor->metrics, &errors, NULL);
 		if (log_limit_allows(&store->complaints, reactor->timers.now))
@@ -68,13 +82,19 @@ static void on_reply(struct redis_link *link, const struct redis_expectation *ex
 	arena_reset(&store->reply_arena);
 }
 
+static void poll_health(struct redis_store *store);
+
 void redis_store_send(struct redis_store *store, const struct store_command *command)
 {
 	if (!store->is_connected)
 		return;
+	if (command->verb == STORE_HEARTBEAT)
+		poll_health(store);
 	struct redis_words words;
 	struct span sha = { store->shas[command->verb], SHA_SIZE };
-	if (store_encode(&store->command_arena, store->cluster, sha, command, &words))
+	struct store_command stamped = *command;
+	stamped.run_id = span_of(store->run_id);
+	if (store_encode(&store->command_arena, store->cluster, sha, &stamped, &words))
 		redis_link_ask(&store->link, words.items, words.count,
 		               (struct redis_expectation){ on_reply, command->ticket, command->verb });
 	else
@@ -105,14 +125,83 @@ void redis_store_flush(struct redis_store *store)
 	}
 }
 
+/* The ticket is when the command left. Even a refusal has made the round trip. */
+static void on_pong(struct redis_link *link, const struct redis_expectation *expectation,
+                    const redisReply *reply)
+{
+	(void)reply;
+	store_of(link)->round_trip = (double)(uv_hrtime() - expectation->ticket) / 1e9;
+}
+
 /* An ACL may deny ROLE. A replica then still fails the trial write, unless it was made writable. */
 static void on_role(struct redis_link *link, const struct redis_expectation *expectation,
                     const redisReply *reply)
 {
-	(void)expectation;
+	on_pong(link, expectation, reply);
 	struct span role = reply_text_at(reply, 0);
 	if (role.size && !span_equal(role, SPAN("master")))
 		redis_link_lose(link, "it is not a primary: its role is %.*s", SPAN_ARGS(role));
+}
+
+/* The value of a line "NAME:VALUE" of INFO. */
+static struct span info_field(struct span info, struct span name)
+{
+	while (info.size) {
+		struct span line = span_cut_line(&info);
+		if (span_equal(span_cut(&line, ':'), name))
+			return line;
+	}
+	return NO_SPAN;
+}
+
+static void read_memory_info(struct redis_store *store, struct span info)
+{
+	uint64_t limit = 0, evicted = store->evicted;
+	span_to_number(info_field(info, SPAN("maxmemory")), UINT64_MAX, &limit);
+	store->may_evict =
+		limit && !span_equal(info_field(info, SPAN("maxmemory_policy")), SPAN("noeviction"));
+	if (span_to_number(info_field(info, SPAN("evicted_keys")), UINT64_MAX, &evicted) &&
+	    evicted > store->evicted)
+		store->evicting_until = store->access.reactor->timers.now + EVICTION_LIFE;
+	store->evicted = evicted;
+}
+
+/* Users that were set up for the first release may not run INFO. */
+static void on_info(struct redis_link *link, const struct redis_expectation *expectation,
+                    const redisReply *reply)
+{
+	(void)expectation;
+	struct redis_store *store = store_of(link);
+	store->denies_info = reply->type != REDIS_REPLY_STRING;
+	struct span info = store->denies_info ? NO_SPAN : reply_text(reply);
+	read_memory_info(store, info);
+	if (store->is_connected)
+		return;
+
+	struct span run_id = span_head(info_field(info, SPAN("run_id")), RUN_ID_SIZE);
+	char id[RUN_ID_SIZE + 1] = "";
+	if (store_is_word(run_id))
+		memcpy(id, run_id.at, run_id.size);
+	if (!id[0] && store->needs_run_id)
+		redis_link_lose(
+			link, "INFO does not give its run_id: %.*s",
+			SPAN_ARGS(store->denies_info ? reply_text(reply) : SPAN("there is no such line")));
+	else if (id[0] && store->events.is_duplicate && store->events.is_duplicate(store->events.context, id))
+		redis_link_lose(link, "another entry of redis or site-redis reaches the same server");
+	else
+		memcpy(store->run_id, id, sizeof id);
+}
+
+/* It travels with a heartbeat. */
+static void poll_health(struct redis_store *store)
+{
+	uint64_t now = store->access.reactor->timers.now;
+	if (now < store->poll_due)
+		return;
+	store->poll_due = now + POLL_INTERVAL;
+	redis_link_ask(&store->link, &SPAN("PING"), 1, (struct redis_expectation){ on_pong, uv_hrtime(), 0 });
+	if (!store->denies_info)
+		REDIS_ASK(&store->link, on_info, SPAN("INFO"));
 }
 
 static void on_script(struct redis_link *link, const struct redis_expectation *expectation,
@@ -130,6 +219,8 @@ static void on_script(struct redis_link *link, const struct redis_expectation *e
 	log_info(NO_SPAN, "connected to Redis at %s port %u", link->endpoint.host, link->endpoint.port);
 	store->is_connected = true;
 	store->last_complaint = 0;
+	store->reason[0] = 0;
+	store->poll_due = store->access.reactor->timers.now + POLL_INTERVAL;
 	store->events.connected(store->events.context);
 }
 
@@ -143,7 +234,8 @@ static void on_opened(struct redis_link *link)
 
 	if (store->access.location->database)
 		REDIS_ASK(link, redis_must_succeed, SPAN("SELECT"), text_span(&database));
-	REDIS_ASK(link, on_role, SPAN("ROLE"));
+	redis_link_ask(link, &SPAN("ROLE"), 1, (struct redis_expectation){ on_role, uv_hrtime(), 0 });
+	REDIS_ASK(link, on_info, SPAN("INFO"));
 	/* A trial write, so that a primary without replicas is not sent every session only to refuse them. */
 	REDIS_ASK(link, redis_must_succeed, SPAN("DEL"), text_span(&nothing));
 	/* A promoted replica or a restarted server has no scripts. */
@@ -164,6 +256,15 @@ static void attempt(struct timer *timer)
 	redis_link_open(&store->link, &store->primary);
 }
 
+static void forget_server(struct redis_store *store)
+{
+	store->run_id[0] = 0;
+	store->round_trip = 0;
+	store->may_evict = false;
+	store->evicted = NEVER;
+	store->full_until = store->evicting_until = 0;
+}
+
 static void on_lost(struct redis_link *link, const char *reason)
 {
 	struct redis_store *store = store_of(link);
@@ -173,6 +274,11 @@ static void on_lost(struct redis_link *link, const char *reason)
 		log_warning(NO_SPAN, "cannot use Redis at %s port %u: %s", link->endpoint.host,
 		            link->endpoint.port, reason);
 	store->last_complaint = complaint;
+	snprintf(store->reason, sizeof store->reason, "%s", reason);
+	forget_server(store);
+	/* Redis's guide for clients of Sentinel: a reconnect starts with the question for the primary. */
+	if (store->sentinels)
+		sentinels_ask(store->sentinels);
 
 	uint64_t due = store->attempted_at + ATTEMPT_INTERVAL, now = reactor->timers.now;
 	timer_start(&reactor->timers, &store->attempt, due > now ? due - now : 0, attempt);
@@ -190,12 +296,13 @@ static void on_moved(void *context, const struct redis_endpoint *primary)
 	if (store->is_connected)
 		redis_link_lose(&store->link, "the Sentinels name another primary");
 	redis_link_close(&store->link);
+	forget_server(store);
 	store->primary = *primary;
 	timer_start(&store->access.reactor->timers, &store->attempt, 0, attempt);
 }
 
 struct redis_store *redis_store_open(const struct redis_access *access, struct span cluster,
-                                     const struct redis_store_events *events)
+                                     bool needs_run_id, const struct redis_store_events *events)
 {
 	static const struct redis_link_events link_events = { on_opened, on_lost, NULL };
 	const struct redis_location *location = access->location;
@@ -204,7 +311,10 @@ struct redis_store *redis_store_open(const struct redis_access *access, struct s
 		return NULL;
 	store->access = *access;
 	store->cluster = cluster;
-	store->flush_due = NEVER;
+	store->needs_run_id = needs_run_id;
+	store->flush_due = store->evicted = NEVER;
+	snprintf(store->reason, sizeof store->reason, "%s",
+	         location->primary_name.size ? "no Sentinel has named a primary" : "it has not answered yet");
 	store->events = *events;
 	store->link = (struct redis_link){ .access = &store->access,
 		                           .login = &location->login,
@@ -236,6 +346,19 @@ void redis_store_close(struct redis_store *store)
 	arena_free(&store->command_arena);
 	arena_free(&store->reply_arena);
 	free(store);
+}
+
+struct redis_health redis_store_health(const struct redis_store *store)
+{
+	uint64_t now = store->access.reactor->timers.now;
+	return (struct redis_health){
+		.reason = store->reason,
+		.run_id = store->run_id,
+		.round_trip = store->is_connected ? store->round_trip : 0,
+		.is_full = now < store->full_until,
+		.is_evicting = store->may_evict || now < store->evicting_until,
+		.replicas_down = store->sentinels ? sentinels_replicas_down(store->sentinels) : 0,
+	};
 }
 
 void redis_store_update_gauges(struct redis_store *store)

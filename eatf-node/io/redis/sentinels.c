@@ -4,7 +4,7 @@
 
 enum {
 	RETRY_DELAY = 250,
-	PING_INTERVAL = SECONDS(1)
+	QUESTION_INTERVAL = SECONDS(1)
 };
 
 struct sentinel {
@@ -13,6 +13,11 @@ struct sentinel {
 	struct redis_endpoint address;
 	struct timer timer;
 	bool has_vote, is_reported_lost;
+	bool is_asked;
+	bool must_stay_subscribed; /* as a user that was set up for the first release must */
+	bool owes_answer;          /* to such a user, since the primary was lost */
+	bool knows_replicas;
+	unsigned replicas_down;
 	struct redis_endpoint primary; /* as it said last; the port is 0 until then */
 	uint64_t change; /* orders the times at which Sentinels changed their word; 0 for never */
 };
@@ -113,13 +118,70 @@ static void on_published(struct redis_link *link, struct span channel, struct sp
 static void on_primary(struct redis_link *link, const struct redis_expectation *expectation,
                        const redisReply *reply)
 {
-	if (reply->type == REDIS_REPLY_ERROR)
-		redis_must_succeed(link, expectation, reply);
-	else
+	if (reply->type != REDIS_REPLY_ERROR)
 		take_vote(sentinel_of(link), reply_text_at(reply, 0), reply_text_at(reply, 1));
+	else if (!sentinel_of(link)->must_stay_subscribed)
+		redis_must_succeed(link, expectation, reply);
 }
 
-static void ping(struct timer *timer)
+/* A replica is a list of names and values. */
+static bool is_replica_down(const redisReply *replica)
+{
+	for (size_t i = 0; i < reply_count(replica); i += 2) {
+		struct span name = reply_text_at(replica, i), value = reply_text_at(replica, i + 1);
+		if ((span_equal(name, SPAN("flags")) && span_contains(value, SPAN("s_down"))) ||
+		    (span_equal(name, SPAN("master-link-down-time")) && !span_equal(value, SPAN("0"))))
+			return true;
+	}
+	return false;
+}
+
+static void on_replicas(struct redis_link *link, const struct redis_expectation *expectation,
+                        const redisReply *reply)
+{
+	(void)expectation;
+	struct sentinel *sentinel = sentinel_of(link);
+	sentinel->is_asked = false;
+	sentinel->knows_replicas = reply->type == REDIS_REPLY_ARRAY;
+	sentinel->replicas_down = 0;
+	for (size_t i = 0; i < reply_count(reply); i++)
+		sentinel->replicas_down += is_replica_down(reply->element[i]);
+}
+
+static void on_unsubscribed(struct redis_link *link, const struct redis_expectation *expectation,
+                            const redisReply *reply)
+{
+	(void)expectation;
+	sentinel_of(link)->must_stay_subscribed |= reply->type == REDIS_REPLY_ERROR;
+}
+
+/* These leave in one packet, so no event falls between the questions and the subscriptions. */
+static void ask_and_subscribe(struct sentinel *sentinel)
+{
+	struct redis_link *link = &sentinel->link;
+	sentinel->is_asked = true;
+	REDIS_ASK(link, on_primary, SPAN("SENTINEL"), SPAN("GET-MASTER-ADDR-BY-NAME"),
+	          primary_name(sentinel));
+	REDIS_ASK(link, on_replicas, SPAN("SENTINEL"), SPAN("REPLICAS"), primary_name(sentinel));
+	for (size_t i = 0; i < COUNT_OF(events); i++)
+		REDIS_ASK(link, i ? NULL : redis_must_succeed, SPAN("SUBSCRIBE"), span_of(events[i].channel));
+}
+
+/* A connection that is subscribed takes no questions. */
+static void ask_again(struct sentinel *sentinel)
+{
+	struct redis_link *link = &sentinel->link;
+	if (!link->is_open || sentinel->is_asked || sentinel->must_stay_subscribed)
+		return;
+	for (size_t i = 0; i < COUNT_OF(events); i++)
+		REDIS_ASK(link, on_unsubscribed, SPAN("UNSUBSCRIBE"), span_of(events[i].channel));
+	ask_and_subscribe(sentinel);
+	redis_link_flush(link);
+}
+
+static void dial(struct timer *timer);
+
+static void poll_sentinel(struct timer *timer)
 {
 	struct sentinel *sentinel = CONTAINER_OF(timer, struct sentinel, timer);
 	if (sentinel->is_reported_lost && sentinel->has_vote) {
@@ -127,20 +189,24 @@ static void ping(struct timer *timer)
 		         sentinel->address.port);
 		sentinel->is_reported_lost = false;
 	}
-	REDIS_ASK(&sentinel->link, redis_must_succeed, SPAN("PING"));
-	redis_link_flush(&sentinel->link);
-	timer_start(&sentinel->all->access->reactor->timers, timer, PING_INTERVAL, ping);
+	if (sentinel->must_stay_subscribed && sentinel->owes_answer) {
+		dial(timer); /* only a new connection can ask it */
+		return;
+	}
+	if (sentinel->must_stay_subscribed) {
+		REDIS_ASK(&sentinel->link, redis_must_succeed, SPAN("PING"));
+		redis_link_flush(&sentinel->link);
+	}
+	ask_again(sentinel);
+	timer_start(&sentinel->all->access->reactor->timers, timer, QUESTION_INTERVAL, poll_sentinel);
 }
 
-/* These leave in one packet, so no event falls between the question and the subscriptions. */
 static void on_opened(struct redis_link *link)
 {
 	struct sentinel *sentinel = sentinel_of(link);
-	REDIS_ASK(link, on_primary, SPAN("SENTINEL"), SPAN("GET-MASTER-ADDR-BY-NAME"),
-	          primary_name(sentinel));
-	for (size_t i = 0; i < COUNT_OF(events); i++)
-		REDIS_ASK(link, i ? NULL : redis_must_succeed, SPAN("SUBSCRIBE"), span_of(events[i].channel));
-	timer_start(&link->access->reactor->timers, &sentinel->timer, PING_INTERVAL, ping);
+	sentinel->must_stay_subscribed = sentinel->owes_answer = false;
+	ask_and_subscribe(sentinel);
+	timer_start(&link->access->reactor->timers, &sentinel->timer, QUESTION_INTERVAL, poll_sentinel);
 }
 
 static void dial(struct timer *timer)
@@ -193,6 +259,25 @@ void sentinels_close(struct sentinels *sentinels)
 		redis_link_close(&sentinels->items[i].link);
 	}
 	free(sentinels);
+}
+
+void sentinels_ask(struct sentinels *sentinels)
+{
+	for (struct sentinel *each = sentinels->items; each < sentinels->items + sentinels->count; each++) {
+		each->owes_answer = each->must_stay_subscribed;
+		ask_again(each);
+	}
+}
+
+unsigned sentinels_replicas_down(const struct sentinels *sentinels)
+{
+	const struct sentinel *best = NULL;
+	for (const struct sentinel *each = sentinels->items; each < sentinels->items + sentinels->count;
+	     each++)
+		if (each->has_vote && each->knows_replicas &&
+		    (!best || each->replicas_down < best->replicas_down))
+			best = each;
+	return best ? best->replicas_down : 0;
 }
 
 size_t sentinels_reached(const struct sentinels *sentinels)

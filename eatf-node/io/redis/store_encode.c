@@ -4,9 +4,10 @@
 
 #include "common/text.h"
 
-/* With three keys, a session's first line then fits LINE_MOST of prelude.lua. */
 enum {
-	WORD_MOST = 64
+	WORD_MOST = 64,
+	/* What the scripts of every release read of a session's value. */
+	LINE_MOST = 384
 };
 
 static const char prelude[] = {
@@ -38,6 +39,14 @@ static const char *const scripts[STORE_VERB_COUNT] = {
 		(const char[]){
 #include "heartbeat.lua.inc"
 		},
+	[STORE_FENCE] =
+		(const char[]){
+#include "fence.lua.inc"
+		},
+	[STORE_SCAN] =
+		(const char[]){
+#include "scan.lua.inc"
+		},
 };
 
 struct span store_script(struct arena *arena, enum store_verb verb)
@@ -48,7 +57,7 @@ struct span store_script(struct arena *arena, enum store_verb verb)
 	return text_span(&text);
 }
 
-static bool is_word(struct span span)
+bool store_is_word(struct span span)
 {
 	for (size_t i = 0; i < span.size; i++)
 		if (span.at[i] <= ' ' || span.at[i] > '~')
@@ -56,10 +65,11 @@ static bool is_word(struct span span)
 	return span.size && span.size <= WORD_MOST;
 }
 
-/* A handset chooses its key, so any but a plain word is replaced by its digest. */
-static void put_key(struct text *text, struct span key)
+/* A handset chooses its key, so any but a plain word is replaced by its digest. A copy has digests already.
+ */
+static void put_key(struct text *text, struct span key, bool is_copy)
 {
-	if (is_word(key) && key.at[0] != '#') {
+	if (store_is_word(key) && (key.at[0] != '#' || is_copy)) {
 		text_add(text, key);
 		return;
 	}
@@ -93,19 +103,23 @@ static const char *state_of(const struct store_command *command)
 
 static void add_write(struct arena *arena, struct redis_words *words, const struct store_command *command)
 {
-	struct text keys = { .arena = arena };
+	struct text value = { .arena = arena }, keys = { .arena = arena };
+	PUT(&value, command->revision, " ", command->epoch, " ", command->owner, " ", state_of(command));
 	for (size_t i = 0; i < command->key_count; i++) {
+		size_t size = keys.size;
 		PUT(&keys, " ");
-		put_key(&keys, command->keys[i]);
+		put_key(&keys, command->keys[i], command->is_copy);
+		if (value.size + keys.size >= LINE_MOST)
+			keys.size = size;
 	}
-	struct text value = { .arena = arena };
-	PUT(&value, command->revision, " ", command->epoch, " ", command->owner, " ", state_of(command),
-	    command->phase == STORE_LIVE ? text_span(&keys) : NO_SPAN, "\n",
+	PUT(&value, command->phase == STORE_LIVE ? text_span(&keys) : NO_SPAN, "\n",
 	    command->phase == STORE_ENDED ? NO_SPAN : command->data);
 
 	add(words, command->id);
 	add_number(arena, words, command->replaces);
+	add_number(arena, words, command->replaces_epoch);
 	add_number(arena, words, command->renews_keys);
+	add_number(arena, words, store_life_of(command));
 	add(words, text_span(&value));
 	add(words, text_span(&keys));
 }
@@ -126,7 +140,7 @@ static void add_arguments(struct arena *arena, struct redis_words *words, const 
 		add(words, command->id);
 		break;
 	case STORE_LOOKUP:
-		put_key(&key, command->keys[0]);
+		put_key(&key, command->keys[0], false);
 		add(words, text_span(&key));
 		add_number(arena, words, STORE_ITEMS_MOST);
 		break;
@@ -147,6 +161,26 @@ static void add_arguments(struct arena *arena, struct redis_words *words, const 
 		add(words, command->owner);
 		add_number(arena, words, command->lease);
 		add(words, command->data);
+		add_number(arena, words, command->tracks_filling);
+		add(words, command->run_id);
+		add_number(arena, words, command->has_refilled);
+		add_number(arena, words, command->has_filled);
+		add_number(arena, words, command->age);
+		break;
+	case STORE_FENCE:
+		add(words, command->id);
+		add_number(arena, words, command->epoch);
+		add(words, command->owner);
+		break;
+	case STORE_SCAN:
+		if (command->index == STORE_OF_OWNER)
+			PUT(&key, "owner:", command->owner);
+		else
+			PUT(&key, command->index == STORE_BARE_FENCES ? "fences" : "tombstones");
+		add(words, text_span(&key));
+		add_number(arena, words, command->cursor);
+		add_number(arena, words, command->most ? command->most : 1);
+		add_number(arena, words, command->age);
 		break;
 	}
 }
@@ -154,7 +188,7 @@ static void add_arguments(struct arena *arena, struct redis_words *words, const 
 bool store_encode(struct arena *arena, struct span cluster, struct span sha,
                   const struct store_command *command, struct redis_words *words)
 {
-	if (command->verb == STORE_WRITE && !is_word(command->owner))
+	if ((command->verb == STORE_WRITE || command->verb == STORE_FENCE) && !store_is_word(command->owner))
 		return false;
 
 	struct text prefix = { .arena = arena };

@@ -5,8 +5,8 @@
 #include "common/arena.h"
 
 enum {
-	STORE_VERB_COUNT = STORE_HEARTBEAT + 1,
-	REDIS_WORDS_MOST = 10
+	STORE_VERB_COUNT = STORE_SCAN + 1,
+	REDIS_WORDS_MOST = 13
 };
 
 struct redisReply;
@@ -16,12 +16,15 @@ struct redis_words {
 	size_t count;
 };
 
+/* Whether it can stand in a session's line: up to 64 printable characters, without a blank. */
+bool store_is_word(struct span span);
+
 /* What to give SCRIPT LOAD. */
 struct span store_script(struct arena *arena, enum store_verb verb);
 
 /*
  * The EVALSHA of a command. `sha` is what SCRIPT LOAD gave for its verb. False without memory, or if a
- * write's owner is not a word of up to 64 printable characters.
+ * write's or fence's owner is not a word.
  */
 bool store_encode(struct arena *arena, struct span cluster, struct span sha,
                   const struct store_command *command, struct redis_words *words);
@@ -34,3 +37,5 @@ struct store_reply store_decode(struct arena *arena, enum store_verb verb, const
 
 /* Whether it is an error that says that this server cannot be the store now (rule C16). */
 bool store_is_lost(const struct redisReply *reply);
+/* Whether it is the error of a server that has reached `maxmemory`. */
+bool store_is_full(const struct redisReply *reply);

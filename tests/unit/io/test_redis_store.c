@@ -7,12 +7,15 @@
 #include "redis/store_protocol.h"
 
 #define SHA "$40\r\n0123456789012345678901234567890123456789\r\n"
-#define SCRIPTS_LOADED SHA SHA SHA SHA SHA SHA
-#define IS_PRIMARY "*1\r\n$6\r\nmaster\r\n"
+#define SCRIPTS_LOADED SHA SHA SHA SHA SHA SHA SHA SHA
+#define NO_INFO "-NOPERM no INFO\r\n"
+#define IS_MASTER "*1\r\n$6\r\nmaster\r\n"
+#define IS_PRIMARY IS_MASTER NO_INFO
 
 static struct arena arena;
 static struct redis_location location;
 static struct redis_store *store;
+static bool needs_run_id;
 static struct server {
 	int listener, fd;
 	struct address address;
@@ -42,6 +45,12 @@ static void on_lost(void *context)
 	seen.losses++;
 }
 
+static bool is_duplicate(void *context, const char *run_id)
+{
+	(void)context;
+	return !strcmp(run_id, "taken");
+}
+
 static void flush(void)
 {
 	redis_store_flush(store);
@@ -50,9 +59,10 @@ static void flush(void)
 static void open_store(struct span url)
 {
 	assert_null(redis_url_parse(&arena, url, &location));
-	store = redis_store_open(&(struct redis_access){ .reactor = &reactor, .location = &location },
-	                         SPAN("eatf"),
-	                         &(struct redis_store_events){ NULL, on_connected, on_replied, on_lost });
+	store = redis_store_open(
+		&(struct redis_access){ .reactor = &reactor, .location = &location }, SPAN("eatf"),
+		needs_run_id,
+		&(struct redis_store_events){ NULL, on_connected, on_replied, on_lost, is_duplicate });
 	rig_flush = flush;
 }
 
@@ -88,6 +98,7 @@ static int set_up(void **state)
 	(void)state;
 	rig_open();
 	seen = (struct seen){ 0 };
+	needs_run_id = false;
 	each_server(start_server);
 	return 0;
 }
@@ -141,6 +152,24 @@ static void assert_nothing_was_sent(void)
 	assert_false(span_contains((struct span){ sent, size > 0 ? size : 0 }, SPAN("EVALSHA")));
 }
 
+static void put_string(struct text *text, struct span string)
+{
+	PUT(text, "$", string.size, "\r\n", string, "\r\n");
+}
+
+static void answer_poll(const char *info)
+{
+	struct text reply = { .arena = &arena };
+	PUT(&reply, "+PONG\r\n");
+	put_string(&reply, span_of(info));
+	PUT(&reply, "*1\r\n*5\r\n:0\r\n:0\r\n:0\r\n:0\r\n:0\r\n");
+	size_t before = seen.replies;
+	redis_store_send(store, &(struct store_command){ .verb = STORE_HEARTBEAT, .owner = SPAN("boot") });
+	peer_reads(redis[0].fd, "PING");
+	peer_write(redis[0].fd, text_span(&reply));
+	UNTIL(seen.replies > before);
+}
+
 static void commands_wait_for_the_flush_and_are_answered_in_order(void **state)
 {
 	(void)state;
@@ -148,7 +177,7 @@ static void commands_wait_for_the_flush_and_are_answered_in_order(void **state)
 	rig_flush = NULL;
 	write_record(1);
 	write_record(2);
-	peer_write(redis[0].fd, SPAN(":1\r\n:"));
+	peer_write(redis[0].fd, SPAN(":1\r\n*1\r\n:"));
 	UNTIL(seen.replies == 1);
 	assert_true(seen.reply.ticket == 1 && seen.reply.result == STORE_DONE);
 	peer_write(redis[0].fd, SPAN("0\r\n"));
@@ -177,8 +206,8 @@ static void a_patient_write_waits_only_just_after_others(void **state)
 	static const char large[64 * 1024] = "fourth";
 	connect_store();
 	rig_advance(SECONDS(1));
-	write_patiently(SPAN("first"));
-	peer_reads(redis[0].fd, "first");
+	write_patiently(SPAN("first of all"));
+	peer_reads(redis[0].fd, "first of all");
 
 	write_patiently(SPAN("second"));
 	rig_advance(4);
@@ -301,6 +330,7 @@ static void other_errors_and_odd_shapes_fail_one_command(void **state)
 		assert_int_equal(seen.reply.result, STORE_FAILED);
 	}
 	assert_int_equal(seen.losses, 0);
+	assert_true(redis_store_health(store).is_full);
 	assert_int_equal(metric("eatf_redis_errors_total", NULL), COUNT_OF(replies));
 }
 
@@ -324,7 +354,7 @@ static void a_server_that_takes_no_writes_is_never_the_store(void **state)
 	assert_int_equal(seen.connections, 0);
 
 	take_connection(&redis[0], "ROLE");
-	peer_write(redis[0].fd, SPAN("-NOPERM no ROLE\r\n:0\r\n" SCRIPTS_LOADED));
+	peer_write(redis[0].fd, SPAN("-NOPERM no ROLE\r\n" NO_INFO ":0\r\n" SCRIPTS_LOADED));
 	UNTIL(seen.connections);
 }
 
@@ -341,20 +371,83 @@ static void the_login_goes_first_and_stays_out_of_the_log(void **state)
 	assert_false(was_logged("s3cret"));
 }
 
-static void put_string(struct text *text, struct span string)
+static void greet_with(const char *info)
 {
-	PUT(text, "$", string.size, "\r\n", string, "\r\n");
+	struct text greeting = { .arena = &arena };
+	PUT(&greeting, IS_MASTER);
+	put_string(&greeting, span_of(info));
+	PUT(&greeting, ":0\r\n" SCRIPTS_LOADED);
+	take_connection(&redis[0], "INFO");
+	peer_write(redis[0].fd, text_span(&greeting));
 }
 
-static void sentinel_names(struct server *server, const struct server *primary)
+static void a_site_store_must_have_a_run_id_of_its_own(void **state)
+{
+	(void)state;
+	needs_run_id = true;
+	open_direct("", "");
+	take_connection(&redis[0], "INFO");
+	peer_write(redis[0].fd, SPAN(IS_PRIMARY ":0\r\n" SCRIPTS_LOADED));
+	UNTIL(strstr(redis_store_health(store).reason, "NOPERM no INFO"));
+	rig_advance(100);
+	greet_with("run_id:taken\r\n");
+	UNTIL(strstr(redis_store_health(store).reason, "reaches the same server"));
+	assert_int_equal(seen.connections, 0);
+
+	rig_advance(100);
+	greet_with("# Server\r\nrun_id:free\r\n");
+	UNTIL(seen.connections);
+	assert_string_equal(redis_store_health(store).run_id, "free");
+	assert_string_equal(redis_store_health(store).reason, "");
+}
+
+static void eviction_shows_by_the_settings_and_by_the_count(void **state)
+{
+	(void)state;
+	open_direct("", "");
+	greet_with("maxmemory:0\r\nmaxmemory_policy:allkeys-lru\r\nevicted_keys:7\r\n");
+	UNTIL(seen.connections);
+	assert_false(redis_store_health(store).is_evicting);
+	const struct {
+		const char *info;
+		bool is_evicting;
+	} polls[] = {
+		{ "maxmemory:9\r\nmaxmemory_policy:volatile-lru\r\nevicted_keys:7\r\n", true },
+		{ "maxmemory:9\r\nmaxmemory_policy:noeviction\r\nevicted_keys:7\r\n", false },
+		{ "maxmemory:9\r\nmaxmemory_policy:noeviction\r\nevicted_keys:8\r\n", true },
+	};
+	for (size_t i = 0; i < COUNT_OF(polls); i++) {
+		rig_advance(SECONDS(2));
+		answer_poll(polls[i].info);
+		assert_int_equal(redis_store_health(store).is_evicting, polls[i].is_evicting);
+	}
+}
+
+#define NO_REPLICAS "*0\r\n"
+
+static void sentinel_answers(const struct server *server, const struct server *primary, const char *replicas)
 {
 	struct text port = { .arena = &arena }, reply = { .arena = &arena };
 	PUT(&port, primary->address.port);
 	PUT(&reply, "*2\r\n$9\r\n127.0.0.1\r\n");
 	put_string(&reply, text_span(&port));
-	PUT(&reply, "*1\r\n$9\r\nsubscribe\r\n-NOPERM\r\n-NOPERM\r\n");
-	take_connection(server, "GET-MASTER-ADDR-BY-NAME\r\n$4\r\nours\r\n");
+	PUT(&reply, replicas, "*1\r\n$9\r\nsubscribe\r\n-NOPERM\r\n-NOPERM\r\n");
 	peer_write(server->fd, text_span(&reply));
+}
+
+static void sentinel_names(struct server *server, const struct server *primary)
+{
+	take_connection(server, "GET-MASTER-ADDR-BY-NAME\r\n$4\r\nours\r\n");
+	sentinel_answers(server, primary, NO_REPLICAS);
+}
+
+static void sentinel_is_asked_again(const struct server *server, const struct server *primary,
+                                    const char *replicas)
+{
+	peer_reads(server->fd, "UNSUBSCRIBE");
+	peer_reads(server->fd, "GET-MASTER-ADDR-BY-NAME");
+	peer_write(server->fd, SPAN("+OK\r\n+OK\r\n+OK\r\n"));
+	sentinel_answers(server, primary, replicas);
 }
 
 /* The message is `before`, the primary's host and port, and `after`. */
@@ -424,7 +517,7 @@ static void a_switch_that_was_missed_is_learnt_on_reconnecting(void **state)
 	(void)state;
 	connect_through_sentinels();
 	rig_advance(SECONDS(1));
-	peer_reads(sentinel[0].fd, "PING");
+	peer_reads(sentinel[0].fd, "UNSUBSCRIBE");
 	rig_advance(SECONDS(1));
 	assert_int_equal(sentinels_up(), 0);
 	assert_int_equal(seen.losses, 0);
@@ -432,6 +525,29 @@ static void a_switch_that_was_missed_is_learnt_on_reconnecting(void **state)
 	rig_advance(250);
 	sentinel_names(&sentinel[0], &redis[1]);
 	become_the_store(&redis[1]);
+}
+
+static void the_sentinels_are_asked_again_when_the_primary_is_lost(void **state)
+{
+	(void)state;
+	connect_through_sentinels();
+	shutdown(redis[0].fd, SHUT_WR);
+	UNTIL(seen.losses);
+	sentinel_is_asked_again(&sentinel[0], &redis[1], NO_REPLICAS);
+	become_the_store(&redis[1]);
+}
+
+static void a_replica_is_dead_if_each_sentinel_says_so(void **state)
+{
+	(void)state;
+	const char *replicas =
+		"*2\r\n*2\r\n$5\r\nflags\r\n$12\r\ns_down,slave\r\n*2\r\n$5\r\nflags\r\n$5\r\nslave\r\n";
+	connect_through_sentinels();
+	rig_advance(SECONDS(1));
+	sentinel_is_asked_again(&sentinel[0], &redis[0], replicas);
+	assert_int_equal(redis_store_health(store).replicas_down, 0);
+	sentinel_is_asked_again(&sentinel[1], &redis[0], replicas);
+	UNTIL(redis_store_health(store).replicas_down == 1);
 }
 
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
@@ -449,6 +565,10 @@ int main(void)
 		TEST(other_errors_and_odd_shapes_fail_one_command),
 		TEST(a_server_that_takes_no_writes_is_never_the_store),
 		TEST(the_login_goes_first_and_stays_out_of_the_log),
+		TEST(a_site_store_must_have_a_run_id_of_its_own),
+		TEST(eviction_shows_by_the_settings_and_by_the_count),
+		TEST(the_sentinels_are_asked_again_when_the_primary_is_lost),
+		TEST(a_replica_is_dead_if_each_sentinel_says_so),
 		TEST(a_switch_leaves_an_old_primary_that_still_answers),
 		TEST(the_leader_of_a_failover_is_followed_at_the_promotion),
 		TEST(a_stale_sentinel_and_another_primary_change_nothing),

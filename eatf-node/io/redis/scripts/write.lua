@@ -1,26 +1,54 @@
--- Changes a record with its indexes (rules C2 and C10). Gives 1, or 0 if the write is refused.
-local id, replaces, renews, value, given_keys = ARGV[2], ARGV[3], ARGV[4] == '1', ARGV[5], ARGV[6]
-local record = prefix .. 'session:' .. id
+-- Changes a record with its indexes (rules C2, C10 and S2). Gives 1, or a refusal.
+local id, replaces, replaces_epoch = ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
+local renews, life, value, given_keys = ARGV[5] == '1', ARGV[6], ARGV[7], ARGV[8]
+local record, fence = prefix .. 'session:' .. id, prefix .. 'fence:' .. id
+local old_line, fence_line = line_at(record), line_at(fence)
 local revision, epoch, owner, state, keys = value:match(LINE)
-local old_revision, old_epoch, old_owner, old_state, old_keys =
-	(try('GETRANGE', record, '0', LINE_MOST) or ''):match(LINE)
+local old_revision, old_epoch, old_owner, old_state, old_keys = old_line:match(LINE)
+local _, fence_epoch, fence_owner = fence_line:match(LINE)
 local is_same_writer = epoch == old_epoch and owner == old_owner
 
-local is_taken
-if old_state == 'ended' then
-	is_taken = is_same_writer and state == 'ended'
-elseif replaces ~= '0' then
-	is_taken = old_revision == replaces and old_epoch + 1 == tonumber(epoch)
-else
-	is_taken = is_same_writer or not old_epoch or tonumber(old_epoch) < tonumber(epoch)
+local function fails_comparison()
+	if replaces_epoch == 0 then
+		return old_state == 'ended' or tonumber(old_revision or 0) ~= replaces or old_epoch + 1 ~= tonumber(epoch)
+	end
+	local stored_epoch = tonumber(old_epoch or 0)
+	return stored_epoch > replaces_epoch or (stored_epoch == replaces_epoch and tonumber(old_revision) > replaces)
 end
-if not is_taken then
-	return 0
+
+if outranks(old_epoch, old_owner, epoch, owner) or (is_same_writer and old_state == 'ended' and state ~= 'ended')
+	or (replaces ~= 0 and fails_comparison()) then
+	return refusal(id, old_line)
 end
+local is_fenced = outranks(fence_epoch, fence_owner, epoch, owner)
+local reply = is_fenced and refusal(id, fence_line) or 1
 if is_same_writer and tonumber(revision) < tonumber(old_revision) then
-	return 1 -- it was left in a connection that its node gave up, and has been overtaken
+	return reply -- it was left in a connection that its node gave up, and has been overtaken
 end
-redis.call('SET', record, value, 'PX', state == 'ended' and TOMBSTONE_LIFE or RECORD_LIFE)
+
+-- The end of a call frees memory.
+if state == 'ended' or (old_state and state:find('^ending')) then
+	write_even_if_full()
+end
+if life == '0' then
+	redis.call('DEL', record)
+else
+	redis.call('SET', record, value, 'PX', life)
+end
+
+if is_fenced and state == 'ended' and redis.call('PTTL', fence) > tonumber(TOMBSTONE_LIFE) then
+	redis.call('PEXPIRE', fence, TOMBSTONE_LIFE)
+elseif fence_epoch and not is_fenced then
+	redis.call('DEL', fence) -- the record has the ballot now
+	try('ZREM', prefix .. 'fences', id)
+end
+if state == 'ended' and life == RECORD_LIFE then
+	force('ZADD', prefix .. 'tombstones', '0', id)
+	redis.call('PEXPIRE', prefix .. 'tombstones', RECORD_LIFE)
+elseif old_state == 'ended' then
+	try('ZREM', prefix .. 'tombstones', id)
+end
+
 renews = renews or not is_same_writer
 
 if old_owner and old_owner ~= owner then
@@ -37,7 +65,7 @@ end
 
 -- Only the line of a live session has keys.
 if keys == old_keys and keys == given_keys and not renews then
-	return 1
+	return reply
 end
 local is_done = {}
 for key in keys:gmatch('%S+') do
@@ -58,4 +86,4 @@ for key in ((old_keys or '') .. given_keys):gmatch('%S+') do
 	end
 	is_done[key] = true
 end
-return 1
+return reply

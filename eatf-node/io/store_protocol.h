@@ -1,3 +1,0 @@
-#pragma once
-
-#include "redis/store_protocol.h"

@@ -1,0 +1,1 @@
+eatf_layer(quorum USES cluster)
