@@ -185,11 +185,26 @@ components:
         version: {type: string}
         started: {type: string, format: date-time}
         state: {enum: [serving, draining, drained]}
-        redis: {enum: [up, down, none]}
+        redis: {enum: [up, down, none], description: Up while a majority of the stores is}
+        stores: {type: array, items: {$ref: "#/components/schemas/Store"}}
+        stores_digest: {type: string, description: The same on nodes that list the same servers}
         sentinels: {type: integer, description: How many the redis setting names}
         sentinels_up: {type: integer, description: Those of them that name a primary to this node}
         sessions: {type: integer}
         unsaved: {type: integer, description: Sessions whose latest state Redis does not have}
+    Store:
+      type: object
+      required: [server, setting, state, reason, run_id, round_trip_ms, filled, evicting, replicas_down]
+      properties:
+        server: {type: string, description: "HOST:PORT, or the Sentinels' name for the primary"}
+        setting: {enum: [site-redis, redis]}
+        state: {enum: [up, down, slow, full]}
+        reason: {type: [string, "null"], description: Why it is down}
+        run_id: {type: [string, "null"], description: The server's own id; new at each of its starts}
+        round_trip_ms: {type: [number, "null"]}
+        filled: {type: boolean, description: Whether it has had the nodes' sessions since its start}
+        evicting: {type: boolean, description: Whether it may drop keys when it is full}
+        replicas_down: {type: integer, description: By the Sentinels}
     Node:
       type: object
       required: [node_id, site, address, admin, boot, version, state, sessions, self, reachable, round_trip_ms]

@@ -236,8 +236,79 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: eatf, instance: a}
             exp_annotations:
-              summary: "a has no Redis: its calls would not outlive it"
+              summary: "a lacks a majority of its stores: its calls might not outlive it"
               runbook: docs/runbook.md#eatfredisdown
+
+  - name: EatfStoreDown
+    interval: 1m
+    input_series:
+      - {series: 'eatf_redis_up{job="eatf",instance="a",server="r"}', values: 1x20 0x20}
+    alert_rule_test:
+      - {alertname: EatfStoreDown, eval_time: 20m}
+      - alertname: EatfStoreDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a, server: r}
+            exp_annotations:
+              summary: "a cannot use the store r"
+              runbook: docs/runbook.md#eatfstoredown
+
+  - name: EatfStoreFull
+    interval: 1m
+    input_series:
+      - {series: 'eatf_redis_full{job="eatf",instance="a",server="r"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfStoreFull, eval_time: 20m}
+      - alertname: EatfStoreFull
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical, server: r}
+            exp_annotations:
+              summary: "The store r is full"
+              runbook: docs/runbook.md#eatfstorefull
+
+  - name: EatfStoreEvicts
+    interval: 1m
+    input_series:
+      - {series: 'eatf_redis_evicting{job="eatf",instance="a",server="r"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfStoreEvicts, eval_time: 20m}
+      - alertname: EatfStoreEvicts
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, server: r}
+            exp_annotations:
+              summary: "The store r may drop the records of live calls"
+              runbook: docs/runbook.md#eatfstoreevicts
+
+  - name: EatfStoreUnfilled
+    interval: 1m
+    input_series:
+      - {series: 'eatf_redis_filled{job="eatf",instance="a",server="r"}', values: 1x20 0x20}
+      - {series: 'eatf_redis_up{job="eatf",instance="a",server="r"}', values: 1x40}
+    alert_rule_test:
+      - {alertname: EatfStoreUnfilled, eval_time: 20m}
+      - alertname: EatfStoreUnfilled
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a, server: r}
+            exp_annotations:
+              summary: "a finds the store r still not filled"
+              runbook: docs/runbook.md#eatfstoreunfilled
+
+  - name: EatfReplicaDown
+    interval: 1m
+    input_series:
+      - {series: 'eatf_redis_replicas_down{job="eatf",instance="a",server="r"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfReplicaDown, eval_time: 20m}
+      - alertname: EatfReplicaDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, server: r}
+            exp_annotations:
+              summary: "A replica of r is down"
+              runbook: docs/runbook.md#eatfreplicadown
 
   - name: EatfSessionsUnsaved
     interval: 1m

@@ -130,8 +130,46 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} has no Redis: its calls would not outlive it"
+          summary: "{{ $labels.instance }} lacks a majority of its stores: its calls might not outlive it"
           runbook: docs/runbook.md#eatfredisdown
+
+      - alert: EatfStoreDown
+        expr: eatf_redis_up == 0 unless eatf_redis_full == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use the store {{ $labels.server }}"
+          runbook: docs/runbook.md#eatfstoredown
+
+      - alert: EatfStoreFull
+        expr: max by (server) (max_over_time(eatf_redis_full[2m])) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The store {{ $labels.server }} is full"
+          runbook: docs/runbook.md#eatfstorefull
+
+      - alert: EatfStoreEvicts
+        expr: max by (server) (eatf_redis_evicting) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The store {{ $labels.server }} may drop the records of live calls"
+          runbook: docs/runbook.md#eatfstoreevicts
+
+      - alert: EatfStoreUnfilled
+        expr: eatf_redis_filled == 0 and eatf_redis_up == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} finds the store {{ $labels.server }} still not filled"
+          runbook: docs/runbook.md#eatfstoreunfilled
+
+      - alert: EatfReplicaDown
+        expr: max by (server) (eatf_redis_replicas_down) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "A replica of {{ $labels.server }} is down"
+          runbook: docs/runbook.md#eatfreplicadown
 
       - alert: EatfSessionsUnsaved
         expr: eatf_sessions_unsaved > 10 and eatf_store_up == 1

@@ -10,7 +10,8 @@ struct admin_subject {
 	const struct engine_config *engine_config;
 	struct metrics *metrics;
 	struct history *history; /* NULL if it is off */
-	size_t sentinel_count; /* that the redis setting names */
+	size_t sentinel_count;   /* that the redis setting names */
+	uint64_t stores_digest;
 	const bool *is_stopping;
 	/* Called before the metrics are read. */
 	void (*update_gauges)(void *context);

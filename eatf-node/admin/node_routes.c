@@ -1,4 +1,6 @@
 /* The routes about the node and its cluster. */
+#include <inttypes.h>
+
 #include "admin/routes.h"
 #include "engine/inspect.h"
 
@@ -58,6 +60,37 @@ static size_t sentinels_up(const struct admin_subject *subject)
 	return (size_t)metrics_sum(subject->metrics, "eatf_redis_sentinels_up", NULL);
 }
 
+static json_t *store_json(const struct io_store *store)
+{
+	static const char *const states[] = { [QUORUM_STORE_UP] = "up",
+		                              [QUORUM_STORE_DOWN] = "down",
+		                              [QUORUM_STORE_SLOW] = "slow",
+		                              [QUORUM_STORE_FULL] = "full" };
+	bool has_round_trip = store->round_trip > 0 && store->state != QUORUM_STORE_DOWN;
+
+	return OBJECT_OF(
+		MEMBER("server", json_of_span(store->server)),
+		MEMBER("setting", json_string(store->is_site_store ? "site-redis" : "redis")),
+		MEMBER("state", json_string(states[store->state])),
+		MEMBER("reason", json_or_null(span_of(store->reason))),
+		MEMBER("run_id", json_or_null(span_of(store->run_id))),
+		MEMBER("round_trip_ms", has_round_trip ? json_real(store->round_trip * 1000) : json_null()),
+		MEMBER("filled", json_boolean(store->is_filled)),
+		MEMBER("evicting", json_boolean(store->is_evicting)),
+		MEMBER("replicas_down", json_of_count(store->replicas_down)));
+}
+
+static json_t *stores_json(struct io *io)
+{
+	struct io_store stores[QUORUM_STORES_MOST];
+	size_t count = io_stores(io, stores);
+	json_t *list = json_array();
+
+	for (size_t i = 0; i < count; i++)
+		json_array_append_new(list, store_json(&stores[i]));
+	return list;
+}
+
 static json_t *status_json(struct admin *admin)
 {
 	const struct engine_config *config = admin->subject.engine_config;
@@ -73,6 +106,8 @@ static json_t *status_json(struct admin *admin)
 		MEMBER("redis", json_string(config->has_store ? redis : "none")),
 		MEMBER("sentinels", json_of_count(admin->subject.sentinel_count)),
 		MEMBER("sentinels_up", json_of_count(sentinels_up(&admin->subject))),
+		MEMBER("stores", stores_json(admin->subject.io)),
+		MEMBER("stores_digest", json_sprintf("%016" PRIx64, admin->subject.stores_digest)),
 		MEMBER("sessions", json_of_count(status.sessions)),
 		MEMBER("unsaved", json_of_count(status.unsaved)));
 }

@@ -8,7 +8,7 @@
 METRIC(build, .name = "eatf_build_info", .type = METRIC_GAUGE, .labels = { "version" },
        .help = "Always 1; the label is the node's version.");
 METRIC(uses_store, .name = "eatf_store_configured", .type = METRIC_GAUGE,
-       .help = "1 if the redis setting is set.");
+       .help = "1 if site-redis or redis is set.");
 METRIC(session_limit, .name = "eatf_sessions_limit", .type = METRIC_GAUGE,
        .help = "The max-sessions setting.");
 METRIC(reload_failed, .name = "eatf_reload_failed", .type = METRIC_GAUGE,

@@ -149,6 +149,7 @@ static bool open_admin(struct node *node)
 		                         .engine_config = &node->settings->engine,
 		                         .metrics = node->metrics,
 		                         .sentinel_count = redis->primary_name.size ? redis->server_count : 0,
+		                         .stores_digest = io_stores_digest(&node->settings->io),
 		                         .is_stopping = &node->is_stopping,
 		                         .update_gauges = update_gauges,
 		                         .context = node };

@@ -147,6 +147,44 @@ static bool parse_redis(struct setting_parse *parse, struct span text)
 	return true;
 }
 
+static bool is_same_server(const struct redis_server *a, const struct redis_server *b)
+{
+	return a->port == b->port && span_equal_nocase(a->host, b->host);
+}
+
+static const char *read_site_redis(struct arena *arena, struct span url, struct io_config *io)
+{
+	struct redis_location *location = &io->site_redis[io->site_redis_count];
+
+	if (io->site_redis_count == COUNT_OF(io->site_redis))
+		return "it takes five servers at most";
+	if (span_contains(span_skip(url, span_find(url, SPAN("://")) + 1), SPAN("://")))
+		return "put a comma between two URLs";
+	if (span_starts_nocase(url, SPAN("redis+sentinel")) ||
+	    span_starts_nocase(url, SPAN("rediss+sentinel")))
+		return "it takes plain servers, as redis://HOST:PORT; Sentinels go in the redis setting";
+
+	const char *problem = redis_url_parse(arena, url, location);
+
+	for (const struct redis_location *other = io->site_redis; !problem && other < location; other++) {
+		if (is_same_server(other->servers, location->servers))
+			problem = "an earlier item names that server, and it must not count twice";
+	}
+	return problem;
+}
+
+/* The target is the whole `struct io_config`. */
+static bool parse_site_redis(struct setting_parse *parse, struct span text)
+{
+	struct io_config *io = parse->target;
+
+	parse->problem = read_site_redis(parse->arena, text, io);
+	if (parse->problem)
+		return false;
+	text_add(&parse->shown, redis_url_format(parse->arena, &io->site_redis[io->site_redis_count++]));
+	return true;
+}
+
 bool endpoint_parse(struct arena *arena, struct span text, struct endpoint *endpoint)
 {
 	struct span host = host_of(text);
@@ -252,6 +290,12 @@ const struct setting_kind kind_redis = {
 	.placeholder = "URL",
 	.expected = "a Redis URL",
 	.parse = parse_redis,
+	.is_secret = true,
+};
+const struct setting_kind kind_site_redis = {
+	.placeholder = "URL",
+	.expected = "a Redis URL",
+	.parse = parse_site_redis,
 	.is_secret = true,
 };
 const struct setting_kind kind_endpoint = {

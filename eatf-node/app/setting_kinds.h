@@ -30,7 +30,7 @@ extern const struct setting_kind kind_duration, kind_count, kind_dscp, kind_choi
 
 /* setting_addresses.c */
 extern const struct setting_kind kind_listener, kind_host_port, kind_host, kind_network, kind_uri, kind_redis,
-	kind_endpoint, kind_dns_server;
+	kind_site_redis, kind_endpoint, kind_dns_server;
 
 /* Reads HOST[:PORT], as `admin` and `hep` take it. */
 bool endpoint_parse(struct arena *arena, struct span text, struct endpoint *endpoint);

@@ -147,23 +147,15 @@ static void check_needs(struct settings *settings)
 	static const struct {
 		const char *name, *needs;
 	} needs[] = { { "e-rua-route", "stn-pool" },
-		      { "redis-password-file", "redis" },
 		      { "hep-password-file", "hep" },
 		      { "tls-key", "tls-certificate" },
 		      { "redis-tls-key", "redis-tls-certificate" } };
-	static const char *const redis_tls[] = { "redis-tls-certificate", "redis-tls-ca" };
 
 	for (size_t i = 0; i < COUNT_OF(needs); i++) {
 		if (is_set(settings, needs[i].name) && !is_set(settings, needs[i].needs))
 			settings_complain(settings, settings_origin(settings, needs[i].name),
 			                  "%s: it does nothing without %s; set both or neither",
 			                  needs[i].name, needs[i].needs);
-	}
-	for (size_t i = 0; i < COUNT_OF(redis_tls); i++) {
-		if (is_set(settings, redis_tls[i]) && !settings->io.redis.uses_tls)
-			settings_complain(settings, settings_origin(settings, redis_tls[i]),
-			                  "%s: it does nothing unless redis starts with \"rediss\"",
-			                  redis_tls[i]);
 	}
 }
 
@@ -177,6 +169,56 @@ static bool read_secret(struct settings *settings, const char *name, const char 
 	return !problem;
 }
 
+/* Those of `redis` and `site-redis` alike, or NULL past the last. */
+static struct redis_location *store_at(struct io_config *io, size_t index)
+{
+	if (io->redis.server_count && !index--)
+		return &io->redis;
+	return index < io->site_redis_count ? &io->site_redis[index] : NULL;
+}
+
+static void share_redis_password(struct settings *settings)
+{
+	struct span origin = settings_origin(settings, "redis-password-file"), password = NO_SPAN;
+	struct redis_location *store;
+
+	if (!settings->engine.has_store)
+		settings_complain(settings, origin,
+		                  "redis-password-file: it does nothing without redis or site-redis; set "
+		                  "both or neither");
+	for (size_t i = 0; (store = store_at(&settings->io, i)); i++) {
+		if (store->login.password.size) {
+			settings_complain(settings, origin,
+			                  "redis-password-file: the %s URL has a password too; keep one",
+			                  store == &settings->io.redis ? "redis" : "site-redis");
+			return;
+		}
+		if (!i &&
+		    !read_secret(settings, "redis-password-file", settings->redis_password_file, &password))
+			return;
+		store->login.password = password;
+	}
+}
+
+static void complete_stores(struct settings *settings)
+{
+	static const char *const redis_tls[] = { "redis-tls-certificate", "redis-tls-ca" };
+	const struct redis_location *store;
+	bool uses_tls = false;
+
+	settings->engine.has_store = store_at(&settings->io, 0);
+	for (size_t i = 0; (store = store_at(&settings->io, i)); i++)
+		uses_tls |= store->uses_tls;
+	for (size_t i = 0; i < COUNT_OF(redis_tls); i++) {
+		if (is_set(settings, redis_tls[i]) && !uses_tls)
+			settings_complain(settings, settings_origin(settings, redis_tls[i]),
+			                  "%s: it does nothing unless a Redis URL starts with \"rediss\"",
+			                  redis_tls[i]);
+	}
+	if (settings->redis_password_file)
+		share_redis_password(settings);
+}
+
 static void check_files(struct settings *settings)
 {
 	if (settings->history && settings->call_records && !strcmp(settings->history, settings->call_records))
@@ -186,13 +228,8 @@ static void check_files(struct settings *settings)
 
 static void complete_secrets(struct settings *settings)
 {
-	struct span *password = &settings->io.redis.login.password, *token = &settings->admin.token;
+	struct span *token = &settings->admin.token;
 
-	if (settings->redis_password_file && password->size)
-		settings_complain(settings, settings_origin(settings, "redis-password-file"),
-		                  "redis-password-file: the redis URL has a password too; keep one");
-	else if (settings->redis_password_file)
-		read_secret(settings, "redis-password-file", settings->redis_password_file, password);
 	if (settings->hep_password_file)
 		read_secret(settings, "hep-password-file", settings->hep_password_file,
 		            &settings->io.hep_password);
@@ -329,7 +366,6 @@ static void warn_of_mistakes(struct settings *settings)
 
 void settings_complete(struct settings *settings)
 {
-	settings->engine.has_store = settings->io.redis.server_count;
 	settings->engine.redirects = settings->redirect == REDIRECT_ON;
 	settings->engine.forwards = settings->redirect == REDIRECT_FORWARD;
 	name_the_node(settings);
@@ -339,6 +375,7 @@ void settings_complete(struct settings *settings)
 	complete_trust(settings);
 	check_needs(settings);
 	check_files(settings);
+	complete_stores(settings);
 	complete_secrets(settings);
 	complete_endpoints(settings);
 }

@@ -72,11 +72,16 @@ const struct setting setting_table[] = {
 	  .help = "The E-CSCF to which calls to a number of the pool are presented (rule D4)." },
 
 	{ .group = "The cluster",
-	  .name = "redis", OF(redis, io.redis),
+	  .name = "site-redis", OF(site_redis, io), .traits = SETTING_IS_LIST,
+	  .example = "redis://192.0.2.11:6379, redis://198.51.100.11:6379, redis://203.0.113.11:6379",
+	  .help = "Up to five plain Redis servers, one at each site. A majority of them holds each call. List the "
+	          "same servers on all nodes. Without this or redis, no call outlives its node." },
+	{ .name = "redis", OF(redis, io.redis),
 	  .example = "redis+sentinel://192.0.2.11:26379,192.0.2.12:26379,192.0.2.13:26379/eatf",
-	  .help = "One Redis, or the Sentinels and the name of their primary. Without it, no call outlives its node." },
+	  .help = "One Redis, or the Sentinels and the name of their primary. Beside site-redis it is one more "
+	          "store, which is how a running cluster moves over." },
 	{ .name = "redis-password-file", OF(path, redis_password_file), .example = "/etc/eatf/redis-password",
-	  .help = "A file with the password of Redis, which keeps it out of the URL." },
+	  .help = "A file with the password of every Redis, which keeps it out of the URLs." },
 	{ .name = "cluster", OF(name, io.cluster), .traits = SETTING_MUST_AGREE, .fallback = "eatf",
 	  .help = "The prefix of all Redis keys." },
 	{ .name = "peer", OF(uri, engine.peers), .traits = SETTING_IS_LIST | SETTING_RELOADS,

@@ -71,6 +71,8 @@ static void complain_of_item(struct settings *settings, const struct setting_par
 	struct text line = { .arena = &settings->arena };
 
 	PUT(&line, setting->name, ": ");
+	if (setting->kind->is_secret && setting->traits & SETTING_IS_LIST)
+		PUT(&line, "item ", parse->index + 1, ": ");
 	if (!setting->kind->is_secret && item->text.size) {
 		PUT(&line, "cannot use \"");
 		text_add_printable(&line, span_head(item->text, QUOTED_MOST));

@@ -44,6 +44,8 @@ static void values_are_read_as_meant(void **state)
 		{ "lease = 120 S", "lease = 2m\n" },
 		{ "audit-interval = 0", "audit-interval = 0s\n" },
 		{ "redirect = False", "redirect = off\n" },
+		{ "site-redis = redis://:pw@a, rediss://b\nredis-tls-ca = a.pem",
+		  "site-redis = redis://:***@a:6379" },
 		{ "dscp = EF", "dscp = 46\n" },
 		{ "dscp = cs5", "dscp = 40\n" },
 		{ "dscp = AF31", "dscp = 26\n" },
@@ -83,6 +85,16 @@ static void bad_values_say_how_to_mend_them(void **state)
 		{ "peer = <sip:a.example;Transport=WS>", "only the transports udp, tcp and tls" },
 		{ "e-rua-route = sips:a.example;transport=tls-sctp", "only the transports udp, tcp and tls" },
 		{ "history = a\ncall-records = a", "give each its own" },
+		{ "site-redis = redis://a, b:6379", "site-redis: item 2: " },
+		{ "site-redis = redis://a redis://b", "put a comma between two URLs" },
+		{ "site-redis = redis://a;redis://b", "put a comma between two URLs" },
+		{ "site-redis = redis://a, redis://A:6379/1", "item 2: an earlier item names that server" },
+		{ "site-redis = redis+sentinel://a,b/eatf", "Sentinels go in the redis setting" },
+		{ "site-redis = redis://a,redis://b,redis://c,redis://d,redis://e,redis://f",
+		  "five servers at most" },
+		{ "site-redis = redis://a\nredis-tls-ca = a.pem", "unless a Redis URL starts with" },
+		{ "site-redis = redis://:pw@a\nredis-password-file = a",
+		  "the site-redis URL has a password too" },
 		{ "dscp = AF14", "expected a name" },
 		{ "dscp = CS8", "expected a name" },
 		{ "hep = homer.example:0", "expected off, or a host's name" },
@@ -180,6 +192,7 @@ static void a_refused_url_does_not_show_its_password(void **state)
 	(void)state;
 	assert_has(problems, "refused: settings, line 1: redis: ");
 	assert_null(strstr(problems, "hunter2"));
+	assert_null(strstr(with("site-redis = redis://a, redis://eatf:hunter2,hunter2@b"), "hunter2"));
 }
 
 static void listeners_are_named_as_others_reach_them(void **state)
