@@ -32,7 +32,7 @@ static size_t free_index(struct next_hops *hops)
 	return oldest;
 }
 
-void next_hops_note(struct next_hops *hops, const struct address *address, enum next_hop_news news,
+void next_hops_note(struct next_hops *hops, const struct address *address, enum next_hop_event event,
                     uint64_t now)
 {
 	if (address->family == FAMILY_NONE)
@@ -45,12 +45,12 @@ void next_hops_note(struct next_hops *hops, const struct address *address, enum 
 	}
 	struct next_hop *hop = &hops->items[i];
 	hop->noted_at = now;
-	if (news == NEXT_HOP_REFUSED_TCP) {
+	if (event == NEXT_HOP_REFUSED_TCP) {
 		hop->udp_only_until = now + FAILURE_MEMORY;
 		return;
 	}
-	hop->is_down = news == NEXT_HOP_UNREACHABLE;
-	if (news != NEXT_HOP_ANSWERED)
+	hop->is_down = event == NEXT_HOP_UNREACHABLE;
+	if (event != NEXT_HOP_ANSWERED)
 		hop->avoided_until = now + FAILURE_MEMORY;
 }
 

@@ -8,7 +8,7 @@ enum {
 	NEXT_HOPS_MOST = 128
 };
 
-enum next_hop_news {
+enum next_hop_event {
 	NEXT_HOP_ANSWERED,
 	NEXT_HOP_OVERLOADED, /* it sent a 503 */
 	NEXT_HOP_UNREACHABLE,
@@ -27,7 +27,7 @@ struct next_hops {
 	size_t count;
 };
 
-void next_hops_note(struct next_hops *hops, const struct address *address, enum next_hop_news news,
+void next_hops_note(struct next_hops *hops, const struct address *address, enum next_hop_event event,
                     uint64_t now);
 
 /* Never NULL: of an address that is not known, nothing bad is known. */

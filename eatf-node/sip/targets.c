@@ -2,7 +2,8 @@
 
 enum rank {
 	RANK_PREFERRED,
-	RANK_PREFERRED_HOST, /* the source port of a connection says nothing */
+	RANK_PREFERRED_HOST, /* the same IP address: a dialog that began on a connection knows only its source
+	                        port */
 	RANK_USUAL,
 	RANK_AVOIDED,
 	RANK_NONE
@@ -91,7 +92,8 @@ static struct span read_addresses(struct targets *targets, struct sip_destinatio
 	return NO_SPAN;
 }
 
-/* A hop that turns new calls away with 503 still holds its dialogs. */
+/* The hop that a dialog began on stays first after a 503, since one that refuses new calls still has the old.
+ */
 static enum rank rank_of(const struct targets *targets, const struct target *target,
                          const struct next_hops *known, uint64_t now)
 {

@@ -1,3 +1,8 @@
+/*
+ *   an INVITE:  TRYING --1xx--> PROCEEDING --2xx--> ACCEPTED --64 * T1--> gone
+ *               PROCEEDING --a failure--> COMPLETED --ACK--> CONFIRMED --T4--> gone
+ *   any other:  PROCEEDING --a final response--> COMPLETED --64 * T1--> gone (at once on a connection)
+ */
 #include "sip/transaction_server.h"
 
 enum {

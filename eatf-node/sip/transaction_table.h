@@ -12,7 +12,7 @@
 #define RINGING_MOST MINUTES(15)
 
 enum {
-	TRIAL_SLOTS = 256
+	UPGRADE_SLOTS = 256
 };
 
 /* Bytes that a transaction owns. */
@@ -27,7 +27,7 @@ struct transaction_table {
 	size_t count, bytes;
 };
 
-/* The first member of a server or client transaction. */
+/* The first member of a server or client transaction. A client's key is also the ticket of its packets. */
 struct transaction {
 	struct index_link link;
 	uint64_t key;
@@ -53,7 +53,8 @@ struct transactions {
 	struct transaction_table servers, clients;
 	struct next_hops next_hops;
 	struct log_limit warnings;
-	uint64_t trials[TRIAL_SLOTS]; /* by owner: the key of its last request that tried TCP (rule A9) */
+	uint64_t upgrades[UPGRADE_SLOTS]; /* by owner: the key of its last request that was upgraded to TCP
+	                                     (rule A9) */
 };
 
 extern const struct metric sip_retransmissions_metric, sip_timeouts_metric;
@@ -96,7 +97,7 @@ static inline uint64_t after_t1s(const struct transactions *set, unsigned count)
 	return set->timers->now + count * set->t1;
 }
 
-/* For the end of one that only lingers: rounded up, so that many go at one waking of the node. */
+/* For a transaction that only absorbs repeats. Its end is rounded up, so that one wake-up removes many. */
 static inline uint64_t soon_after_t1s(const struct transactions *set, unsigned count)
 {
 	uint64_t grain = set->t1 / 4 + 1;

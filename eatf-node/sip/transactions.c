@@ -12,8 +12,7 @@ static void show_counters(struct metrics *metrics)
 	metrics_add(metrics, &sip_retransmissions_metric, "received", NULL, 0);
 	metrics_add(metrics, &sip_timeouts_metric, "response", NULL, 0);
 	metrics_add(metrics, &sip_timeouts_metric, "ack", NULL, 0);
-	metrics_add(metrics, &sip_failovers_metric, NULL, NULL, 0);
-	metrics_add(metrics, &sip_udp_fallbacks_metric, NULL, NULL, 0);
+	clients_show_metrics(metrics);
 }
 
 struct transactions *transactions_new(const struct transaction_ports *ports, struct sip_listeners listeners,
@@ -48,9 +47,7 @@ void transactions_free(struct transactions *transactions)
 	uint64_t cursor = 0;
 	for (struct transaction *server; (server = transaction_any(&transactions->servers, &cursor));)
 		transaction_remove(server);
-	cursor = 0;
-	for (struct transaction *client; (client = transaction_any(&transactions->clients, &cursor));)
-		client_remove((struct client *)client);
+	clients_remove_all(transactions);
 	index_close(&transactions->servers.index);
 	index_close(&transactions->clients.index);
 	arena_free(&transactions->scratch);
@@ -70,8 +67,8 @@ void transactions_update_gauges(struct transactions *transactions)
 
 bool transactions_receive(struct transactions *transactions, const struct sip_message *message)
 {
-	bool is_news = message->status ? client_receive(transactions, message)
-	                               : server_receive(transactions, message);
+	bool is_for_user = message->status ? client_receive(transactions, message)
+	                                   : server_receive(transactions, message);
 	arena_reset(&transactions->scratch);
-	return is_news;
+	return is_for_user;
 }

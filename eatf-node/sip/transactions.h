@@ -2,7 +2,8 @@
  * The transactions of one node (RFC 3261, 17, with RFC 6026), and the choice of target and transport (RFC
  * 3263, rule A9). No call here calls `failed` or is called back by a port before it returns.
  *
- * Each transaction may have an owner: up to TRANSACTION_OWNER_MOST bytes that mean something to the user.
+ * Each transaction may have an owner: up to TRANSACTION_OWNER_MOST bytes, in which the user, the engine,
+ * keeps the id of the session that it belongs to.
  */
 #pragma once
 
@@ -29,7 +30,7 @@ struct sip_packet {
 	/* If not 0: what to pass to transactions_send_failed() if the bytes cannot be sent. */
 	uint64_t ticket;
 	/* If not 0: they count as not sent, and are dropped, unless a connection is up within this time. */
-	uint64_t patience;
+	uint64_t connect_timeout;
 };
 
 struct transaction_ports {

@@ -3,7 +3,7 @@
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
-#include "dns/search.h"
+#include "dns/resolution.h"
 #include "sockets/buffer.h"
 
 enum {
@@ -21,14 +21,14 @@ static const struct metric lookups = { "eatf_dns_lookups_total",
 	                               "Names looked up in the DNS, and not in the cache.",
 	                               { "result" } };
 
-struct name {
-	struct search_goal goal; /* the key */
+struct cache_entry {
+	struct resolution_key key;
 	UT_hash_handle hh;
 	struct resolver *resolver;
 	struct servers servers;
 	struct buffer answers; /* that led to them */
-	uint64_t searched_at, expires_at;
-	bool is_searching;
+	uint64_t asked_at, expires_at;
+	bool is_resolving;
 	struct buffer waiters;
 	struct timer delivery;
 };
@@ -37,33 +37,36 @@ struct resolver {
 	struct reactor *reactor;
 	const struct sip_listeners *listeners;
 	struct dns *dns;
-	struct name *names;
+	struct cache_entry *cache;
 	uint64_t seed;
-	struct log_limit complaints;
+	struct log_limit warnings;
 };
 
 static void deliver(struct timer *timer)
 {
-	struct name *name = CONTAINER_OF(timer, struct name, delivery);
-	/* A waiter may ask again. Each stays queued during its call, which keeps the name in the cache. */
+	struct cache_entry *entry = CONTAINER_OF(timer, struct cache_entry, delivery);
+	/*
+	 * A waiter may ask for another name, and that may evict an entry. So each stays queued during its
+	 * call: an entry with waiters is never evicted.
+	 */
 	struct resolver_waiter waiter;
-	for (size_t left = name->waiters.size / sizeof waiter; left && BUFFER_PEEK(&name->waiters, &waiter);
+	for (size_t left = entry->waiters.size / sizeof waiter; left && BUFFER_PEEK(&entry->waiters, &waiter);
 	     left--) {
 		struct sip_hop targets[SERVER_HOPS_MOST];
-		size_t count = servers_order(&name->servers, name->resolver->seed++, targets);
-		waiter.resolved(waiter.context, waiter.ticket, span_of(name->goal.host), targets, count);
-		buffer_drop(&name->waiters, sizeof waiter);
+		size_t count = servers_order(&entry->servers, entry->resolver->seed++, targets);
+		waiter.resolved(waiter.context, waiter.ticket, span_of(entry->key.host), targets, count);
+		buffer_drop(&entry->waiters, sizeof waiter);
 	}
 }
 
-static void deliver_within(struct name *name, uint64_t delay)
+static void deliver_within(struct cache_entry *entry, uint64_t delay)
 {
-	struct timers *timers = &name->resolver->reactor->timers;
-	if (!timer_is_running(&name->delivery) || name->delivery.due > timers->now + delay)
-		timer_start(timers, &name->delivery, delay, deliver);
+	struct timers *timers = &entry->resolver->reactor->timers;
+	if (!timer_is_running(&entry->delivery) || entry->delivery.due > timers->now + delay)
+		timer_start(timers, &entry->delivery, delay, deliver);
 }
 
-static uint64_t life_of(const struct search_result *result)
+static uint64_t life_of(const struct resolution_result *result)
 {
 	if (!result->servers.count)
 		return FAILURE_LIFE;
@@ -72,108 +75,108 @@ static uint64_t life_of(const struct search_result *result)
 	return life < LIFE_LEAST ? LIFE_LEAST : life > most ? most : life;
 }
 
-static void on_searched(void *context, const struct search_result *result)
+static void on_resolved(void *context, const struct resolution_result *result)
 {
-	struct name *name = context;
-	struct resolver *resolver = name->resolver;
+	struct cache_entry *entry = context;
+	struct resolver *resolver = entry->resolver;
 	uint64_t now = resolver->reactor->timers.now;
 	bool is_found = result->servers.count && !result->is_stale;
 	if (result->servers.count || !result->has_failures) {
-		name->servers = result->servers;
-		buffer_free(&name->answers);
-		name->answers = result->answers;
+		entry->servers = result->servers;
+		buffer_free(&entry->answers);
+		entry->answers = result->answers;
 	} else {
 		struct buffer unused = result->answers;
 		buffer_free(&unused);
 	}
-	name->is_searching = false;
-	name->expires_at = now + life_of(result);
-	deliver_within(name, 0);
+	entry->is_resolving = false;
+	entry->expires_at = now + life_of(result);
+	deliver_within(entry, 0);
 
 	metrics_count(resolver->reactor->metrics, &lookups,
 	              is_found               ? "found"
 	              : result->has_failures ? "failed"
 	                                     : "unknown");
-	if (!is_found && log_limit_allows(&resolver->complaints, now))
-		log_warning(NO_SPAN, "cannot resolve %s: %s%s", name->goal.host,
+	if (!is_found && log_limit_allows(&resolver->warnings, now))
+		log_warning(NO_SPAN, "cannot resolve %s: %s%s", entry->key.host,
 		            result->has_failures ? "no name server answers for it" : "it has no address",
-		            name->servers.count ? "; its last addresses stay in use" : "");
+		            entry->servers.count ? "; its last addresses stay in use" : "");
 }
 
-static void free_name(struct name *name)
+static void free_entry(struct cache_entry *entry)
 {
-	timer_stop(&name->resolver->reactor->timers, &name->delivery);
-	buffer_free(&name->waiters);
-	buffer_free(&name->answers);
-	free(name);
+	timer_stop(&entry->resolver->reactor->timers, &entry->delivery);
+	buffer_free(&entry->waiters);
+	buffer_free(&entry->answers);
+	free(entry);
 }
 
 static bool make_room(struct resolver *resolver)
 {
-	if (HASH_COUNT(resolver->names) < NAMES_MOST)
+	if (HASH_COUNT(resolver->cache) < NAMES_MOST)
 		return true;
-	struct name *oldest = NULL;
-	for (struct name *name = resolver->names; name; name = name->hh.next)
-		if (!name->is_searching && !name->waiters.size &&
-		    (!oldest || name->searched_at < oldest->searched_at))
-			oldest = name;
+	struct cache_entry *oldest = NULL;
+	for (struct cache_entry *entry = resolver->cache; entry; entry = entry->hh.next)
+		if (!entry->is_resolving && !entry->waiters.size &&
+		    (!oldest || entry->asked_at < oldest->asked_at))
+			oldest = entry;
 	if (!oldest)
 		return false;
-	HASH_DEL(resolver->names, oldest);
-	free_name(oldest);
+	HASH_DEL(resolver->cache, oldest);
+	free_entry(oldest);
 	return true;
 }
 
-static struct name *find_or_add(struct resolver *resolver, const struct resolver_request *request)
+static struct cache_entry *find_or_add(struct resolver *resolver, const struct resolver_request *request)
 {
-	struct search_goal goal;
-	if (request->host.size >= sizeof goal.host || span_index(request->host, '\0') < request->host.size)
+	struct resolution_key key;
+	if (request->host.size >= sizeof key.host || span_index(request->host, '\0') < request->host.size)
 		return NULL;
-	memset(&goal, 0, sizeof goal); /* its padding is hashed too */
-	goal.port = request->port;
-	goal.transport = request->transport;
+	memset(&key, 0, sizeof key); /* its padding is hashed too */
+	key.port = request->port;
+	key.transport = request->transport;
 	for (size_t i = 0; i < request->host.size; i++)
-		goal.host[i] = ascii_lower(request->host.at[i]);
+		key.host[i] = ascii_lower(request->host.at[i]);
 
-	struct name *name;
-	HASH_FIND(hh, resolver->names, &goal, sizeof goal, name);
-	if (name)
-		return name;
-	name = make_room(resolver) ? calloc(1, sizeof *name) : NULL;
-	if (!name)
+	struct cache_entry *entry;
+	HASH_FIND(hh, resolver->cache, &key, sizeof key, entry);
+	if (entry)
+		return entry;
+	entry = make_room(resolver) ? calloc(1, sizeof *entry) : NULL;
+	if (!entry)
 		return NULL;
-	memcpy(&name->goal, &goal, sizeof goal);
-	name->resolver = resolver;
-	HASH_ADD(hh, resolver->names, goal, sizeof goal, name);
-	if (name->hh.tbl)
-		return name;
-	free(name);
+	memcpy(&entry->key, &key, sizeof key);
+	entry->resolver = resolver;
+	HASH_ADD(hh, resolver->cache, key, sizeof key, entry);
+	if (entry->hh.tbl)
+		return entry;
+	free(entry);
 	return NULL;
 }
 
 bool resolver_ask(struct resolver *resolver, const struct resolver_request *request,
                   struct resolver_waiter waiter)
 {
-	struct name *name = find_or_add(resolver, request);
-	if (!name || name->waiters.size >= WAITERS_MOST * sizeof waiter ||
-	    !BUFFER_PUSH(&name->waiters, &waiter))
+	struct cache_entry *entry = find_or_add(resolver, request);
+	if (!entry || entry->waiters.size >= WAITERS_MOST * sizeof waiter ||
+	    !BUFFER_PUSH(&entry->waiters, &waiter))
 		return false;
 
 	uint64_t now = resolver->reactor->timers.now;
 	bool is_old =
-		now >= name->expires_at || (request->age_most && now - name->searched_at > request->age_most);
-	if (is_old && !name->is_searching) {
-		name->is_searching = true;
-		name->searched_at = now;
-		if (!search_for_name(resolver->dns, &name->goal, *resolver->listeners,
-		                     buffer_span(&name->answers), on_searched, name))
-			name->is_searching = false;
+		now >= entry->expires_at || (request->age_most && now - entry->asked_at > request->age_most);
+	if (is_old && !entry->is_resolving) {
+		entry->is_resolving = true;
+		entry->asked_at = now;
+		if (!resolution_start(resolver->dns, &entry->key, *resolver->listeners,
+		                      buffer_span(&entry->answers), on_resolved, entry))
+			entry->is_resolving = false;
 	}
-	uint64_t stale_at = name->searched_at + STALE_AFTER;
-	if (!name->is_searching)
-		deliver_within(name, 0);
-	else if (name->servers.count)
-		deliver_within(name, stale_at > now ? stale_at - now : 0);
+	uint64_t stale_at = entry->asked_at + STALE_AFTER;
+	if (!entry->is_resolving)
+		deliver_within(entry, 0);
+	else if (entry->servers.count)
+		deliver_within(entry, stale_at > now ? stale_at - now : 0);
 	return true;
 }
 
@@ -202,11 +205,11 @@ void resolver_close(struct resolver *resolver)
 	if (!resolver)
 		return;
 	dns_close(resolver->dns);
-	struct name *name = resolver->names;
-	HASH_CLEAR(hh, resolver->names);
-	for (struct name *next; name; name = next) {
-		next = name->hh.next;
-		free_name(name);
+	struct cache_entry *entry = resolver->cache;
+	HASH_CLEAR(hh, resolver->cache);
+	for (struct cache_entry *next; entry; entry = next) {
+		next = entry->hh.next;
+		free_entry(entry);
 	}
 	free(resolver);
 }

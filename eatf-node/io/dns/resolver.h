@@ -1,5 +1,6 @@
 /*
- * Names to targets, with a cache. Those who want the same name share one search. While the name servers are
+ * Names to targets (RFC 3263), with a cache, and without blocking. This is the header for the users of this
+ * folder. Those who want the same name share one resolution. While the name servers are
  * slow or down, what they said last still holds (as in RFC 8767).
  */
 #pragma once

@@ -1,4 +1,7 @@
-/* What the parts of this layer share: the loop, its clock, their timers, and watches on descriptors. */
+/*
+ * The event loop as the parts of io/ share it: its clock, their timers, and watches on descriptors. Nothing
+ * in this folder blocks, or knows SIP or Redis.
+ */
 #pragma once
 
 #include <uv.h>

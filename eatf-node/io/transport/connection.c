@@ -18,7 +18,7 @@ enum {
 /* In a queue, its bytes follow it. */
 struct queued_packet {
 	struct sip_hop hop;
-	uint64_t ticket, patience;
+	uint64_t ticket, connect_timeout;
 	size_t size;
 	uint64_t queued_at;
 	uint64_t end; /* in the stream's output, once it is written */
@@ -42,7 +42,7 @@ static struct sip_packet peek(const struct buffer *queue, struct queued_packet *
 		                    .bytes = span_head(span_skip(buffer_span(queue), sizeof *first),
 		                                       first->size),
 		                    .ticket = first->ticket,
-		                    .patience = first->patience };
+		                    .connect_timeout = first->connect_timeout };
 }
 
 static void dequeue(struct buffer *queue, const struct queued_packet *first)
@@ -125,10 +125,10 @@ static void write_packet(struct connection *connection, struct queued_packet pac
 
 static uint64_t deadline_of(const struct queued_packet *packet)
 {
-	return packet->patience ? packet->queued_at + packet->patience : NEVER;
+	return packet->connect_timeout ? packet->queued_at + packet->connect_timeout : NEVER;
 }
 
-static void on_patience_over(struct timer *timer);
+static void on_connect_timeout(struct timer *timer);
 
 static void hold_packet(struct connection *connection, struct queued_packet packet, struct span bytes)
 {
@@ -138,9 +138,10 @@ static void hold_packet(struct connection *connection, struct queued_packet pack
 	}
 	struct timers *timers = timers_of(connection);
 	uint64_t deadline = deadline_of(&packet);
-	bool is_first_due = !timer_is_running(&connection->patience) || deadline < connection->patience.due;
+	bool is_first_due =
+		!timer_is_running(&connection->connect_timer) || deadline < connection->connect_timer.due;
 	if (deadline != NEVER && is_first_due)
-		timer_start(timers, &connection->patience, deadline - timers->now, on_patience_over);
+		timer_start(timers, &connection->connect_timer, deadline - timers->now, on_connect_timeout);
 }
 
 /* Each waiting packet is written if it can be, fails if its deadline is not after `now`, or waits on. */
@@ -148,7 +149,7 @@ static void review_waiting(struct connection *connection, uint64_t now)
 {
 	struct buffer waiting = connection->waiting;
 	connection->waiting = (struct buffer){ 0 };
-	timer_stop(timers_of(connection), &connection->patience);
+	timer_stop(timers_of(connection), &connection->connect_timer);
 
 	for (struct queued_packet packet; waiting.size; dequeue(&waiting, &packet)) {
 		struct span bytes = peek(&waiting, &packet).bytes;
@@ -162,9 +163,9 @@ static void review_waiting(struct connection *connection, uint64_t now)
 	buffer_free(&waiting);
 }
 
-static void on_patience_over(struct timer *timer)
+static void on_connect_timeout(struct timer *timer)
 {
-	struct connection *connection = CONTAINER_OF(timer, struct connection, patience);
+	struct connection *connection = CONTAINER_OF(timer, struct connection, connect_timer);
 	review_waiting(connection, timers_of(connection)->now);
 }
 
@@ -180,7 +181,7 @@ static void send_packet(struct connection *connection, const struct sip_packet *
 {
 	struct queued_packet queued = { .hop = packet->hop,
 		                        .ticket = packet->ticket,
-		                        .patience = packet->patience,
+		                        .connect_timeout = packet->connect_timeout,
 		                        .size = packet->bytes.size,
 		                        .queued_at = timers_of(connection)->now,
 		                        .is_resent = is_resent };
@@ -286,7 +287,7 @@ static void on_opened(void *context)
 	review_waiting(connection, 0);
 }
 
-/* To close at once would reset the connection, and the refusal might never be read. */
+/* To close with input unread would reset the connection, and the peer might never read our 400 or 513. */
 static void linger(struct connection *connection)
 {
 	connection->state = CONNECTION_LINGERING;
@@ -308,7 +309,7 @@ static void take_frame(struct connection *connection, enum sip_frame_kind kind, 
 	if (is_trusted(connection)) {
 		connection->events->used(connection);
 		user->received(user->context, bytes, &connection->hop, lag);
-	} else if (transport_hears_untrusted(user, &connection->hop)) {
+	} else if (transport_admits_untrusted_message(user, &connection->hop)) {
 		user->received(user->context, bytes, &connection->hop, 0);
 	} else {
 		linger(connection);
@@ -337,7 +338,10 @@ static size_t take_frames(struct connection *connection, struct span bytes, uint
 	return taken;
 }
 
-/* Each message has its own time. Progress never lengthens the life of an untrusted connection. */
+/*
+ * Each message has 32 s from its first byte, so a sender that drips bytes cannot hold a connection. An
+ * untrusted connection keeps the deadline that it got when it opened.
+ */
 static void time_half_message(struct connection *connection, bool has_progressed)
 {
 	if (has_progressed && is_trusted(connection))

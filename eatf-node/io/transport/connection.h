@@ -12,6 +12,7 @@
 #include "sockets/stream.h"
 #include "transport/transport.h"
 
+/* DIALLING or ACCEPTING, then OPEN. One whose input cannot be framed goes on to LINGERING. Each may close. */
 enum connection_state {
 	CONNECTION_DIALLING,
 	CONNECTION_ACCEPTING,
@@ -46,7 +47,7 @@ struct connection {
 
 	struct stream *stream;
 	bool is_busy; /* within one of its own events, and so not to be evicted */
-	struct timer deadline, patience, acknowledgement;
+	struct timer deadline, connect_timer, acknowledgement;
 	struct sip_framer framer;
 	struct buffer input;
 	struct buffer waiting;        /* packets, until it is open */

@@ -31,7 +31,7 @@ struct server_name {
 	char text[SERVER_NAME_SIZE];
 };
 
-struct member {
+struct entry {
 	struct connection connection;
 	struct pool *pool;
 	struct peer_key key;
@@ -39,19 +39,19 @@ struct member {
 	uint64_t replaces, replacement;
 	uint64_t next_replacement_at;
 	UT_hash_handle by_channel, by_peer;
-	struct member **rank; /* the list that it is in */
-	struct member *prev, *next;
-	struct member *prev_unflushed, *next_unflushed;
+	struct entry **list; /* the list that it is in */
+	struct entry *prev, *next;
+	struct entry *prev_unflushed, *next_unflushed;
 };
 
 struct pool {
 	struct transport_user *user;
 	SSL_CTX *const *tls;
 	uint64_t last_channel;
-	struct member *by_channel, *by_peer;
+	struct entry *by_channel, *by_peer;
 	/* Those that have carried nothing of a trusted party, and the others. The longest idle is first. */
-	struct member *unused, *used;
-	struct member *unflushed;
+	struct entry *unused, *used;
+	struct entry *unflushed;
 	size_t counts[SIP_ANY_TRANSPORT];
 
 	struct noted_name {
@@ -61,9 +61,9 @@ struct pool {
 	size_t names_noted;
 };
 
-static struct member *member_of(struct connection *connection)
+static struct entry *entry_of(struct connection *connection)
 {
-	return CONTAINER_OF(connection, struct member, connection);
+	return CONTAINER_OF(connection, struct entry, connection);
 }
 
 static struct peer_key key_of(const struct sip_hop *hop, const char *name)
@@ -78,73 +78,73 @@ static struct peer_key key_of(const struct sip_hop *hop, const char *name)
 	return key;
 }
 
-static struct member *find_channel(const struct pool *pool, uint64_t channel)
+static struct entry *find_channel(const struct pool *pool, uint64_t channel)
 {
-	struct member *member;
-	HASH_FIND(by_channel, pool->by_channel, &channel, sizeof channel, member);
-	return member;
+	struct entry *entry;
+	HASH_FIND(by_channel, pool->by_channel, &channel, sizeof channel, entry);
+	return entry;
 }
 
-static struct member *find_peer(const struct pool *pool, const struct peer_key *key)
+static struct entry *find_peer(const struct pool *pool, const struct peer_key *key)
 {
-	struct member *member;
-	HASH_FIND(by_peer, pool->by_peer, key, sizeof *key, member);
-	return member;
+	struct entry *entry;
+	HASH_FIND(by_peer, pool->by_peer, key, sizeof *key, entry);
+	return entry;
 }
 
-static void rank_last(struct member *member, struct member **rank)
+static void move_to_end(struct entry *entry, struct entry **list)
 {
-	if (member->rank)
-		DL_DELETE(*member->rank, member);
-	member->rank = rank;
-	if (rank)
-		DL_APPEND(*rank, member);
+	if (entry->list)
+		DL_DELETE(*entry->list, entry);
+	entry->list = list;
+	if (list)
+		DL_APPEND(*list, entry);
 }
 
 static void on_used(struct connection *connection)
 {
-	struct member *member = member_of(connection);
-	rank_last(member, &member->pool->used);
+	struct entry *entry = entry_of(connection);
+	move_to_end(entry, &entry->pool->used);
 }
 
 static void on_written(struct connection *connection)
 {
-	struct member *member = member_of(connection);
-	if (!member->prev_unflushed)
-		DL_APPEND2(member->pool->unflushed, member, prev_unflushed, next_unflushed);
+	struct entry *entry = entry_of(connection);
+	if (!entry->prev_unflushed)
+		DL_APPEND2(entry->pool->unflushed, entry, prev_unflushed, next_unflushed);
 }
 
-static void mark_flushed(struct pool *pool, struct member *member)
+static void mark_flushed(struct pool *pool, struct entry *entry)
 {
-	DL_DELETE2(pool->unflushed, member, prev_unflushed, next_unflushed);
-	member->prev_unflushed = NULL;
+	DL_DELETE2(pool->unflushed, entry, prev_unflushed, next_unflushed);
+	entry->prev_unflushed = NULL;
 }
 
-static void forget_peer(struct pool *pool, struct member *member)
+static void forget_peer(struct pool *pool, struct entry *entry)
 {
-	if (member->by_peer.tbl)
-		HASH_DELETE(by_peer, pool->by_peer, member);
-	member->by_peer.tbl = NULL;
+	if (entry->by_peer.tbl)
+		HASH_DELETE(by_peer, pool->by_peer, entry);
+	entry->by_peer.tbl = NULL;
 }
 
 /* From now on, packets for its address take this connection. */
-static void serve_peer(struct pool *pool, struct member *member)
+static void serve_peer(struct pool *pool, struct entry *entry)
 {
-	struct member *earlier = find_peer(pool, &member->key);
+	struct entry *earlier = find_peer(pool, &entry->key);
 	if (earlier)
 		forget_peer(pool, earlier);
-	HASH_ADD(by_peer, pool->by_peer, key, sizeof member->key, member);
+	HASH_ADD(by_peer, pool->by_peer, key, sizeof entry->key, entry);
 }
 
 /* A new connection got through where the old one does not, so it is not the network that is down. */
 static void on_opened(struct connection *connection)
 {
-	struct member *member = member_of(connection);
-	struct pool *pool = member->pool;
-	if (!member->replaces)
+	struct entry *entry = entry_of(connection);
+	struct pool *pool = entry->pool;
+	if (!entry->replaces)
 		return;
-	serve_peer(pool, member);
-	struct member *old = find_channel(pool, member->replaces);
+	serve_peer(pool, entry);
+	struct entry *old = find_channel(pool, entry->replaces);
 	if (old && connection_is_stalled(&old->connection)) {
 		transport_report(pool->user, TRANSPORT_CONNECTION_LOST, &old->connection.hop,
 		                 "it acknowledges nothing, and a new connection takes its place");
@@ -159,44 +159,44 @@ static struct connection *choose(void *context, const struct sip_packet *packet)
 
 static void on_closed(struct connection *connection)
 {
-	struct member *member = member_of(connection);
-	struct pool *pool = member->pool;
-	if (member->by_channel.tbl)
-		HASH_DELETE(by_channel, pool->by_channel, member);
-	forget_peer(pool, member);
-	if (member->prev_unflushed)
-		mark_flushed(pool, member);
-	rank_last(member, NULL);
+	struct entry *entry = entry_of(connection);
+	struct pool *pool = entry->pool;
+	if (entry->by_channel.tbl)
+		HASH_DELETE(by_channel, pool->by_channel, entry);
+	forget_peer(pool, entry);
+	if (entry->prev_unflushed)
+		mark_flushed(pool, entry);
+	move_to_end(entry, NULL);
 	pool->counts[connection->hop.transport]--;
-	free(member);
+	free(entry);
 }
 
 /* Takes the socket and the session, which a TLS hop must have. */
-static struct member *add(struct pool *pool, int fd, SSL *tls, struct sip_hop hop, const char *name,
-                          enum connection_state state)
+static struct entry *add(struct pool *pool, int fd, SSL *tls, struct sip_hop hop, const char *name,
+                         enum connection_state state)
 {
 	static const struct connection_events events = { on_used,    on_written, on_opened,
 		                                         on_stalled, on_closed,  choose };
-	struct member *member = tls || hop.transport != SIP_TLS ? calloc(1, sizeof *member) : NULL;
-	if (!member) {
+	struct entry *entry = tls || hop.transport != SIP_TLS ? calloc(1, sizeof *entry) : NULL;
+	if (!entry) {
 		SSL_free(tls);
 		close(fd);
 		return NULL;
 	}
 	hop.channel = ++pool->last_channel;
-	member->connection = (struct connection){
+	entry->connection = (struct connection){
 		.user = pool->user, .events = &events, .context = pool, .hop = hop, .state = state
 	};
-	if (!connection_start(&member->connection, fd, tls)) {
-		free(member);
+	if (!connection_start(&entry->connection, fd, tls)) {
+		free(entry);
 		return NULL;
 	}
-	member->pool = pool;
-	member->key = key_of(&hop, name);
+	entry->pool = pool;
+	entry->key = key_of(&hop, name);
 	pool->counts[hop.transport]++;
-	rank_last(member, &pool->unused);
-	HASH_ADD(by_channel, pool->by_channel, connection.hop.channel, sizeof hop.channel, member);
-	return member;
+	move_to_end(entry, &pool->unused);
+	HASH_ADD(by_channel, pool->by_channel, connection.hop.channel, sizeof hop.channel, entry);
+	return entry;
 }
 
 static bool is_full(const struct pool *pool)
@@ -208,22 +208,22 @@ static bool is_full(const struct pool *pool)
 	return count >= CONNECTIONS_MOST || count >= limit.rlim_cur - spared;
 }
 
-static struct member *first_evictable(struct member *rank)
+static struct entry *first_evictable(struct entry *list)
 {
 	/* A send can come from within the delivery of a message, whose connection must outlast it. */
-	return rank && rank->connection.is_busy ? rank->next : rank;
+	return list && list->connection.is_busy ? list->next : list;
 }
 
 bool pool_evict(struct pool *pool)
 {
-	struct member *member = first_evictable(pool->unused);
-	if (!member)
-		member = first_evictable(pool->used);
-	if (!member)
+	struct entry *entry = first_evictable(pool->unused);
+	if (!entry)
+		entry = first_evictable(pool->used);
+	if (!entry)
 		return false;
-	transport_report(pool->user, TRANSPORT_EVICTED, &member->connection.hop,
+	transport_report(pool->user, TRANSPORT_EVICTED, &entry->connection.hop,
 	                 "closed to make room for another");
-	connection_close(&member->connection);
+	connection_close(&entry->connection);
 	return true;
 }
 
@@ -234,15 +234,15 @@ void pool_adopt(struct pool *pool, int fd, enum sip_transport transport, const s
 	if (networks_contain(*pool->user->trusted, peer)) {
 		if (!has_room)
 			pool_evict(pool);
-	} else if (!transport_accepts_untrusted(pool->user, &hop) || !has_room) {
+	} else if (!transport_admits_untrusted_connection(pool->user, &hop) || !has_room) {
 		close(fd);
 		return;
 	}
 	SSL *tls = transport == SIP_TLS ? tls_accept(*pool->tls) : NULL;
-	struct member *member = add(pool, fd, tls, hop, "", CONNECTION_ACCEPTING);
+	struct entry *entry = add(pool, fd, tls, hop, "", CONNECTION_ACCEPTING);
 	/* A TLS client has not shown that it is the server at its address (RFC 5923, 9). */
-	if (member && transport == SIP_TCP)
-		serve_peer(pool, member);
+	if (entry && transport == SIP_TCP)
+		serve_peer(pool, entry);
 }
 
 static struct server_name server_name_of(struct span host)
@@ -296,7 +296,7 @@ static struct server_name name_to_dial(struct pool *pool, const struct sip_packe
 }
 
 /* From the address that the node listens on, which is the one that others trust. */
-static struct member *dial(struct pool *pool, const struct sip_hop *hop, const char *name)
+static struct entry *dial(struct pool *pool, const struct sip_hop *hop, const char *name)
 {
 	const struct transport_user *user = pool->user;
 	const struct address *from =
@@ -317,9 +317,9 @@ static struct member *dial(struct pool *pool, const struct sip_hop *hop, const c
 	return add(pool, fd, tls, *hop, name, CONNECTION_DIALLING);
 }
 
-static bool is_dialling(const struct member *member)
+static bool is_dialling(const struct entry *entry)
 {
-	return member && member->connection.state == CONNECTION_DIALLING;
+	return entry && entry->connection.state == CONNECTION_DIALLING;
 }
 
 /*
@@ -328,68 +328,68 @@ static bool is_dialling(const struct member *member)
  */
 static void on_stalled(struct connection *connection, const struct sip_packet *oldest)
 {
-	struct member *member = member_of(connection);
-	struct pool *pool = member->pool;
+	struct entry *entry = entry_of(connection);
+	struct pool *pool = entry->pool;
 	uint64_t now = pool->user->reactor->timers.now, channel = connection->hop.channel;
-	if (now < member->next_replacement_at || is_dialling(find_channel(pool, member->replacement)))
+	if (now < entry->next_replacement_at || is_dialling(find_channel(pool, entry->replacement)))
 		return;
-	member->next_replacement_at = now + REPLACEMENT_INTERVAL;
+	entry->next_replacement_at = now + REPLACEMENT_INTERVAL;
 
 	struct server_name name = name_to_dial(pool, oldest);
-	struct member *replacement = dial(pool, &oldest->hop, name.text);
+	struct entry *replacement = dial(pool, &oldest->hop, name.text);
 	if (!replacement)
 		return;
 	replacement->replaces = channel;
-	rank_last(replacement, &pool->used);
-	member = find_channel(pool, channel); /* to dial may have evicted it */
-	if (member)
-		member->replacement = replacement->connection.hop.channel;
+	move_to_end(replacement, &pool->used);
+	entry = find_channel(pool, channel); /* to dial may have evicted it */
+	if (entry)
+		entry->replacement = replacement->connection.hop.channel;
 }
 
-static bool is_usable(const struct member *member)
+static bool is_usable(const struct entry *entry)
 {
-	return member && member->connection.state != CONNECTION_LINGERING &&
-	       stream_is_alive(member->connection.stream);
+	return entry && entry->connection.state != CONNECTION_LINGERING &&
+	       stream_is_alive(entry->connection.stream);
 }
 
-static struct member *find_usable(const struct pool *pool, const struct sip_hop *hop, const char *name)
+static struct entry *find_usable(const struct pool *pool, const struct sip_hop *hop, const char *name)
 {
 	struct peer_key key = key_of(hop, name);
-	struct member *member = find_peer(pool, &key);
-	return is_usable(member) ? member : NULL;
+	struct entry *entry = find_peer(pool, &key);
+	return is_usable(entry) ? entry : NULL;
 }
 
-static struct member *find_or_dial(struct pool *pool, const struct sip_packet *packet)
+static struct entry *find_or_dial(struct pool *pool, const struct sip_packet *packet)
 {
 	struct server_name name = name_of_hop(pool, &packet->hop);
-	struct member *member = find_usable(pool, &packet->hop, name.text);
-	if (member)
-		return member;
+	struct entry *entry = find_usable(pool, &packet->hop, name.text);
+	if (entry)
+		return entry;
 
 	name = name_to_dial(pool, packet);
-	member = find_usable(pool, &packet->hop, name.text);
-	if (member)
-		return member;
+	entry = find_usable(pool, &packet->hop, name.text);
+	if (entry)
+		return entry;
 
-	member = dial(pool, &packet->hop, name.text);
-	if (member)
-		serve_peer(pool, member);
-	return member;
+	entry = dial(pool, &packet->hop, name.text);
+	if (entry)
+		serve_peer(pool, entry);
+	return entry;
 }
 
 /* RFC 3261, 18.2.2: the connection that the request came on while it lasts, else any to that address. */
 static struct connection *choose(void *context, const struct sip_packet *packet)
 {
 	struct pool *pool = context;
-	struct member *member = find_channel(pool, packet->hop.channel);
-	if (is_usable(member))
-		return &member->connection;
+	struct entry *entry = find_channel(pool, packet->hop.channel);
+	if (is_usable(entry))
+		return &entry->connection;
 
-	member = find_or_dial(pool, packet);
-	if (!member)
+	entry = find_or_dial(pool, packet);
+	if (!entry)
 		return NULL;
-	rank_last(member, &pool->used);
-	return &member->connection;
+	move_to_end(entry, &pool->used);
+	return &entry->connection;
 }
 
 void pool_send(struct pool *pool, const struct sip_packet *packet)
@@ -404,9 +404,9 @@ void pool_send(struct pool *pool, const struct sip_packet *packet)
 void pool_flush(struct pool *pool)
 {
 	while (pool->unflushed) {
-		struct member *member = pool->unflushed;
-		mark_flushed(pool, member);
-		connection_flush(&member->connection);
+		struct entry *entry = pool->unflushed;
+		mark_flushed(pool, entry);
+		connection_flush(&entry->connection);
 	}
 }
 

@@ -1,4 +1,11 @@
-/* All the sockets that carry SIP, and the choice among them. */
+/*
+ * The SIP transport (RFC 3261, 18): the listeners, and the socket or connection that each packet takes. This
+ * is the header for the users of this folder.
+ *
+ * It delivers whole messages, and never blocks. A packet with a ticket either leaves or is reported as
+ * failed, but for a datagram that the kernel had no room for, which counts as lost on the way. Every queue
+ * has a bound.
+ */
 #pragma once
 
 #include "sockets/error.h"

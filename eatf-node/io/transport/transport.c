@@ -44,26 +44,26 @@ void transport_report(const struct transport_user *user, enum transport_error er
 		            address_format(&hop->address).text, reasons[error], detail);
 }
 
-static bool take_ration(struct transport_user *user, struct ration *ration, unsigned most,
-                        const struct sip_hop *source)
+static bool is_within_rate(struct transport_user *user, struct rate *rate, unsigned most,
+                           const struct sip_hop *source)
 {
 	uint64_t second = user->reactor->timers.now / SECONDS(1);
-	if (second != ration->second)
-		*ration = (struct ration){ .second = second };
-	if (ration->used == most) {
+	if (second != rate->second)
+		*rate = (struct rate){ .second = second };
+	if (rate->used == most) {
 		transport_report(user, TRANSPORT_UNTRUSTED_FLOOD, source, "dropped unread");
 		return false;
 	}
-	ration->used++;
+	rate->used++;
 	return true;
 }
 
-bool transport_hears_untrusted(struct transport_user *user, const struct sip_hop *source)
+bool transport_admits_untrusted_message(struct transport_user *user, const struct sip_hop *source)
 {
-	return take_ration(user, &user->untrusted_messages, UNTRUSTED_MESSAGES_A_SECOND, source);
+	return is_within_rate(user, &user->untrusted_messages, UNTRUSTED_MESSAGES_A_SECOND, source);
 }
 
-bool transport_accepts_untrusted(struct transport_user *user, const struct sip_hop *source)
+bool transport_admits_untrusted_connection(struct transport_user *user, const struct sip_hop *source)
 {
-	return take_ration(user, &user->untrusted_connections, UNTRUSTED_CONNECTIONS_A_SECOND, source);
+	return is_within_rate(user, &user->untrusted_connections, UNTRUSTED_CONNECTIONS_A_SECOND, source);
 }

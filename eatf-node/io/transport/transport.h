@@ -5,7 +5,7 @@
 #include "sockets/reactor.h"
 
 /* How much has been used in the current second. */
-struct ration {
+struct rate {
 	uint64_t second;
 	unsigned used;
 };
@@ -15,7 +15,7 @@ struct transport_user {
 	const struct sip_listeners *listeners;
 	const struct networks *trusted;
 	unsigned dscp;
-	struct ration untrusted_messages, untrusted_connections;
+	struct rate untrusted_messages, untrusted_connections;
 
 	void *context;
 	/* `lag` is that of overload_lag(), or 0 for an untrusted sender. */
@@ -52,5 +52,5 @@ static inline void transport_fail(const struct transport_user *user, uint64_t ti
 }
 
 /* Whether to read a message of an untrusted address, and to take its connection. A refusal is reported. */
-bool transport_hears_untrusted(struct transport_user *user, const struct sip_hop *source);
-bool transport_accepts_untrusted(struct transport_user *user, const struct sip_hop *source);
+bool transport_admits_untrusted_message(struct transport_user *user, const struct sip_hop *source);
+bool transport_admits_untrusted_connection(struct transport_user *user, const struct sip_hop *source);

@@ -50,7 +50,7 @@ static void deliver(struct udp *udp, size_t index, bool is_crowded)
 	if (networks_contain(*user->trusted, &source.address)) {
 		uint64_t lag = overload_lag(socket_lag(&udp->headers[index].msg_hdr), is_crowded);
 		user->received(user->context, bytes, &source, lag);
-	} else if (transport_hears_untrusted(user, &source)) {
+	} else if (transport_admits_untrusted_message(user, &source)) {
 		user->received(user->context, bytes, &source, 0);
 	}
 }

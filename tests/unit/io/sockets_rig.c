@@ -81,11 +81,12 @@ double errors(const char *reason)
 	return metric("eatf_transport_errors_total", reason);
 }
 
-void node_sends(struct sip_hop hop, struct span bytes, uint64_t ticket, uint64_t patience)
+void node_sends(struct sip_hop hop, struct span bytes, uint64_t ticket, uint64_t connect_timeout)
 {
-	sip_sockets_send(
-		sockets,
-		&(struct sip_packet){ .hop = hop, .bytes = bytes, .ticket = ticket, .patience = patience });
+	sip_sockets_send(sockets, &(struct sip_packet){ .hop = hop,
+	                                                .bytes = bytes,
+	                                                .ticket = ticket,
+	                                                .connect_timeout = connect_timeout });
 }
 
 int client_from(const char *ip)

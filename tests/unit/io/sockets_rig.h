@@ -39,6 +39,6 @@ int tear_down(void **state);
 
 void listen_on(const char *ip);
 double errors(const char *reason);
-void node_sends(struct sip_hop hop, struct span bytes, uint64_t ticket, uint64_t patience);
+void node_sends(struct sip_hop hop, struct span bytes, uint64_t ticket, uint64_t connect_timeout);
 /* A connection that has carried a message. */
 int client_from(const char *ip);

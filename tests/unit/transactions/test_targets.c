@@ -35,7 +35,7 @@ static void only_a_request_of_over_1300_bytes_goes_by_tcp(void **state)
 	assert_aimed(last_sent(), SIP_UDP, FIRST);
 	start("ACK", 1301 - head_size, (struct sip_dispatch){ .next_hops = SPAN(BOTH) });
 	assert_aimed(last_sent(), SIP_TCP, FIRST);
-	assert_int_equal(last_sent()->packet.patience, 100);
+	assert_int_equal(last_sent()->packet.connect_timeout, 100);
 }
 
 static void a_hop_without_tcp_gets_udp_for_a_minute(void **state)
