@@ -3,4 +3,4 @@ foreach(part sockets dns transport redis)
   add_subdirectory(${part})
 endforeach()
 
-eatf_layer(io USES engine transport redis PACKAGES hiredis)
+eatf_layer(io USES engine quorum transport redis PACKAGES hiredis)

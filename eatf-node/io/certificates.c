@@ -8,9 +8,9 @@ bool certificates_load(struct certificates *certificates, const struct io_config
 		return IO_FAIL(error, "listen: a tls address needs tls-certificate");
 
 	struct certificates loaded = { .sip = tls_load(sip, "tls", error) };
-	if (loaded.sip && config->redis.uses_tls)
+	if (loaded.sip && io_config_uses_redis_tls(config))
 		loaded.redis = tls_load(redis, "redis-tls", error);
-	if (!loaded.sip || (config->redis.uses_tls && !loaded.redis)) {
+	if (!loaded.sip || (io_config_uses_redis_tls(config) && !loaded.redis)) {
 		certificates_free(&loaded);
 		return false;
 	}
