@@ -1,0 +1,1 @@
+eatf_layer(testcall USES sip PACKAGES sofia-sip-ua jansson)
