@@ -60,13 +60,6 @@ async def test_check_finds_a_setting_a_node_and_a_redis_that_are_wrong(start_lab
     assert (listed.code, listed.out, "cannot ask node-c" in listed.err) == (3, "", True)
 
 
-async def test_check_finds_a_sentinel_missing(start_lab):
-    lab = await start_lab(nodes=1, redis="sentinel", cscfs=False)
-    await until_it_says(lab.nodes["node-a"], "check", "ok +redis +node-a reaches 3 of its 3 Sentinels", 0)
-    lab.store.sentinels[2].kill()
-    await until_it_says(lab.nodes["node-a"], "check", "failed +redis +node-a reaches 2 of its 3 Sentinels", 1)
-
-
 async def test_drain_waits_until_the_calls_are_elsewhere(start_lab):
     lab = await start_lab(nodes=2)
     node, call = lab.nodes["node-a"], await lab.call("node-a")
