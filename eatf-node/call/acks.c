@@ -70,7 +70,7 @@ void acks_send_again(struct step *step, const struct leg *leg, uint32_t cseq)
 		}
 	}
 	struct outgoing *ack = add(step, leg, cseq);
-	if (cseq == leg->acked_cseq && leg->ack_had_answer)
+	if ((cseq == leg->acked_cseq && leg->ack_had_answer) || cseq == leg->offerless_cseq)
 		sip_content_set_sdp(step->arena, &ack->content, leg->media.sent);
 	send(step, ack);
 }

@@ -7,6 +7,7 @@
 #include "call/media.h"
 #include "call/setup.h"
 #include "call/transfer.h"
+#include "session/charging.h"
 #include "sip/sdp.h"
 
 static const struct leg *leg_made_by(const struct session *session, const struct sip_message *invite)
@@ -137,27 +138,50 @@ static bool offers_speech(struct span offer)
 	return sdp_parse(offer, &sdp) && sdp_speech(&sdp);
 }
 
+/* RFC 3261, 8.2.2.3: the node answers a transfer itself, so it checks Require. Gives Unsupported lines. */
+static struct span unsupported_in(struct step *step, const struct sip_message *invite)
+{
+	static const char *const known[] = { "100rel",          "precondition",
+		                             "timer",           "resource-priority",
+		                             "geolocation-sip", "geolocation-http" };
+	struct text lines = { .arena = step->arena };
+	struct sip_values options = { .message = invite, .kind = SIP_REQUIRE };
+	for (struct span option; (option = sip_next_value(&options)).size;) {
+		bool is_known = false;
+		for (size_t i = 0; i < COUNT_OF(known); i++)
+			is_known |= span_equal_nocase(option, span_of(known[i]));
+		if (!is_known)
+			PUT(&lines, "Unsupported: ", option, "\r\n");
+	}
+	return text_span(&lines);
+}
+
 static bool is_refused(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
 	const struct session *session = step->session;
 	struct span offer = sip_sdp(invite);
-	struct span formats = NO_SPAN;
+	struct span unsupported = unsupported_in(step, invite);
 	enum refusal refusal;
 	if (session->state == SESSION_ENDING)
 		refusal = REFUSAL_CALL_ENDED;
 	else if (!is_the_caller(session, intent))
 		refusal = REFUSAL_STRANGER;
+	else if (unsupported.size)
+		refusal = REFUSAL_UNSUPPORTED;
 	else if (!suits_the_phase(session, invite))
 		refusal = REFUSAL_STILL_RINGING;
 	else if (!offers_speech(offer))
 		refusal = REFUSAL_NO_SPEECH;
-	else if (!setup_is_stranded(step) && conflict_forbids(step, offer, &formats))
+	else if (!setup_is_stranded(step) && conflict_forbids(step, offer))
 		refusal = REFUSAL_PAYLOAD_CONFLICT;
 	else
 		return false;
 
 	struct response failure = step_refusal(step, refusal);
-	sip_content_set_sdp(step->arena, &failure.content, formats);
+	if (refusal == REFUSAL_UNSUPPORTED)
+		headers_add(step, &failure.content, unsupported);
+	else if (refusal == REFUSAL_PAYLOAD_CONFLICT)
+		sip_content_set_sdp(step->arena, &failure.content, conflict_formats(step));
 	step_reply(step, invite, &failure);
 	transfer_note_refusal(step, invite, intent->transfer, refusal);
 	return true;
@@ -176,6 +200,10 @@ void admission_take_invite(struct step *step, const struct sip_message *invite, 
 
 	enum actor peer = intent->transfer == TRANSFER_HAND_BACK ? ACTOR_HANDSET : ACTOR_MSC;
 	struct leg *candidate = leg_add_access(step, LEG_CANDIDATE, peer, invite);
+	/* A source leg that has lost its bearer is gone by now. The remote leg has the first one's icid. */
+	const struct leg *source = session_role(step->session, LEG_SERVING);
+	source = source ? source : session_role(step->session, LEG_REMOTE);
+	candidate->related_icid = charging_param(source->charging, "icid-value");
 	struct incoming *request = incoming_add(step, candidate, invite);
 	media_take_offer(step, candidate, request->offer, request->number);
 	transfer_begin(step, intent->transfer, request, invite);

@@ -11,6 +11,7 @@
 #include "call/headers.h"
 #include "call/prack.h"
 #include "call/realign.h"
+#include "call/references.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/request.h"
@@ -20,6 +21,12 @@
 #include "call/stray.h"
 #include "call/transfer.h"
 #include "call/update.h"
+
+enum {
+	/* Rule S6. After that the call is audited, so that a dead one does not stay for ever. */
+	RESTRAINT = MINUTES(3),
+	CLAIMS_MOST = 1000
+};
 
 /*
  * An event only changes the session. Then each procedure does what the session now allows, whichever event
@@ -57,11 +64,29 @@ void call_anchor(struct step *step, const struct sip_message *invite, const stru
 	setup_anchor(step, invite, intent, routes);
 }
 
+struct span call_session_named_in(struct arena *arena, const struct sip_message *invite)
+{
+	return references_session_in(arena, invite);
+}
+
+const struct sip_message *call_map_dialogs(struct arena *arena, const struct session *named,
+                                           const struct sip_message *invite)
+{
+	struct text text = { .arena = arena };
+	PUT(&text, "INVITE ", invite->uri, " SIP/2.0\r\n");
+	for (size_t i = 0; i < invite->header_count; i++)
+		PUT(&text, references_map_dialog(arena, named, &invite->headers[i]));
+	PUT(&text, "\r\n", invite->body);
+
+	struct sip_message *mapped = arena_alloc(arena, sizeof(*mapped));
+	bool is_read = mapped && sip_parse_from(arena, text_span(&text), &invite->source, mapped);
+	return is_read && !mapped->flaw_status && !arena->failed ? mapped : invite;
+}
+
 bool call_wants_number(const struct call_policy *policy, const struct sip_message *invite,
                        const struct intent *intent)
 {
-	return intent->kind == INTENT_CALL && policy->stn_pool.count &&
-	       headers_ask_for_number(sip_header(invite, SIP_CONTACT));
+	return intent->kind == INTENT_CALL && policy->stn_pool.count && headers_need_number(invite);
 }
 
 void call_give_number(struct step *step, struct span number)
@@ -76,7 +101,8 @@ bool call_lacks_number(const struct call_policy *policy, const struct session *s
 {
 	const struct leg *serving = session_role(session, LEG_SERVING);
 	return policy->stn_pool.count && !session->stn.size && session_is_ringing(session) && serving &&
-	       serving->peer == ACTOR_HANDSET && headers_ask_for_number(serving->contact);
+	       serving->peer == ACTOR_HANDSET &&
+	       (session->wants_number || headers_ask_for_number(serving->contact));
 }
 
 void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent)
@@ -112,8 +138,27 @@ void call_run_timers(struct step *step)
 
 void call_resume(struct step *step, enum succession succession)
 {
-	step->session->is_unheard |= succession == SUCCESSION_OWNER_LOST;
-	resume_session(step);
+	struct session *session = step->session;
+	if (succession == SUCCESSION_OWNER_LOST) {
+		session->is_unheard = session->is_provisional = true;
+		if (step->policy->claims_provisionally && session->state != SESSION_ENDING)
+			session->restrained_until = step->now + RESTRAINT;
+	}
+	resume_session(step, 1);
+	advance(step);
+}
+
+bool call_is_provisional(const struct session *session)
+{
+	return session->is_provisional;
+}
+
+void call_take_back(struct step *step, uint32_t claims)
+{
+	claims = claims < CLAIMS_MOST ? claims : CLAIMS_MOST;
+	step_confirm_claim(step);
+	resume_session(step, claims + 1);
+	resume_doubt_media(step, claims);
 	advance(step);
 }
 

@@ -15,6 +15,14 @@ bool call_can_anchor(const struct call_policy *policy, const struct sip_message 
 void call_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
                  struct span routes);
 
+/*
+ * Rule A11: a new call may name a dialog of another session, as when a conference bridge replaces the PSAP.
+ * The first gives that session's id, if any. The second gives the INVITE that is to be anchored in its place.
+ */
+struct span call_session_named_in(struct arena *arena, const struct sip_message *invite);
+const struct sip_message *call_map_dialogs(struct arena *arena, const struct session *named,
+                                           const struct sip_message *invite);
+
 /* Rule D1. The number counts only if it comes before the call is answered. */
 bool call_wants_number(const struct call_policy *policy, const struct sip_message *invite,
                        const struct intent *intent);
@@ -42,6 +50,14 @@ enum succession {
 	SUCCESSION_OWNER_LOST
 };
 void call_resume(struct step *step, enum succession succession);
+
+/*
+ * Rule S6. A lost owner may be alive behind a partition, so a claim from it is provisional until a party
+ * sends the claimant a request or accepts its offer. The second is the first step of that owner when it takes
+ * its own copy back from so many claimants.
+ */
+bool call_is_provisional(const struct session *session);
+void call_take_back(struct step *step, uint32_t claims);
 
 /* The pending transfer's sender has seen it fail. */
 void call_drop_transfer(struct step *step);

@@ -3,8 +3,11 @@
 
 #include "session/step.h"
 
-/* True if the transfer must get a 488. `formats` is then its body. */
-bool conflict_forbids(struct step *step, struct span offer, struct span *formats);
+/* True if the transfer must get a 488. */
+bool conflict_forbids(struct step *step, struct span offer);
 
-/* The offer as this remote leg is to get it. */
-struct span conflict_trim(struct step *step, const struct leg *remote, struct span offer);
+/* The body of a 488: formats that the MSC can offer without a conflict. */
+struct span conflict_formats(struct step *step);
+
+/* The offer as the PSAP is to get it. */
+struct span conflict_trim(struct step *step, struct span offer);

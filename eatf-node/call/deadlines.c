@@ -17,8 +17,9 @@ static uint64_t sooner(uint64_t time, uint64_t deadline)
 
 uint64_t deadlines_next(const struct session *session)
 {
-	uint64_t next =
-		sooner(sooner(sooner(NEVER, session->wait_until), session->audit_at), transfer_due(session));
+	uint64_t next = sooner(sooner(NEVER, session->audit_at), transfer_due(session));
+	/* Rule S6: the end of the wait for a transfer would end the call. */
+	next = sooner(next, session->restrained_until ? session->restrained_until : session->wait_until);
 	EACH_LEG(session, leg)
 		next = sooner(sooner(sooner(next, leg->repeat.due), leg->repeat.give_up_at),
 		              refresh_due(session, leg));
@@ -45,6 +46,11 @@ static void no_ack_came(struct step *step, struct leg *leg, struct incoming *inv
 static void no_prack_came(struct step *step, struct leg *leg, struct incoming *invite)
 {
 	struct outgoing *relay = session_relay(step->session, invite);
+	/* The PRACK may be stuck at a dead node. The call rings on, and its 2xx will need none. */
+	if (invite->is_initial && step->policy->is_clustered && leg->role == LEG_SERVING) {
+		incoming_repeat_afresh(step, leg);
+		return;
+	}
 	leg->repeat = (struct repeat){ 0 };
 	if (invite->is_initial) {
 		ending_lose_leg(step, leg, LOSS_SILENT, "no_prack");
@@ -71,7 +77,7 @@ static void run_outgoing(struct step *step, struct outgoing *request)
 	if (request->state == OUTGOING_DONE || !step_is_due(step, request->deadline))
 		return;
 	if (request->state == OUTGOING_PAUSED) {
-		outgoing_send(step, request);
+		outgoing_send_again(step, request);
 	} else if (request->state == OUTGOING_ACKNOWLEDGED) {
 		acks_run_timer(step, request);
 	} else {
@@ -84,6 +90,12 @@ static void run_outgoing(struct step *step, struct outgoing *request)
 void deadlines_run(struct step *step)
 {
 	struct session *session = step->session;
+	if (step_is_due(step, session->restrained_until)) {
+		session->restrained_until = 0;
+		EACH_LEG(session, leg)
+			if (leg->rebuffs)
+				audit_leg(step, leg);
+	}
 	EACH_INCOMING(session, request)
 		if (step_is_due(step, request->forget_at))
 			incoming_finish(step, request);
@@ -94,7 +106,7 @@ void deadlines_run(struct step *step)
 		run_repeat(step, leg);
 		refresh_run_timer(step, leg);
 	}
-	if (step_is_due(step, session->wait_until))
+	if (!session->restrained_until && step_is_due(step, session->wait_until))
 		session->wait_until = 0;
 	if (step_is_due(step, session->audit_at))
 		audit_call(step);

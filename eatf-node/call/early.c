@@ -23,8 +23,8 @@ void early_announce_package(struct step *step, const struct leg *access, struct 
 	headers_add(step, content, SPAN("Recv-Info: " PACKAGE "\r\n"));
 }
 
-static void give_answer(struct step *step, struct leg *access, struct incoming *invite,
-                        const struct leg *remote)
+void early_give_answer(struct step *step, struct leg *access, struct incoming *invite,
+                       const struct leg *remote)
 {
 	struct text headers = { .arena = step->arena };
 	access->own_contact = remote->contact;
@@ -33,7 +33,11 @@ static void give_answer(struct step *step, struct leg *access, struct incoming *
 
 	struct response progress = { .status = 183, .content.headers = text_span(&headers) };
 	early_announce_package(step, access, &progress.content);
+	if (!invite->is_initial)
+		media_keep_way_back(access, invite->number);
 	media_give_answer(step, access, &progress.content, remote->media.received);
+	struct sip_message message = incoming_message(step, invite);
+	headers_speak_for(step, remote, &message, &progress);
 	incoming_respond_reliably(step, invite, access, &progress);
 }
 
@@ -60,7 +64,7 @@ static void advance_fork(struct step *step, struct leg *access, struct incoming 
 	if (access->repeat.incoming)
 		return;
 	if (media_owes_answer(access, invite->number) && remote->media.received.size)
-		give_answer(step, access, invite, remote);
+		early_give_answer(step, access, invite, remote);
 	else if (access->state == LEG_EARLY && took_a_ringing_call(session, access) &&
 	         session->transfer.informed != access->party)
 		inform(step, access);

@@ -20,11 +20,17 @@ static int fail_invites(struct step *step, const struct ending *ending)
 	struct response failure = ending->failure
 	                                  ? *ending->failure
 	                                  : refusal_response(step->arena, step->policy, REFUSAL_CALL_ENDED);
-	if (transfer_is_pending(session))
-		transfer_fail(step, &failure, refusal_kind(REFUSAL_CALL_ENDED)->name);
-	EACH_INCOMING(session, request)
-		if (request->is_initial && request->state == INCOMING_OPEN)
-			incoming_fail(step, request, &failure);
+	if (transfer_is_pending(session)) {
+		struct response temporary = transfer_failure_of(step, failure);
+		transfer_fail(step, &temporary, refusal_kind(REFUSAL_CALL_ENDED)->name);
+	}
+	EACH_INCOMING(session, request) {
+		if (!request->is_initial || request->state != INCOMING_OPEN)
+			continue;
+		struct response own =
+			incoming_is_transfer(request) ? transfer_failure_of(step, failure) : failure;
+		incoming_fail(step, request, &own);
+	}
 	return failure.status;
 }
 
@@ -47,7 +53,7 @@ void ending_begin(struct step *step, struct ending ending)
 
 	session->held_answer = (struct response){ 0 };
 	session->farewell = NO_SPAN;
-	session->wait_until = 0;
+	session->wait_until = session->restrained_until = 0;
 	step_note(step, (struct session_event){ .kind = EVENT_ENDED,
 	                                        .actor = ending.by,
 	                                        .status = was_ringing ? status : 0,
@@ -76,6 +82,17 @@ static void lose_remote(struct step *step, struct leg *leg, enum loss loss, cons
 	ending_begin(step, *ending);
 }
 
+/* Another node may have moved the call to a leg that this one does not know, but not from the PSAP. */
+static bool is_left_in_doubt(const struct step *step, const struct leg *leg, enum loss loss)
+{
+	if (leg->role == LEG_REMOTE)
+		return loss == LOSS_SILENT && step->session->restrained_until > step->now;
+	if (leg->role != LEG_SERVING || leg->state != LEG_CONFIRMED || loss == LOSS_DEAD)
+		return false;
+	return loss == LOSS_DENIED ? ending_may_be_anothers_work(step)
+	                           : step->session->restrained_until > step->now;
+}
+
 void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const char *why)
 {
 	struct session *session = step->session;
@@ -83,6 +100,10 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 	/* A 481 may only mean that a request has overtaken the 2xx. The wait for the ACK will tell. */
 	if (leg->role == LEG_NO_ROLE || (loss == LOSS_DENIED && leg_unacknowledged_invite(session, leg)))
 		return;
+	if (is_left_in_doubt(step, leg, loss)) {
+		leg->rebuffs++;
+		return;
+	}
 	step->must_write = true;
 	if (leg->role == LEG_REMOTE) {
 		lose_remote(step, leg, loss, &ending);

@@ -17,8 +17,15 @@ void ending_wait(struct step *step, const struct ending *ending);
 
 enum loss {
 	LOSS_SILENT, /* the peer does not answer, and still gets a BYE */
+	LOSS_DEAD,   /* the same, through three audits */
 	LOSS_DENIED, /* it has said 481 */
 };
+
+/* Rules S5 and S6: whether another node may be carrying the call on, and have ended this leg. */
+static inline bool ending_may_be_anothers_work(const struct step *step)
+{
+	return step->is_cut_off || step->session->restrained_until > step->now;
+}
 
 /* The call goes on if another leg can carry it. */
 void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const char *why);

@@ -55,7 +55,11 @@ static void serving_leg_has_left(struct step *step, const struct leg *leg, const
 	bool can_go_back = session_role(session, LEG_RETAINED) && !transfer_is_pending(session);
 	struct ending ending = ending_by(step, leg, message);
 	ending.failure = &cancelled;
-	if (can_go_back && (is_bearer_lost || has_cancelled_its_transfer(&session->transfer, leg, message)))
+	bool is_unwilling = is_bearer_lost || has_cancelled_its_transfer(&session->transfer, leg, message);
+	/* The caller has hung up, so a pending transfer that fails must not bring an older leg back. */
+	if (transfer_is_pending(session) && !is_unwilling && !gives_the_handover_up(message))
+		release_role(step, LEG_RETAINED, REFUSAL_CALL_ENDED);
+	if (can_go_back && is_unwilling)
 		transfer_undo(step, ending.why);
 	else if (transfer_is_pending(session) || is_bearer_lost ||
 	         (can_go_back && gives_the_handover_up(message)))

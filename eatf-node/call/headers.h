@@ -36,10 +36,31 @@ void headers_set_contact(struct step *step, struct sip_content *content, const s
 
 /* Rules E1 and T2: a bit for each state of a ringing call in which this Contact can transfer it. */
 uint32_t headers_early_phases(struct span contact);
+
+/* Rule D1: whether a Contact asks for a transfer number, and whether a call gets one. */
 bool headers_ask_for_number(struct span contact);
+bool headers_need_number(const struct sip_message *invite);
 
 /* Rules E1 and D1. */
 void headers_put_feature_caps(struct text *text, const struct session *session, int status);
 
 /* Rule T5: the Recv-Info lines of an offer that gives the PSAP this leg's media. */
-struct span headers_recv_info(const struct session *session, const struct leg *access);
+struct span headers_recv_info(struct step *step, const struct leg *access);
+
+/* Whether an option tag is in Require, and whether it is there or in Supported. */
+bool headers_require(struct step *step, const struct sip_content *content, const char *option);
+bool headers_support(const struct sip_message *request, const char *option);
+
+/* RFC 3312, 11: the option tags that go with an offer of the node's own, if that has preconditions. */
+void headers_support_preconditions(struct step *step, struct sip_content *offer);
+
+/*
+ * Rule A10: what the node's own messages say of the peer of `far`, the leg that they stand for. That may be
+ * NULL. The second completes a 18x or 2xx to `request`, and is called once that has its body.
+ */
+void headers_put_allow(struct text *text, const struct leg *far);
+void headers_speak_for(struct step *step, const struct leg *far, const struct sip_message *request,
+                       struct response *response);
+
+/* Takes out a P-Charging-Vector that is another leg's. True if the leg's own has to be added. */
+bool headers_lack_charging(struct step *step, const struct leg *leg, struct sip_content *content);

@@ -2,12 +2,14 @@
 
 #include "call/headers.h"
 #include "call/media.h"
+#include "session/charging.h"
 #include "session/names.h"
 #include "session/states.h"
 
 enum {
 	/* By then the failure has been sent five times. */
-	FAILURE_KEPT_IN_T1 = 16
+	FAILURE_KEPT_IN_T1 = 16,
+	RECEIPT_MARGIN_IN_T1 = 24
 };
 
 static const struct response trying = { .status = 100 };
@@ -50,28 +52,33 @@ struct sip_message incoming_message(struct step *step, const struct incoming *re
 }
 
 /* What a response that makes a dialog has beyond its content (rules A2, E1 and D1). */
-static struct span dialog_headers(struct step *step, const struct leg *leg, int status)
+static void put_dialog_headers(struct text *text, const struct step *step, const struct leg *leg, int status)
 {
-	struct text text = { .arena = step->arena };
 	const struct sip_hop *origin = &leg->origin;
 	headers_put_record_route(
-		&text, sip_listener_for(step->policy->listeners, origin->transport, origin->address.family));
+		text, sip_listener_for(step->policy->listeners, origin->transport, origin->address.family));
 	if (leg->routes.size)
-		PUT(&text, "Record-Route: ", leg->routes, "\r\n");
+		PUT(text, "Record-Route: ", leg->routes, "\r\n");
 	if (leg->peer == ACTOR_HANDSET)
-		headers_put_feature_caps(&text, step->session, status);
-	return text_span(&text);
+		headers_put_feature_caps(text, step->session, status);
 }
 
 static void send(struct step *step, const struct incoming *request, const struct leg *leg,
-                 const struct response *response)
+                 const struct response *stored)
 {
-	bool makes_dialog = request->is_initial && response->status < 300;
-	struct span headers = makes_dialog ? dialog_headers(step, leg, response->status) : NO_SPAN;
+	struct response response = *stored;
+	struct text headers = { .arena = step->arena };
+	bool makes_dialog = request->is_initial && response.status < 300;
+	if (makes_dialog)
+		put_dialog_headers(&headers, step, leg, response.status);
+	if (headers_lack_charging(step, leg, &response.content))
+		charging_put_response(&headers, leg->charging, step->policy->host_name,
+		                      makes_dialog ? leg->related_icid : NO_SPAN);
+
 	struct span tag = request->is_initial ? name_of(step->arena, step->session->id, leg->tag) : NO_SPAN;
-	step_respond(step, &request->path, tag, headers, response);
+	step_respond(step, &request->path, tag, text_span(&headers), &response);
 	if (request->earlier_path.key)
-		step_respond(step, &request->earlier_path, tag, headers, response);
+		step_respond(step, &request->earlier_path, tag, text_span(&headers), &response);
 }
 
 static void start_repeating(struct step *step, const struct incoming *request, struct leg *leg,
@@ -101,6 +108,8 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
 		request->text = NO_SPAN;
 	if (response->status >= 300)
 		media_withdraw(step, request->number);
+	else
+		media_commit(leg, request->number);
 
 	if (request->state == INCOMING_HELD)
 		MOVE(session, incoming_states, request->state, INCOMING_OPEN);
@@ -164,6 +173,11 @@ void incoming_repeat(struct step *step, struct leg *leg)
 	uint64_t t2 = T2_IN_T1 * step->policy->t1;
 	repeat->interval = 2 * repeat->interval < t2 ? 2 * repeat->interval : t2;
 	repeat->due = step->now + repeat->interval;
+}
+
+bool incoming_receipt_is_overdue(const struct step *step, const struct leg *leg)
+{
+	return leg->repeat.give_up_at <= step->now + RECEIPT_MARGIN_IN_T1 * step->policy->t1;
 }
 
 void incoming_repeat_afresh(struct step *step, struct leg *leg)

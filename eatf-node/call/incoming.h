@@ -28,6 +28,12 @@ void incoming_fail_earlier_path(struct step *step, const struct incoming *reques
 void incoming_repeat(struct step *step, struct leg *leg);
 void incoming_repeat_failure(struct step *step, const struct incoming *request);
 
+/*
+ * Whether the ACK or PRACK of that response is so late that the node has to give the other leg one itself.
+ * That leg's peer began to count first, and would end the call (RFC 3261, 13.3.1.4, and RFC 3262, 3).
+ */
+bool incoming_receipt_is_overdue(const struct step *step, const struct leg *leg);
+
 /* Sends it, and gives its ACK or PRACK the whole time again. */
 void incoming_repeat_afresh(struct step *step, struct leg *leg);
 

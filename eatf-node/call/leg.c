@@ -35,8 +35,9 @@ struct leg *leg_add_access(struct step *step, enum leg_role role, enum actor pee
 		.routes = sip_list(step->arena, invite, SIP_RECORD_ROUTE),
 		.origin = { .transport = invite->source.transport, .address = invite->source.address },
 		.next_remote_cseq = (uint64_t)invite->cseq + 1,
+		.charging = sip_header(invite, SIP_P_CHARGING_VECTOR),
 	};
-	leg_refresh_target(&leg, invite);
+	leg_refresh_target(step, &leg, invite);
 	return add(step, leg);
 }
 
@@ -48,6 +49,7 @@ struct leg *leg_add_remote(struct step *step, struct span local, struct span rem
 	                                          .remote = remote,
 	                                          .own_contact = own_contact });
 	leg->fork = leg->number;
+	leg->charging = sip_line_value(step->session->identity, SIP_P_CHARGING_VECTOR);
 	leg->call_id = name_of(step->arena, step->session->id, leg->number);
 	return leg;
 }
@@ -75,6 +77,8 @@ struct leg *leg_add_fork(struct step *step, const struct leg *first)
 		.call_id = first->call_id,
 		.local = first->local,
 		.remote = first->remote,
+		.charging = first->charging,
+		.related_icid = first->related_icid,
 	};
 	if (first->peer == ACTOR_PSAP) {
 		leg.role = LEG_REMOTE;
@@ -87,6 +91,9 @@ struct leg *leg_add_fork(struct step *step, const struct leg *first)
 		leg.contact = first->contact;
 		leg.routes = first->routes;
 		leg.origin = first->origin;
+		leg.allow = first->allow;
+		leg.packages = first->packages;
+		leg.min_se = first->min_se;
 	}
 	return add(step, leg);
 }
@@ -118,7 +125,7 @@ void leg_establish(struct step *step, struct leg *leg, const struct sip_message 
 	}
 	if (leg->state == LEG_NEW)
 		leg->origin = (struct sip_hop){ response->source.transport, response->source.address, 0 };
-	leg_refresh_target(leg, response);
+	leg_refresh_target(step, leg, response);
 	if (is_final || response->to.tag.size)
 		MOVE(step->session, leg_states, leg->state, is_final ? LEG_CONFIRMED : LEG_EARLY);
 }
@@ -129,8 +136,31 @@ void leg_tell_contact(struct leg *leg, const struct sip_message *passed)
 		leg->own_contact = sip_header(passed, SIP_CONTACT);
 }
 
-void leg_refresh_target(struct leg *leg, const struct sip_message *message)
+void leg_take_capabilities(struct step *step, struct leg *leg, const struct sip_message *message)
 {
+	if (sip_has(message, SIP_ALLOW))
+		leg->allow = sip_list(step->arena, message, SIP_ALLOW);
+	if (sip_has(message, SIP_RECV_INFO))
+		leg->packages = sip_list(step->arena, message, SIP_RECV_INFO);
+	if (sip_has(message, SIP_P_EARLY_MEDIA) && leg->peer == ACTOR_PSAP &&
+	    session_is_ringing(step->session))
+		leg->early_media = sip_list(step->arena, message, SIP_P_EARLY_MEDIA);
+	if (sip_number(message, SIP_MIN_SE) > leg->min_se)
+		leg->min_se = sip_number(message, SIP_MIN_SE);
+}
+
+bool leg_allows_update(const struct leg *leg)
+{
+	struct span methods = leg->allow;
+	for (struct span method; (method = sip_cut_value(&methods)).size;)
+		if (span_equal_nocase(method, SPAN("UPDATE")))
+			return true;
+	return !leg->allow.size;
+}
+
+void leg_refresh_target(struct step *step, struct leg *leg, const struct sip_message *message)
+{
+	leg_take_capabilities(step, leg, message);
 	struct span contacts = sip_header(message, SIP_CONTACT);
 	struct span contact = sip_cut_value(&contacts);
 	if (span_contains(sip_uri_of(contact), SPAN(":")))

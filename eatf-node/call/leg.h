@@ -33,8 +33,14 @@ static inline bool leg_is_refreshed_by(enum sip_method method)
 	return method == SIP_INVITE || method == SIP_UPDATE;
 }
 
-/* RFC 3261, 12.2: takes the Contact of an INVITE, an UPDATE or a response to one. */
-void leg_refresh_target(struct leg *leg, const struct sip_message *message);
+/* Takes what a message says in Allow, Recv-Info, P-Early-Media and Min-SE. */
+void leg_take_capabilities(struct step *step, struct leg *leg, const struct sip_message *message);
+
+/* A peer that has sent no Allow is taken to allow it. */
+bool leg_allows_update(const struct leg *leg);
+
+/* RFC 3261, 12.2: takes the Contact of an INVITE, an UPDATE or a response to one, and its capabilities. */
+void leg_refresh_target(struct step *step, struct leg *leg, const struct sip_message *message);
 
 /* The leg's peer is given the Contact of another leg's message. */
 void leg_tell_contact(struct leg *leg, const struct sip_message *passed);

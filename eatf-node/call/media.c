@@ -89,6 +89,38 @@ void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *
 	describe(step, leg, content, leg->media.sent, SDP_OFFER);
 }
 
+void media_keep_way_back(struct leg *leg, uint32_t reinvite)
+{
+	struct media *media = &leg->media;
+	if (media->reinvite == reinvite)
+		return;
+	media->reinvite = reinvite;
+	media->sent_before = media->sent;
+	media->received_before = media->received;
+}
+
+void media_commit(struct leg *leg, uint32_t reinvite)
+{
+	if (leg->media.reinvite != reinvite)
+		return;
+	leg->media.reinvite = 0;
+	leg->media.sent_before = leg->media.received_before = NO_SPAN;
+}
+
+static void roll_back(struct step *step, struct leg *leg)
+{
+	struct media *media = &leg->media;
+	replace(step, leg, &media->sent, media->sent_before, &step->session->sent_formats);
+	replace(step, leg, &media->received, media->received_before, &step->session->psap_formats);
+	media_commit(leg, media->reinvite);
+}
+
+void media_take_late_answer(struct step *step, struct leg *leg, struct span sdp)
+{
+	if (leg->media.state == MEDIA_STABLE && !span_equal(leg->media.last_sent, leg->media.sent))
+		agree(step, leg, leg->media.last_sent, sdp);
+}
+
 void media_withdraw(struct step *step, uint32_t exchange)
 {
 	struct session *session = step->session;
@@ -102,6 +134,8 @@ void media_withdraw(struct step *step, uint32_t exchange)
 		}
 		if (leg->media.exchange == exchange)
 			close_exchange(step, leg);
+		if (leg->media.reinvite == exchange)
+			roll_back(step, leg);
 	}
 }
 
@@ -136,6 +170,8 @@ void media_take_response(struct step *step, struct leg *leg, struct outgoing *re
 {
 	if (!sdp.size && firmness != RESPONSE_FINAL)
 		return;
+	if (firmness == RESPONSE_RELIABLE && request->purpose != PURPOSE_SETUP)
+		media_keep_way_back(leg, request->number);
 	if (media_awaits_answer(leg, request->number)) {
 		if (firmness == RESPONSE_UNRELIABLE)
 			leg->media.preview = sdp;
@@ -152,6 +188,8 @@ void media_give_response(struct step *step, struct leg *leg, struct incoming *re
 {
 	if (firmness != RESPONSE_FINAL && !sip_content_sdp(content).size)
 		return;
+	if (firmness == RESPONSE_RELIABLE && !request->is_initial)
+		media_keep_way_back(leg, request->number);
 	struct span sdp = media_of_peer(from);
 	if (media_owes_answer(leg, request->number)) {
 		if (firmness == RESPONSE_UNRELIABLE)

@@ -27,7 +27,14 @@ void media_give_own_answer(struct step *step, struct leg *leg, struct sip_conten
 /* For an offer that only an earlier owner may have seen: what the leg has agreed to so far. */
 void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *content);
 
-/* The request has failed: each leg goes back to what was agreed. */
+/* RFC 6141, 3: a re-INVITE changes the session before its final response, and then succeeds. */
+void media_keep_way_back(struct leg *leg, uint32_t reinvite);
+void media_commit(struct leg *leg, uint32_t reinvite);
+
+/* A 2xx accepts the last offer after all, though a failure had come for it. */
+void media_take_late_answer(struct step *step, struct leg *leg, struct span sdp);
+
+/* The request has failed: each leg goes back to what was agreed before it. */
 void media_withdraw(struct step *step, uint32_t exchange);
 
 /*

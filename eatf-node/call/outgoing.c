@@ -4,14 +4,17 @@
 #include "call/headers.h"
 #include "call/leg.h"
 #include "call/media.h"
+#include "call/references.h"
+#include "session/charging.h"
 #include "session/names.h"
 #include "session/states.h"
+#include "sip/sdp.h"
 #include "sip/value.h"
 
 enum {
 	MAX_FORWARDS = 70,
 	TRIES_AGAIN = 5,
-	PAUSE_LEAST = 100,
+	OPEN_TRIES_SIZE_MOST = 256,
 	PAUSE_SPREAD = 201,
 	/* The transaction reports a timeout after 64 * T1. These hold if that report is lost. */
 	PATIENCE_IN_T1 = 80,
@@ -79,6 +82,10 @@ static struct sip_request whole_request(struct step *step, const struct leg *leg
 	whole.branch = branch_of(step, request);
 	whole.max_forwards = request->max_forwards;
 	whole.content = request->content;
+	struct text charging = { .arena = step->arena };
+	if (headers_lack_charging(step, leg, &whole.content))
+		charging_put_request(&charging, leg->charging, step->policy->host_name);
+	whole.own_headers = text_span(&charging);
 	return whole;
 }
 
@@ -126,6 +133,28 @@ static uint64_t patience(const struct step *step, const struct outgoing *request
 	return request->purpose == PURPOSE_SETUP ? SETUP_PATIENCE : REINVITE_PATIENCE;
 }
 
+static void note_open_try(struct step *step, const struct leg *leg, struct outgoing *invite)
+{
+	const struct sip_hop *origin = &leg->origin;
+	struct span earlier = invite->open_tries;
+	while (earlier.size > OPEN_TRIES_SIZE_MOST)
+		span_cut(&earlier, ',');
+	struct text tries = { .arena = step->arena };
+	PUT(&tries, earlier,
+	    sip_listener_for(step->policy->listeners, origin->transport, origin->address.family)->sent_by,
+	    " ", invite->branch, " ", invite->cseq, ",");
+	invite->open_tries = text_span(&tries);
+}
+
+static void close_last_try(struct outgoing *request)
+{
+	struct span *tries = &request->open_tries;
+	if (tries->size)
+		do
+			tries->size--;
+		while (tries->size && tries->at[tries->size - 1] != ',');
+}
+
 void outgoing_send(struct step *step, struct outgoing *request)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
@@ -139,9 +168,53 @@ void outgoing_send(struct step *step, struct outgoing *request)
 
 	if (request->purpose == PURPOSE_SETUP) {
 		outgoing_adopt(step, request, SIP_START_SENDING);
-	} else {
-		struct sip_request whole = whole_request(step, leg, request);
-		step_add(step, dispatch_of(step, leg, &whole));
+		return;
+	}
+
+	const struct incoming *asker = session_asker(step->session, request);
+	if (asker && span_equal(request->method_name, SPAN("REFER")))
+		references_note_refer(step, leg, asker->cseq, request->cseq);
+	if (request->method == SIP_INVITE && sdp_has_preconditions(sip_content_sdp(&request->content)))
+		note_open_try(step, leg, request);
+	struct sip_request whole = whole_request(step, leg, request);
+	step_add(step, dispatch_of(step, leg, &whole));
+}
+
+void outgoing_send_again(struct step *step, struct outgoing *request)
+{
+	struct leg *leg = session_leg(step->session, request->leg);
+	/* A reliable response has answered its offer, and UPDATEs may have followed: it offers the latest. */
+	bool is_stale = request->method == SIP_INVITE && sip_content_sdp(&request->content).size &&
+	                leg->media.reinvite == request->number && !media_awaits_answer(leg, request->number);
+	if (is_stale && leg->media.state != MEDIA_STABLE) {
+		outgoing_wait(step, request, PAUSE_LEAST);
+		return;
+	}
+	if (is_stale) {
+		step->session->rewrites_sdp = true;
+		media_give_offer(step, leg, &request->content, leg->media.sent, request->number);
+	}
+	outgoing_send(step, request);
+}
+
+void outgoing_cancel_inherited(struct step *step, const struct outgoing *invite)
+{
+	const struct leg *leg = session_leg(step->session, invite->leg);
+	for (struct span tries = invite->open_tries; tries.size;) {
+		struct span words = span_cut(&tries, ','), sent_by = span_cut_word(&words);
+		uint64_t branch, cseq;
+		if (!span_to_number(span_cut_word(&words), UINT32_MAX, &branch) ||
+		    !span_to_number(span_cut_word(&words), UINT32_MAX, &cseq))
+			continue;
+		struct outgoing try = *invite;
+		try.branch = (uint32_t)branch;
+		try.cseq = (uint32_t)cseq;
+		struct sip_request whole = whole_request(step, leg, &try);
+		whole.sent_by = sent_by;
+		struct action adoption = dispatch_of(step, leg, &whole);
+		adoption.start = SIP_START_SENT;
+		step_add(step, adoption);
+		outgoing_cancel_again(step, &try);
 	}
 }
 
@@ -168,14 +241,35 @@ bool outgoing_met_busy_peer(const struct session *session, const struct outgoing
 	       (response->status == 500 && (sip_has(response, SIP_RETRY_AFTER) || was_overtaken));
 }
 
+bool outgoing_may_succeed_later(const struct sip_message *failure)
+{
+	int status = failure->status;
+	return status == 408 || status == 480 || status == 491 || status == 500 ||
+	       (status >= 502 && status <= 504);
+}
+
+bool outgoing_leaves_doubt(const struct session *session, const struct outgoing *request,
+                           const struct sip_message *failure)
+{
+	const struct leg *leg = session_leg(session, request->leg);
+	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
+	return is_exchange && (failure->is_local || failure->status == 408 || failure->status == 504);
+}
+
+void outgoing_wait(struct step *step, struct outgoing *request, uint64_t pause)
+{
+	MOVE(step->session, outgoing_states, request->state, OUTGOING_PAUSED);
+	request->deadline = step->now + pause;
+}
+
 bool outgoing_pause(struct step *step, struct outgoing *request)
 {
 	if (request->state != OUTGOING_SENT || !request->tries_left)
 		return false;
 	request->tries_left--;
-	MOVE(step->session, outgoing_states, request->state, OUTGOING_PAUSED);
-	request->deadline =
-		step->now + PAUSE_LEAST + span_hash(step->session->id, request->branch) % PAUSE_SPREAD;
+	close_last_try(request);
+	outgoing_wait(step, request,
+	              PAUSE_LEAST + span_hash(step->session->id, request->branch) % PAUSE_SPREAD);
 
 	/* The peer may be waiting for an ACK, and repeating its 2xx to an earlier owner. */
 	const struct leg *leg = session_leg(step->session, request->leg);
@@ -197,16 +291,26 @@ void outgoing_conclude(struct step *step, struct outgoing *request, const struct
 	if (request->method == SIP_INVITE)
 		acks_repeat_inherited(step, leg);
 	request->content = (struct sip_content){ 0 };
+	request->open_tries = NO_SPAN;
 	request->deadline = 0;
 	if (response->status >= 300) {
 		if (request->method == SIP_INVITE)
 			leg->owed_prack = 0;
+		if (request->awaits_offer)
+			leg->offerless_cseq = request->cseq;
+		if (response->status == 405 || response->status == 422)
+			leg_take_capabilities(step, leg, response);
 		outgoing_finish(step, request);
 		return;
 	}
+	if (request->method == SIP_INVITE || media_awaits_answer(leg, request->number))
+		step_confirm_claim(step);
 	if (leg_is_refreshed_by(request->method))
-		leg_refresh_target(leg, response);
+		leg_refresh_target(step, leg, response);
+	else if (request->method == SIP_PRACK)
+		leg_take_capabilities(step, leg, response);
 	media_take_response(step, leg, request, sip_sdp(response), RESPONSE_FINAL);
+	media_commit(leg, request->number);
 	MOVE(step->session, outgoing_states, request->state,
 	     request->method == SIP_INVITE ? OUTGOING_ACCEPTED : OUTGOING_DONE);
 }
@@ -255,5 +359,6 @@ void outgoing_send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
 	struct sip_request ack = request_on(step, leg, SPAN("ACK"), cseq);
 	ack.branch = name_of_ack_branch(step->arena, step->session->id, leg->number, cseq);
 	ack.content = *content;
+	headers_lack_charging(step, leg, &ack.content);
 	step_add(step, dispatch_of(step, leg, &ack));
 }

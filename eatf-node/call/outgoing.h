@@ -8,7 +8,8 @@
  * request.
  */
 enum {
-	PATIENT_TRIES = 60
+	PATIENT_TRIES = 60,
+	PAUSE_LEAST = 100
 };
 
 /* After the last provisional response. The transaction gives up a minute sooner, if this node has it. */
@@ -21,6 +22,9 @@ struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum pur
 /* Sends it as a new transaction, with the leg's next CSeq. */
 void outgoing_send(struct step *step, struct outgoing *request);
 
+/* After a pause or a takeover. */
+void outgoing_send_again(struct step *step, struct outgoing *request);
+
 /* Both of these at once. */
 void outgoing_start(struct step *step, const struct leg *leg, enum purpose purpose, struct span method,
                     struct sip_content content);
@@ -31,11 +35,17 @@ void outgoing_adopt(struct step *step, struct outgoing *invite, enum sip_start s
 /* The request that a response answers, or NULL. */
 struct outgoing *outgoing_find(const struct session *session, const struct sip_message *response);
 
-/* Whether the response says "not now" (rules T7 and C11). */
+/* Whether the response says "not now" (rules T7 and C11), and whether it says no more than "not for now". */
 bool outgoing_met_busy_peer(const struct session *session, const struct outgoing *request,
                             const struct sip_message *response);
+bool outgoing_may_succeed_later(const struct sip_message *failure);
 
-/* Sets a time to send it again. False if it has no tries left. */
+/* Whether the peer may have taken its offer all the same: the failure may be a proxy's, for silence. */
+bool outgoing_leaves_doubt(const struct session *session, const struct outgoing *request,
+                           const struct sip_message *failure);
+
+/* Both set a time to send it again. The second uses up a try, and is false if none is left. */
+void outgoing_wait(struct step *step, struct outgoing *request, uint64_t pause);
 bool outgoing_pause(struct step *step, struct outgoing *request);
 
 /* Takes a final response: the leg's target and media, and the request's state. */
@@ -47,6 +57,12 @@ void outgoing_let_go(struct step *step, struct outgoing *request);
 
 /* The CANCEL of an earlier owner may not have left. */
 void outgoing_cancel_again(struct step *step, const struct outgoing *invite);
+
+/*
+ * Cancels an earlier owner's re-INVITE with preconditions, under that owner's Via. The peer would repeat a
+ * reliable response to that address for 32 s, and refuse every other INVITE meanwhile.
+ */
+void outgoing_cancel_inherited(struct step *step, const struct outgoing *invite);
 
 /* The session forgets it. The second of these also stops its transaction. */
 void outgoing_finish(struct step *step, struct outgoing *request);

@@ -42,10 +42,16 @@ static void send_own(struct step *step, struct leg *leg)
 void prack_advance(struct step *step)
 {
 	struct session *session = step->session;
-	EACH_LEG(session, leg)
-		if (leg->owed_prack &&
-		    (transfer_is_pending(session) || !awaits_prack(session_opposite(session, leg))))
+	EACH_LEG(session, leg) {
+		if (!leg->owed_prack)
+			continue;
+		const struct leg *other = transfer_negotiates_on(session, leg)
+		                                  ? relay_partner(session, leg)
+		                                  : session_opposite(session, leg);
+		if (transfer_bars_offers(session, leg) || !awaits_prack(other) ||
+		    (step->policy->is_clustered && incoming_receipt_is_overdue(step, other)))
 			send_own(step, leg);
+	}
 }
 
 /* A PRACK cannot be refused, so an offer that can go nowhere gets the description that the leg has. */
@@ -88,6 +94,7 @@ void prack_take(struct step *step, struct leg *leg, struct incoming *request, co
 		return;
 	}
 
+	leg_take_capabilities(step, leg, prack);
 	bool is_awaited = rseq == leg->local_rseq && awaits_prack(leg);
 	bool has_answer = is_awaited && media_awaits_answer(leg, leg->repeat.incoming);
 	if (is_awaited)
@@ -99,11 +106,11 @@ void prack_take(struct step *step, struct leg *leg, struct incoming *request, co
 
 	struct span offer = media_owes_answer(leg, request->number) ? sip_sdp(prack) : NO_SPAN;
 	struct leg *to = relay_partner(session, leg);
-	bool can_go_on =
-		to && (!offer.size || (to->media.state == MEDIA_STABLE && !transfer_is_pending(session)));
+	bool can_go_on = to && (!offer.size ||
+	                        (to->media.state == MEDIA_STABLE && !transfer_bars_offers(session, leg)));
 	if (can_go_on && is_awaited && to->owed_prack)
 		pass_on(step, to, request, prack, offer);
-	else if (can_go_on && offer.size)
+	else if (can_go_on && offer.size && leg_allows_update(to))
 		pass_offer_as_update(step, to, request, prack);
 	else
 		accept_here(step, leg, request);

@@ -33,6 +33,12 @@ static void pass(struct step *step, const struct leg *from, const struct recipie
 	struct response response = headers_passing_response(step, message);
 	leg_tell_contact(to->leg, message);
 	early_announce_package(step, to->leg, &response.content);
+	if (to->request->is_initial && incoming_is_transfer(to->request)) {
+		/* The PSAP goes by what the handset supported. */
+		struct sip_message invite = incoming_message(step, to->request);
+		if (!headers_support(&invite, "precondition"))
+			headers_remove_requirement(step, &response.content, "precondition");
+	}
 
 	bool can_be_reliable = to->shares_media && !to->leg->repeat.incoming && message->status != 199;
 	if (firmness == RESPONSE_RELIABLE && can_be_reliable) {
@@ -63,6 +69,8 @@ void progress_take(struct step *step, struct leg *leg, struct outgoing *invite,
 	if (firmness == RESPONSE_RELIABLE) {
 		leg->remote_rseq = rseq;
 		leg->owed_prack = invite->cseq;
+		/* RFC 6141, 4.6. */
+		leg_refresh_target(step, leg, response);
 	}
 	media_take_response(step, leg, invite, sip_sdp(response), firmness);
 

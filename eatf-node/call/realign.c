@@ -1,6 +1,7 @@
 #include "call/realign.h"
 
 #include "call/ending.h"
+#include "call/headers.h"
 #include "call/leg.h"
 #include "call/media.h"
 #include "call/outgoing.h"
@@ -47,6 +48,7 @@ void realign_advance(struct step *step)
 	struct outgoing *invite =
 		outgoing_add(step, serving, PURPOSE_REALIGN, SPAN("INVITE"), refresh_content(step, serving));
 	media_give_offer(step, serving, &invite->content, remote->media.received, invite->number);
+	headers_support_preconditions(step, &invite->content);
 	outgoing_send(step, invite);
 }
 

@@ -13,7 +13,8 @@
 /* RFC 4028, 4 and 10. */
 enum {
 	SECONDS_LEAST = 90,
-	LAST_CHANCE = SECONDS(32)
+	LAST_CHANCE = SECONDS(32),
+	RETRY_PAUSE_LEAST = SECONDS(1)
 };
 
 #define TIMER_HEADERS (HEADER(SIP_SESSION_EXPIRES) | HEADER(SIP_MIN_SE))
@@ -57,11 +58,17 @@ void refresh_give_response(struct step *step, struct leg *leg, const struct sip_
 void refresh_put_request(struct text *headers, const struct leg *leg, const struct sip_message *request)
 {
 	PUT(headers, "Supported: timer\r\n");
-	if (sip_number(request, SIP_SESSION_EXPIRES))
+	if (sip_number(request, SIP_SESSION_EXPIRES)) {
 		PUT(headers, sip_lines(headers->arena, request, TIMER_HEADERS));
-	else if (leg->timer.refresher != REFRESHER_NONE)
-		PUT(headers, "Session-Expires: ", leg->timer.seconds,
-		    ";refresher=", leg->timer.refresher == REFRESHER_NODE ? "uac" : "uas", "\r\n");
+		return;
+	}
+	const struct session_timer *timer = &leg->timer;
+	if (timer->refresher != REFRESHER_NONE)
+		PUT(headers, "Session-Expires: ", timer->seconds > leg->min_se ? timer->seconds : leg->min_se,
+		    ";refresher=", timer->refresher == REFRESHER_NODE ? "uac" : "uas", "\r\n");
+	/* RFC 4028, 7.4. */
+	if (leg->min_se)
+		PUT(headers, "Min-SE: ", leg->min_se, "\r\n");
 }
 
 /* RFC 4028, 9: a response may shorten the interval within Min-SE, and no more. */
@@ -69,9 +76,8 @@ void refresh_fit_response(struct step *step, struct sip_content *ok, const struc
 {
 	uint32_t given = seconds_in(sip_line_value(ok->headers, SIP_SESSION_EXPIRES));
 	uint32_t asked = sip_number(request, SIP_SESSION_EXPIRES);
-	bool has_timers = sip_has_token(request, SIP_SUPPORTED, "timer") ||
-	                  sip_has_token(request, SIP_REQUIRE, "timer");
-	if (given && has_timers && (!asked || given <= asked) && given >= sip_number(request, SIP_MIN_SE))
+	if (given && headers_support(request, "timer") && (!asked || given <= asked) &&
+	    given >= sip_number(request, SIP_MIN_SE))
 		headers_add(step, ok, SPAN("Require: timer\r\n"));
 	else
 		headers_remove(step, ok, TIMER_HEADERS);
@@ -86,6 +92,7 @@ bool refresh_ask_for_longer(struct step *step, struct outgoing *request, const s
 	PUT(&headers, "Session-Expires: ", least, "\r\nMin-SE: ", least, "\r\n");
 	headers_remove(step, &request->content, TIMER_HEADERS);
 	headers_add(step, &request->content, text_span(&headers));
+	leg_take_capabilities(step, session_leg(step->session, request->leg), response);
 	request->tries_left--;
 	outgoing_send(step, request);
 	return true;
@@ -95,6 +102,7 @@ struct sip_content refresh_content(struct step *step, const struct leg *leg)
 {
 	struct text headers = { .arena = step->arena };
 	headers_put_contact(&headers, step, leg);
+	headers_put_allow(&headers, session_opposite(step->session, leg));
 	refresh_put_request(&headers, leg, &(struct sip_message){ 0 });
 	return (struct sip_content){ .headers = text_span(&headers) };
 }
@@ -106,8 +114,33 @@ static void send_refresh(struct step *step, struct leg *leg, struct span method)
 	if (refresh->method == SIP_INVITE) {
 		step->session->rewrites_sdp = true;
 		media_give_offer(step, leg, &refresh->content, leg->media.sent, refresh->number);
+		headers_support_preconditions(step, &refresh->content);
 	}
 	outgoing_send(step, refresh);
+}
+
+/* RFC 4028, 10. The peer hangs up when two thirds of the interval are over, so no pause is long. */
+static bool plan_retry(struct step *step, struct leg *leg, uint64_t asked_pause)
+{
+	struct session_timer *timer = &leg->timer;
+	uint64_t left = timer->expires_at > step->now ? timer->expires_at - step->now : 0;
+	uint64_t pause = asked_pause && asked_pause < left / 8 ? asked_pause : left / 8;
+	pause = pause < RETRY_PAUSE_LEAST ? RETRY_PAUSE_LEAST : pause;
+	if (pause >= left)
+		return false;
+	timer->has_failed = true;
+	timer->refresh_at = step->now + pause;
+	return true;
+}
+
+static void start_refresh(struct step *step, struct leg *leg, bool may_update)
+{
+	if (may_update && leg_allows_update(leg))
+		send_refresh(step, leg, SPAN("UPDATE"));
+	else if (!leg_is_busy(step->session, leg, SIP_INVITE))
+		send_refresh(step, leg, SPAN("INVITE"));
+	else if (!plan_retry(step, leg, RETRY_PAUSE_LEAST))
+		leg->timer = (struct session_timer){ 0 };
 }
 
 void refresh_take_outcome(struct step *step, struct outgoing *refresh, const struct sip_message *response)
@@ -125,8 +158,11 @@ void refresh_take_outcome(struct step *step, struct outgoing *refresh, const str
 		refresh_take_response(step, leg, response);
 	else if (response->status == 481)
 		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
-	else if (lacks_update && leg->role != LEG_NO_ROLE && !leg_is_busy(session, leg, SIP_INVITE))
-		send_refresh(step, leg, SPAN("INVITE"));
+	else if (lacks_update && leg->role != LEG_NO_ROLE)
+		start_refresh(step, leg, false);
+	else if (outgoing_may_succeed_later(response) &&
+	         plan_retry(step, leg, SECONDS((uint64_t)sip_number(response, SIP_RETRY_AFTER))))
+		return;
 	else if (response->status != 408)
 		leg->timer = (struct session_timer){ 0 }; /* the audit watches it from now on */
 }
@@ -160,11 +196,12 @@ void refresh_run_timer(struct step *step, struct leg *leg)
 		return;
 	if (timer->refresh_at && refresh_is_own(step->session, leg)) {
 		timer->refresh_at = 0;
-		if (timer->expires_at < step->now + LAST_CHANCE)
+		/* A takeover or a transfer may have made the first try late. */
+		if (!timer->has_failed && timer->expires_at < step->now + LAST_CHANCE)
 			timer->expires_at = step->now + LAST_CHANCE;
-		send_refresh(step, leg, SPAN("UPDATE"));
-	} else if (timer->takeovers != step->session->takeovers) {
-		/* Rule C11: the refreshes may have passed the earlier owner. */
+		start_refresh(step, leg, true);
+	} else if (timer->takeovers != step->session->takeovers || step->is_cut_off) {
+		/* Rules C11 and S5: the refreshes may have passed another owner. */
 		*timer = (struct session_timer){ 0 };
 		audit_leg(step, leg);
 	} else {

@@ -8,18 +8,18 @@
 #include "call/leg.h"
 #include "call/media.h"
 #include "call/outgoing.h"
+#include "call/references.h"
 #include "call/refresh.h"
 #include "call/release.h"
 #include "call/transfer.h"
 
-enum {
-	ACK_MARGIN_IN_T1 = 24
-};
-
 struct leg *relay_partner(const struct session *session, const struct leg *leg)
 {
-	struct leg *partner =
-		leg->role == LEG_SERVING || leg->role == LEG_REMOTE ? session_opposite(session, leg) : NULL;
+	struct leg *partner = NULL;
+	if (transfer_negotiates_on(session, leg))
+		partner = session_role(session, leg->role == LEG_REMOTE ? LEG_CANDIDATE : LEG_REMOTE);
+	else if (leg->role == LEG_SERVING || leg->role == LEG_REMOTE)
+		partner = session_opposite(session, leg);
 	return partner && partner->state != LEG_NEW ? partner : NULL;
 }
 
@@ -27,7 +27,12 @@ void relay_send(struct step *step, struct leg *to, const struct incoming *reques
                 const struct sip_message *message, struct span method, struct sip_content content,
                 struct span offer)
 {
+	const struct leg *from = session_leg(step->session, request->leg);
+	references_map(step, from, to, message, &content);
 	struct outgoing *relay = outgoing_add(step, to, PURPOSE_RELAY, method, content);
+	/* After a 491 the MSC would wait for seconds (RFC 3311, 5.3), and the caller has no voice. */
+	if (from->role == LEG_CANDIDATE)
+		relay->tries_left = PATIENT_TRIES;
 	relay->answers = request->number;
 	relay->max_forwards = message->max_forwards - 1;
 	relay->awaits_offer = request->awaits_offer;
@@ -53,10 +58,12 @@ static void pass_success(struct step *step, struct leg *from, struct incoming *a
 }
 
 /* Rules T6 and T8: the PSAP would hang up on these, though the call can go on. */
-static bool must_be_hidden(const struct session *session, const struct leg *from,
+static bool must_be_hidden(const struct step *step, const struct leg *from,
                            const struct sip_message *response)
 {
-	bool outlives_481 = session_role(session, LEG_RETAINED) || leg_unacknowledged_invite(session, from);
+	const struct session *session = step->session;
+	bool outlives_481 = session_role(session, LEG_RETAINED) || ending_may_be_anothers_work(step) ||
+	                    leg_unacknowledged_invite(session, from);
 	bool goes_on = transfer_is_pending(session) || (response->status == 481 && outlives_481);
 	bool is_spare = from->role == LEG_RETAINED || from->role == LEG_CANDIDATE ||
 	                (from->role == LEG_SERVING && goes_on);
@@ -74,7 +81,7 @@ static void pass_response(struct step *step, struct leg *from, struct incoming *
 		/* The earlier owner's PRACK has arrived. */
 		session->rewrites_sdp = true;
 		pass_success(step, from, asker, (struct response){ .status = 200 }, response);
-	} else if (must_be_hidden(session, from, response)) {
+	} else if (must_be_hidden(step, from, response)) {
 		incoming_refuse(step, asker, REFUSAL_CALLER_AWAY);
 	} else {
 		struct response failure = headers_passing_response(step, response);
@@ -95,6 +102,13 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 		return;
 
 	bool is_exchange = relay->method == SIP_INVITE || media_awaits_answer(from, relay->number);
+	/* An asker that has seen the early answer and the failure sets things right itself (RFC 6141, 3.4).
+	 */
+	bool is_undone_unseen = from->media.reinvite == relay->number &&
+	                        (!asker || session_leg(session, asker->leg)->media.reinvite != asker->number);
+	if (response->status >= 300 && from->role == LEG_REMOTE &&
+	    (is_undone_unseen || outgoing_leaves_doubt(session, relay, response)))
+		media_set_source(session, from, 0);
 	outgoing_conclude(step, relay, response);
 	if (response->status < 300 && leg_is_refreshed_by(relay->method))
 		refresh_take_response(step, from, response);
@@ -143,18 +157,13 @@ static void answer_if_stuck(struct step *step, struct incoming *request)
 	if (!relay) {
 		incoming_refuse(step, request,
 		                request->method == SIP_INVITE ? REFUSAL_CANCELLED : REFUSAL_CALLER_AWAY);
-	} else if (leg->role == LEG_REMOTE && is_offer && transfer_is_pending(session)) {
+	} else if (leg->role == LEG_REMOTE && is_offer && transfer_is_pending(session) &&
+	           !transfer_negotiates_on(session, session_leg(session, relay->leg))) {
 		incoming_refuse(step, request, REFUSAL_GLARE);
 		outgoing_cancel(step, relay, NO_SPAN);
 	} else if (session_leg(session, relay->leg)->role == LEG_NO_ROLE) {
 		incoming_refuse(step, request, REFUSAL_CALLER_AWAY);
 	}
-}
-
-/* The peer that waits for it began to count first, and would end the call (RFC 3261, 13.3.1.4). */
-static bool ack_is_overdue(const struct step *step, const struct leg *leg)
-{
-	return leg->repeat.give_up_at <= step->now + ACK_MARGIN_IN_T1 * step->policy->t1;
 }
 
 static bool ack_will_pass(const struct step *step, const struct outgoing *invite)
@@ -164,7 +173,7 @@ static bool ack_will_pass(const struct step *step, const struct outgoing *invite
 	if (!asker || asker->state != INCOMING_ACCEPTED)
 		return false;
 	const struct leg *leg = session_leg(session, asker->leg);
-	return !ack_is_overdue(step, leg) &&
+	return !incoming_receipt_is_overdue(step, leg) &&
 	       (leg->role == LEG_REMOTE || (leg->role == LEG_SERVING && !transfer_is_pending(session)));
 }
 

@@ -55,6 +55,7 @@ static void answer_alone(struct step *step, struct leg *leg, struct incoming *re
 	} else {
 		struct response ok = { .status = 200 };
 		headers_set_contact(step, &ok.content, leg);
+		headers_speak_for(step, session_opposite(step->session, leg), message, &ok);
 		if (message->method == SIP_UPDATE)
 			leg->timer = (struct session_timer){ 0 };
 		incoming_respond(step, request, leg, &ok);
@@ -68,7 +69,7 @@ static void pass_on(struct step *step, struct leg *leg, struct leg *to, struct i
 	if (begins_exchange(message)) {
 		if (clashes(step, leg, request))
 			return;
-		if (transfer_is_pending(session) || leg_is_busy(session, to, message->method)) {
+		if (transfer_bars_offers(session, leg) || leg_is_busy(session, to, message->method)) {
 			incoming_refuse(step, request, REFUSAL_GLARE);
 			return;
 		}
@@ -109,19 +110,34 @@ static bool return_must_wait(const struct session *session, const struct leg *le
 	return transfer_is_pending(session) || (leg->role == LEG_SERVING && is_updating);
 }
 
+/* Rule T12. A 491 would cost the caller seconds, and the node's own offer is soon answered. */
+static bool update_must_wait(const struct session *session, const struct leg *leg)
+{
+	return leg->role == LEG_CANDIDATE && transfer_negotiates_on(session, leg) &&
+	       leg->media.state == MEDIA_STABLE &&
+	       session_role(session, LEG_REMOTE)->media.state != MEDIA_STABLE;
+}
+
+static bool must_wait(const struct session *session, const struct leg *leg, const struct sip_message *message)
+{
+	if (leg->role == LEG_CANDIDATE)
+		return message->method == SIP_UPDATE && offer_in(message).size &&
+		       update_must_wait(session, leg);
+	return (leg->role == LEG_SERVING || leg->role == LEG_RETAINED) && admission_is_return(message) &&
+	       return_must_wait(session, leg);
+}
+
 static void dispatch(struct step *step, struct leg *leg, struct incoming *request,
                      const struct sip_message *message)
 {
 	struct session *session = step->session;
 	struct leg *partner = relay_partner(session, leg);
-	bool is_return =
-		(leg->role == LEG_SERVING || leg->role == LEG_RETAINED) && admission_is_return(message);
 	if (message->method == SIP_PRACK) {
 		prack_take(step, leg, request, message);
-	} else if (is_return && return_must_wait(session, leg)) {
+	} else if (must_wait(session, leg, message)) {
 		MOVE(session, incoming_states, request->state, INCOMING_HELD);
 		request->text = message->text;
-	} else if (is_return && leg->role == LEG_RETAINED) {
+	} else if (leg->role == LEG_RETAINED && admission_is_return(message)) {
 		take_return(step, leg, request, message);
 	} else if (partner) {
 		pass_on(step, leg, partner, request, message);
@@ -135,9 +151,11 @@ void request_advance(struct step *step)
 	struct session *session = step->session;
 	EACH_INCOMING(session, request) {
 		struct leg *leg = session_leg(session, request->leg);
-		if (request->state != INCOMING_HELD || return_must_wait(session, leg))
+		if (request->state != INCOMING_HELD)
 			continue;
 		struct sip_message message = incoming_message(step, request);
+		if (must_wait(session, leg, &message))
+			continue;
 		MOVE(session, incoming_states, request->state, INCOMING_OPEN);
 		dispatch(step, leg, request, &message);
 	}
@@ -199,7 +217,7 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 		relay_advance(step);
 	}
 	if (leg_is_refreshed_by(message->method))
-		leg_refresh_target(leg, message);
+		leg_refresh_target(step, leg, message);
 	transfer_note_life(session, leg);
 	dispatch(step, leg, incoming_add(step, leg, message), message);
 }
@@ -209,6 +227,7 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 	struct session *session = step->session;
 	struct incoming *stored = stored_twin(session, leg, message);
 	if (stored) {
+		step_confirm_claim(step);
 		incoming_replace(step, stored, message);
 		return;
 	}
@@ -217,6 +236,7 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 		return;
 	}
 	leg->next_remote_cseq = (uint64_t)message->cseq + 1;
+	step_confirm_claim(step);
 	if (message->method == SIP_BYE)
 		hangup_take_bye(step, leg, message);
 	else if (leg->role == LEG_NO_ROLE)
@@ -253,8 +273,10 @@ void request_take(struct step *step, const struct sip_message *message)
 	struct leg *leg = leg_find(session, message->to.tag, message->from.tag);
 	if (leg && !span_equal(leg->call_id, message->call_id))
 		leg = NULL;
-	if (leg)
+	if (leg) {
 		session->is_unheard = false;
+		leg->rebuffs = 0;
+	}
 
 	if (message->method == SIP_ACK) {
 		struct incoming *invite = leg ? accepted_invite(session, leg) : NULL;

@@ -31,10 +31,23 @@ static bool came_out_of_order(const struct session *session, const struct outgoi
 
 static void take_final(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
+	/* RFC 3261, 8.1.3.5. Else the peer would stay in a call that has ended. */
+	if (request->method == SIP_BYE && response->status == 415 && request->content.body.size) {
+		sip_content_drop_body(step->arena, &request->content);
+		outgoing_send(step, request);
+		return;
+	}
 	bool is_worth_a_try = came_out_of_order(step->session, request, response);
 	request->may_overtake = false;
 	if (!is_worth_a_try || !outgoing_pause(step, request))
 		final_takers[request->purpose](step, request, response);
+}
+
+static void take_provisional(struct step *step, struct outgoing *invite, const struct sip_message *response)
+{
+	progress_take(step, session_leg(step->session, invite->leg), invite, response);
+	if (invite->purpose == PURPOSE_UPDATE)
+		update_take_progress(step, invite);
 }
 
 void response_take_for(struct step *step, struct outgoing *request, const struct sip_message *response)
@@ -46,7 +59,7 @@ void response_take_for(struct step *step, struct outgoing *request, const struct
 	else if (response->status >= 200)
 		take_final(step, request, response);
 	else if (request->method == SIP_INVITE)
-		progress_take(step, session_leg(step->session, request->leg), request, response);
+		take_provisional(step, request, response);
 }
 
 void response_take(struct step *step, const struct sip_message *response)

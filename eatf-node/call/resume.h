@@ -3,4 +3,8 @@
 
 #include "session/step.h"
 
-void resume_session(struct step *step);
+/* Each of the `fences` covers what one other owner may have used and not recorded. */
+void resume_session(struct step *step, uint32_t fences);
+
+/* Rule S6: so many claimants may each have sent the PSAP an offer that this session knows nothing of. */
+void resume_doubt_media(struct step *step, uint32_t claims);

@@ -19,6 +19,20 @@ enum {
 	TIMER_B_IN_T1 = 64
 };
 
+static bool is_own_address(const struct step *step, struct span sent_by)
+{
+	struct sip_listeners listeners = step->policy->listeners;
+	for (size_t i = 0; i < listeners.count; i++)
+		if (span_equal(listeners.items[i].sent_by, sent_by))
+			return true;
+	return false;
+}
+
+static bool is_sent_by_this_node(const struct step *step)
+{
+	return is_own_address(step, step->session->setup.sent_by);
+}
+
 static void describe_call(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
 	struct session *session = step->session;
@@ -36,6 +50,7 @@ static void describe_call(struct step *step, const struct sip_message *invite, c
 	}
 	session->uri = invite->uri;
 	session->keys = identity_handset_keys(step->arena, contact);
+	session->wants_number = step->policy->stn_pool.count && headers_need_number(invite);
 	session->early_phases = headers_early_phases(contact);
 	if (identity_is_ecall(invite->uri))
 		session->recv_info = sip_lines(step->arena, invite, HEADER(SIP_RECV_INFO));
@@ -49,6 +64,8 @@ static void place(struct step *step, struct leg *remote, const struct incoming *
 	setup->max_forwards = max_forwards;
 	setup->awaits_offer = step->session->setup.lacked_offer = invite->awaits_offer;
 	media_give_offer(step, remote, &setup->content, invite->offer, setup->number);
+	if (step->session->rewrites_sdp)
+		headers_support_preconditions(step, &setup->content);
 	outgoing_send(step, setup);
 }
 
@@ -79,6 +96,9 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 		return;
 	leg_establish(step, remote, response);
 	setup->deadline = step->now + SETUP_PATIENCE;
+	/* DNS may have chosen another transport than the node expected, and a CANCEL needs the same Via. */
+	if (is_own_address(step, response->via.sent_by) && is_sent_by_this_node(step))
+		session->setup.sent_by = response->via.sent_by;
 	if (response->status == 180 && session->state == SESSION_PRE_ALERTING) {
 		MOVE(session, session_states, session->state, SESSION_ALERTING);
 		step_note(step, (struct session_event){ .kind = EVENT_ALERTING, .actor = ACTOR_PSAP });
@@ -116,15 +136,6 @@ void setup_take_response(struct step *step, struct outgoing *setup, const struct
 		stray_take(step, response);
 }
 
-static bool is_sent_by_this_node(const struct step *step)
-{
-	struct sip_listeners listeners = step->policy->listeners;
-	for (size_t i = 0; i < listeners.count; i++)
-		if (span_equal(listeners.items[i].sent_by, step->session->setup.sent_by))
-			return true;
-	return false;
-}
-
 bool setup_is_stranded(const struct step *step)
 {
 	return session_setup(step->session) && !is_sent_by_this_node(step);
@@ -150,7 +161,7 @@ static void place_like(struct step *step, const struct outgoing *first, const st
 	struct session *session = step->session;
 	const struct leg *old = session_leg(session, first->leg);
 	struct sip_content content = first->content;
-	struct span recv_info = headers_recv_info(session, session_leg(session, invite->leg));
+	struct span recv_info = headers_recv_info(step, session_leg(session, invite->leg));
 	if (recv_info.size) {
 		headers_remove(step, &content, HEADER(SIP_RECV_INFO));
 		headers_add(step, &content, recv_info);
@@ -177,8 +188,7 @@ void setup_rescue_transfer(struct step *step)
 	struct session *session = step->session;
 	struct outgoing *first = setup_is_stranded(step) ? session_setup(session) : NULL;
 	const struct incoming *invite = first ? session_open_invite(session, first->party) : NULL;
-	/* Only the INVITE of a transfer is kept whole. */
-	if (!invite || !invite->text.size || session_leg(session, first->leg)->state != LEG_NEW)
+	if (!invite || !incoming_is_transfer(invite) || session_leg(session, first->leg)->state != LEG_NEW)
 		return;
 	give_up(step, first);
 	place_like(step, first, invite);

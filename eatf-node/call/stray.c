@@ -2,6 +2,7 @@
 
 #include "call/acks.h"
 #include "call/leg.h"
+#include "call/media.h"
 #include "call/outgoing.h"
 #include "call/release.h"
 #include "call/transfer.h"
@@ -31,7 +32,7 @@ static void turn_away(struct step *step, const struct sip_message *ok)
 }
 
 /* Of the legs with these tags, one whose INVITE has had a 2xx. An early dialog that was given up is none. */
-static const struct leg *confirmed_leg(const struct session *session, const struct sip_message *ok)
+static struct leg *confirmed_leg(const struct session *session, const struct sip_message *ok)
 {
 	uint32_t tag = name_in(ok->from.tag).number;
 	EACH_LEG(session, leg)
@@ -41,13 +42,33 @@ static const struct leg *confirmed_leg(const struct session *session, const stru
 	return NULL;
 }
 
+/* The peer has accepted a re-INVITE for which a proxy gave a failure. So the two ends differ on the media. */
+static void take_late_acceptance(struct step *step, struct leg *leg, const struct sip_message *ok)
+{
+	leg->acked_cseq = ok->cseq;
+	leg->ack_had_answer = ok->cseq == leg->offerless_cseq;
+	if (leg->ack_had_answer && leg->media.state == MEDIA_STABLE) {
+		struct sip_content ack = { 0 };
+		step->session->rewrites_sdp = true;
+		media_take_offer(step, leg, sip_sdp(ok), 0);
+		if (sip_sdp(ok).size)
+			media_give_answer(step, leg, &ack, leg->media.sent);
+	} else if (!step->session->takeovers) {
+		media_take_late_answer(step, leg, sip_sdp(ok));
+	}
+	media_set_source(step->session, leg, 0);
+}
+
 void stray_take(struct step *step, const struct sip_message *ok)
 {
-	const struct leg *leg = confirmed_leg(step->session, ok);
-	if (!leg)
+	struct leg *leg = confirmed_leg(step->session, ok);
+	if (!leg) {
 		turn_away(step, ok);
-	else if (!ack_is_to_come(step->session, leg, ok->cseq))
+	} else if (!ack_is_to_come(step->session, leg, ok->cseq)) {
+		if (ok->cseq > leg->acked_cseq && (leg->role == LEG_REMOTE || leg->role == LEG_SERVING))
+			take_late_acceptance(step, leg, ok);
 		acks_send_again(step, leg, ok->cseq);
+	}
 }
 
 static bool was_given_up(const struct session *session, const struct sip_message *progress)

@@ -38,6 +38,7 @@ static void conclude(struct step *step, enum event_kind kind, int status, const 
 	}
 	step->must_write = true;
 	transfer->incoming = 0;
+	transfer->has_early_answer = false;
 	transfer->started_at = transfer->deadline = 0;
 }
 
@@ -131,6 +132,27 @@ void transfer_promote(struct step *step)
 		session->held_answer = (struct response){ 0 };
 }
 
+struct response transfer_failure_of(struct step *step, struct response failure)
+{
+	/*
+	 * The I-CSCF would follow a 3xx. The first row says that the number is wrong, after which the MME may
+	 * try no further handover (TS 23.216, 8.1.1a). The second asks for a change to a request that was the
+	 * node's.
+	 */
+	static const int misleading[] = { 404, 410, 414, 416, 484, 485, 604, //
+		                          401, 405, 407, 420, 421, 422, 482, 483, 501 };
+	bool misleads = failure.status < 400;
+	for (size_t i = 0; i < COUNT_OF(misleading); i++)
+		misleads |= failure.status == misleading[i];
+	if (!misleads)
+		return failure;
+	struct response temporary = step_refusal(step, REFUSAL_PSAP_REFUSED);
+	struct text headers = { .arena = step->arena };
+	PUT(&headers, temporary.content.headers, "Reason: SIP;cause=", (unsigned)failure.status, "\r\n");
+	temporary.content.headers = text_span(&headers);
+	return temporary;
+}
+
 void transfer_fail(struct step *step, const struct response *failure, const char *why)
 {
 	struct session *session = step->session;
@@ -222,7 +244,10 @@ void transfer_advance(struct step *step)
 
 uint64_t transfer_due(const struct session *session)
 {
-	return transfer_is_pending(session) ? session->transfer.deadline : session->transfer.release_at;
+	if (transfer_is_pending(session))
+		return session->transfer.deadline;
+	/* Rule S6: at the earlier owner, the handset may have returned to the retained leg. */
+	return session->restrained_until ? 0 : session->transfer.release_at;
 }
 
 void transfer_run_timers(struct step *step)

@@ -25,6 +25,18 @@ static inline struct incoming *transfer_request(const struct session *session)
 	return session_transfer_request(session);
 }
 
+/* Rule T12: whether it is one of the two legs between which PRACK and UPDATE pass during a transfer. */
+static inline bool transfer_negotiates_on(const struct session *session, const struct leg *leg)
+{
+	return session->transfer.has_early_answer && (leg->role == LEG_CANDIDATE || leg->role == LEG_REMOTE);
+}
+
+/* Whether a pending transfer keeps this leg's offers from the other leg. */
+static inline bool transfer_bars_offers(const struct session *session, const struct leg *leg)
+{
+	return transfer_is_pending(session) && !transfer_negotiates_on(session, leg);
+}
+
 /* Tells one INVITE from another, whatever its branch (rule T8). */
 uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq);
 
@@ -43,6 +55,9 @@ void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming 
 
 /* The candidate serves. Its request is still to be answered. */
 void transfer_promote(struct step *step);
+
+/* A failure from the PSAP's side, as a transfer's request is to get it (rule T7). */
+struct response transfer_failure_of(struct step *step, struct response failure);
 
 /* The call stays as it was. */
 void transfer_fail(struct step *step, const struct response *failure, const char *why);

@@ -11,5 +11,8 @@
 void update_withdraw(struct step *step);
 void update_advance(struct step *step);
 
+/* Rule T12: a provisional response has been taken, and may have held the answer. */
+void update_take_progress(struct step *step, const struct outgoing *update);
+
 /* A final one. */
 void update_take_response(struct step *step, struct outgoing *update, const struct sip_message *response);

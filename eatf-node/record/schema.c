@@ -90,6 +90,9 @@ static const struct field media_fields[] = {
 	[5] = TEXT(sent, TEXT_ANY),
 	[6] = TEXT(received, TEXT_ANY),
 	[7] = TEXT(last_sent, TEXT_ANY),
+	[8] = NUMBER(reinvite),
+	[9] = TEXT(sent_before, TEXT_ANY),
+	[10] = TEXT(received_before, TEXT_ANY),
 };
 static const struct layout media_layout = LAYOUT(media_fields);
 #undef WHOLE
@@ -101,6 +104,7 @@ static const struct field timer_fields[] = {
 	[3] = NUMBER(refresh_at),
 	[4] = NUMBER(expires_at),
 	[5] = NUMBER(takeovers),
+	[6] = NUMBER(has_failed),
 };
 static const struct layout timer_layout = LAYOUT(timer_fields);
 #undef WHOLE
@@ -136,6 +140,14 @@ static const struct field leg_fields[] = {
 	[28] = NUMBER(media_from),
 	[29] = NUMBER(declined),
 	[30] = NUMBER(rebuffs),
+	[31] = NUMBER(offerless_cseq),
+	[32] = TEXT(allow, TEXT_VALUE),
+	[33] = TEXT(packages, TEXT_VALUE),
+	[34] = TEXT(early_media, TEXT_VALUE),
+	[35] = NUMBER(min_se),
+	[36] = TEXT(charging, TEXT_VALUE),
+	[37] = TEXT(related_icid, TEXT_VALUE),
+	[38] = TEXT(referrals, TEXT_VALUE),
 };
 static const struct layout leg_layout = LAYOUT(leg_fields);
 #undef WHOLE
@@ -179,6 +191,7 @@ static const struct field outgoing_fields[] = {
 	[14] = NUMBER(tries_left),
 	[15] = NUMBER(deadline),
 	[16] = NUMBER(may_overtake),
+	[17] = TEXT(open_tries, TEXT_VALUE),
 };
 static const struct layout outgoing_layout = LAYOUT(outgoing_fields);
 #undef WHOLE
@@ -227,6 +240,7 @@ static const struct field transfer_fields[] = {
 	[10] = UP_TO(refused_with, STATUS_MOST),
 	[12] = TEXT(accepted, TEXT_VALUE),
 	[13] = NUMBER(denied),
+	[14] = NUMBER(has_early_answer),
 };
 static const struct layout transfer_layout = LAYOUT(transfer_fields);
 #undef WHOLE
@@ -261,6 +275,9 @@ static const struct field session_fields[] = {
 	[26] = PART(setup, setup_layout),
 	[27] = PART(transfer, transfer_layout),
 	[28] = TEXT(first_cell, TEXT_ANY),
+	[29] = NUMBER(wants_number),
+	[30] = NUMBER(is_provisional),
+	[31] = NUMBER(restrained_until),
 };
 const struct layout session_layout = LAYOUT(session_fields);
 #undef WHOLE

@@ -28,6 +28,7 @@ struct call_policy {
 	enum payload_conflict payload_conflict;
 	enum multiple_sessions multiple_sessions;
 	uint64_t t1, source_release_delay, transfer_timeout, transfer_wait, audit_interval;
-	bool is_clustered; /* a request may be held up at a dead node, so the node is more patient */
-	bool places_again; /* rule C13: a ringing call outlives its owner */
+	bool is_clustered;         /* a request may be held up at a dead node, so the node is more patient */
+	bool claims_provisionally; /* rule S6 */
+	bool places_again;         /* rule C13: a ringing call outlives its owner */
 };

@@ -55,6 +55,9 @@ static const struct refusal_kind kinds[REFUSAL_COUNT] = {
 	[REFUSAL_TRANSFER_TIMEOUT] = { "transfer_timeout", 504, "The PSAP did not answer", "" },
 	[REFUSAL_NO_PRACK] = { "no_prack", 504, "No PRACK came", "" },
 	[REFUSAL_NO_STORE] = { "no_store", 480, "The call cannot be looked up: Redis does not answer", "" },
+	[REFUSAL_UNSUPPORTED] = { "unsupported", 420, "The transfer requires an unknown extension", "" },
+	[REFUSAL_PSAP_REFUSED] = { "psap_refused", 480, "The PSAP has refused the transfer", "" },
+	[REFUSAL_FAR_SIDE_UNAVAILABLE] = { "far_side_unavailable", 500, "The far side has answered 503", "" },
 };
 
 const struct refusal_kind *refusal_kind(enum refusal refusal)

@@ -1,5 +1,6 @@
 #include "session/session.h"
 
+#include "session/charging.h"
 #include "session/states.h"
 #include "sip/sdp.h"
 
@@ -228,13 +229,10 @@ void session_sweep(struct session *session)
 
 struct span session_charging_id(const struct session *session)
 {
-	struct span vector = sip_line_value(session->identity, SIP_P_CHARGING_VECTOR);
-	if (!span_starts_nocase(span_trim(span_cut(&vector, '=')), SPAN("icid-value")))
-		return NO_SPAN;
-
-	vector = span_trim(vector);
-	if (!span_starts(vector, SPAN("\"")))
-		return span_trim(span_cut(&vector, ';'));
-	vector = span_skip(vector, 1);
-	return span_cut(&vector, '"');
+	struct span icid =
+		charging_param(sip_line_value(session->identity, SIP_P_CHARGING_VECTOR), "icid-value");
+	if (!span_starts(icid, SPAN("\"")))
+		return icid;
+	icid = span_skip(icid, 1);
+	return span_cut(&icid, '"');
 }

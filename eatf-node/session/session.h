@@ -35,6 +35,9 @@ struct media {
 	struct span offer, preview; /* the open offer, and its answer from an unreliable response */
 	struct span sent, received; /* as last agreed */
 	struct span last_sent;      /* agreed or not: the next version follows it */
+	/* What a re-INVITE has agreed before its final response is undone if that is a failure (RFC 6141). */
+	uint32_t reinvite;
+	struct span sent_before, received_before;
 };
 
 enum refresher {
@@ -49,6 +52,7 @@ struct session_timer {
 	uint32_t seconds;
 	uint64_t refresh_at, expires_at;
 	uint32_t takeovers; /* the session's count when this was last refreshed */
+	bool has_failed;    /* the node's last refresh */
 };
 
 struct response {
@@ -100,6 +104,15 @@ struct leg {
 	struct repeat repeat;
 	uint32_t acked_cseq;
 	bool ack_had_answer;
+	uint32_t offerless_cseq; /* of the last re-INVITE without an offer that failed: a 2xx may yet come */
+
+	/* As the peer last gave them: the values of Allow, Recv-Info and P-Early-Media, and the highest
+	 * Min-SE. */
+	struct span allow, packages, early_media;
+	uint32_t min_se;
+	struct span charging;     /* the P-Charging-Vector of the INVITE that made the dialog */
+	struct span related_icid; /* of the leg that a transfer's leg takes over from */
+	struct span referrals; /* for each of the last REFERs that it was sent: "CSEQ:ITS-SENDER'S-CSEQ " */
 
 	struct media media;
 	struct session_timer timer;
@@ -168,6 +181,9 @@ struct outgoing {
 	struct sip_content content;
 	bool awaits_offer;
 	bool may_overtake; /* a BYE that has left before the ACK of the dialog's 2xx */
+	/* Of a re-INVITE that a successor has to cancel, each try that may be open: "SENT-BY BRANCH CSEQ,".
+	 */
+	struct span open_tries;
 	uint32_t tries_left;
 	uint64_t deadline; /* of a pause, else of the wait for a final response */
 };
@@ -184,10 +200,11 @@ struct transfer {
 	enum transfer_kind kind;
 	uint32_t incoming;
 	uint64_t started_at, deadline;
-	uint64_t release_at; /* of the retained leg */
-	uint32_t informed;   /* the party that has been told the state of the ringing call */
-	uint32_t cancelled;  /* the party whose CANCEL crossed its 2xx */
-	uint32_t denied;     /* the party whose 481 has undone the last transfer */
+	uint64_t release_at;   /* of the retained leg */
+	uint32_t informed;     /* the party that has been told the state of the ringing call */
+	uint32_t cancelled;    /* the party whose CANCEL crossed its 2xx */
+	uint32_t denied;       /* the party whose 481 has undone the last transfer */
+	bool has_early_answer; /* the candidate has the PSAP's answer, and awaits preconditions (rule T12) */
 	/* The last transfer INVITE that failed, and how (rule T8). */
 	uint64_t refused_hash;
 	int refused_with;
@@ -222,11 +239,14 @@ struct session {
 	struct span cell;       /* the last P-Access-Network-Info of an INVITE */
 	struct span first_cell; /* the first of them, once `cell` is another */
 	bool is_presented;      /* by the E-RUA: it leads to the real session */
+	bool wants_number;      /* rule D1 */
 	uint32_t early_phases;  /* a bit for each ringing state in which the handset can be transferred */
 
 	uint32_t takeovers;
-	bool is_unheard;   /* no leg has shown life since an owner was lost */
-	bool rewrites_sdp; /* rule A6 */
+	bool is_provisional; /* rule S6: it was claimed from a lost owner, and no party has confirmed that */
+	uint64_t restrained_until; /* till then such a session ends nothing of its own accord */
+	bool is_unheard;           /* no leg has shown life since an owner was lost */
+	bool rewrites_sdp;         /* rule A6 */
 	struct span sent_formats,
 		psap_formats;        /* payload ledgers of descriptions that are no longer current */
 	struct response held_answer; /* a 2xx that the caller has yet to get */
@@ -255,6 +275,12 @@ struct session {
 static inline bool incoming_is_unanswered(const struct incoming *request)
 {
 	return request->state == INCOMING_OPEN || request->state == INCOMING_HELD;
+}
+
+/* Of an open initial INVITE: only that of a transfer is kept whole. */
+static inline bool incoming_is_transfer(const struct incoming *invite)
+{
+	return invite->text.size;
 }
 
 static inline bool outgoing_is_wanted(const struct outgoing *request)
@@ -323,5 +349,5 @@ void session_sweep(struct session *session);
 /* Takes the P-Access-Network-Info of an INVITE of the caller's side. */
 void session_move_to_cell(struct session *session, const struct sip_message *invite);
 
-/* The icid-value of the remote leg. */
+/* The icid-value of the remote leg, without quotes. */
 struct span session_charging_id(const struct session *session);

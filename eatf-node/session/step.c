@@ -1,5 +1,6 @@
 #include "session/step.h"
 
+#include "session/charging.h"
 #include "session/names.h"
 
 enum {
@@ -24,6 +25,15 @@ size_t step_next_place(struct step *step, size_t *count, size_t room)
 		return (*count)++;
 	step->arena->failed = true;
 	return room - 1;
+}
+
+void step_confirm_claim(struct step *step)
+{
+	struct session *session = step->session;
+	step->must_write |= session->is_provisional;
+	session->is_provisional = false;
+	if (session->restrained_until)
+		session->restrained_until = step->now;
 }
 
 void step_note(struct step *step, struct session_event event)
@@ -73,7 +83,11 @@ void step_reply(struct step *step, const struct sip_message *request, const stru
 {
 	step->must_write = true;
 	struct sip_return path = sip_return_of(step->arena, request);
-	step_respond(step, &path, name_of(step->arena, step->session->id, 0), NO_SPAN, response);
+	struct text charging = { .arena = step->arena };
+	if (!sip_line_value(response->content.headers, SIP_P_CHARGING_VECTOR).size)
+		charging_put_response(&charging, sip_header(request, SIP_P_CHARGING_VECTOR),
+		                      step->policy->host_name, NO_SPAN);
+	step_respond(step, &path, name_of(step->arena, step->session->id, 0), text_span(&charging), response);
 }
 
 void step_refuse(struct step *step, const struct sip_message *request, enum refusal refusal)

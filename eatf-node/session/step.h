@@ -47,6 +47,7 @@ struct step {
 	struct arena *arena; /* if it fails, the step is thrown away */
 	uint64_t now;        /* on the session's clock */
 	struct span node_id;
+	bool is_cut_off; /* rule S5: the node reaches no majority of the stores */
 
 	/*
 	 * A successor must know of it, so its actions wait (rules C3 and C4). Else it is written soon after.
@@ -64,6 +65,9 @@ static inline bool step_is_due(const struct step *step, uint64_t deadline)
 
 /* The place for one more item of an array in the session. Past its room, the step fails. */
 size_t step_next_place(struct step *step, size_t *count, size_t room);
+
+/* Rule S6: a party has shown that it deals with this node. */
+void step_confirm_claim(struct step *step);
 
 /* Adds to the call's history. */
 void step_note(struct step *step, struct session_event event);

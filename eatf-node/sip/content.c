@@ -34,6 +34,18 @@ static bool is_location(const struct sip_content *content)
 	return media_type_is(content->type, LOCATION_TYPE);
 }
 
+/* RFC 3204. */
+static bool is_signalling(const struct sip_content *content)
+{
+	return media_type_is(content->type, SPAN("application/isup")) ||
+	       media_type_is(content->type, SPAN("application/qsig"));
+}
+
+static bool is_not_signalling(const struct sip_content *content)
+{
+	return !is_signalling(content);
+}
+
 static bool open_at_depth(const struct sip_content *content, unsigned depth, struct multipart *multipart)
 {
 	return depth < SIP_MULTIPART_DEPTH_MOST && multipart_open(content, multipart);
@@ -65,7 +77,7 @@ struct span sip_sdp(const struct sip_message *message)
 
 struct edit {
 	struct span old_sdp, new_sdp;
-	bool drops_others; /* than PIDF-LO */
+	bool (*keeps)(const struct sip_content *); /* which other parts stay; with NULL all do */
 };
 
 static bool is_same_place(struct span a, struct span b)
@@ -97,7 +109,7 @@ static bool edit_body(struct arena *arena, const struct sip_content *content, co
 	}
 	struct multipart multipart;
 	if (!open_at_depth(content, depth, &multipart))
-		return !edit->drops_others || is_location(content);
+		return !edit->keeps || edit->keeps(content);
 
 	struct text text = { .arena = arena };
 	text_add(&text, multipart.preamble);
@@ -123,7 +135,7 @@ static bool edit_body(struct arena *arena, const struct sip_content *content, co
 		PUT(&text, "--", multipart.boundary, "--\r\n");
 	if (untouched < parts)
 		*body = text_span(&text);
-	return parts ? kept : !edit->drops_others;
+	return parts ? kept : !edit->keeps || edit->keeps(content);
 }
 
 /*
@@ -213,7 +225,18 @@ void sip_content_keep_sdp_and_location(struct arena *arena, struct sip_content *
 {
 	struct span sdp = sip_content_sdp(content);
 	if (is_sdp(content) || find_body(content, is_location, 0).size)
-		apply(arena, content, &(struct edit){ .old_sdp = sdp, .new_sdp = sdp, .drops_others = true });
+		apply(arena, content, &(struct edit){ .old_sdp = sdp, .new_sdp = sdp, .keeps = is_location });
 	else
 		make_whole_body(arena, content, sdp);
+}
+
+void sip_content_drop_signalling(struct arena *arena, struct sip_content *content)
+{
+	if (find_body(content, is_signalling, 0).size)
+		apply(arena, content, &(struct edit){ .keeps = is_not_signalling });
+}
+
+void sip_content_drop_body(struct arena *arena, struct sip_content *content)
+{
+	make_whole_body(arena, content, NO_SPAN);
 }

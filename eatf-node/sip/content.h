@@ -31,3 +31,9 @@ void sip_content_set_sdp(struct arena *arena, struct sip_content *content, struc
  * Drops all parts but the description and PIDF-LO. A description that is left alone becomes the whole body.
  */
 void sip_content_keep_sdp_and_location(struct arena *arena, struct sip_content *content);
+
+/* Drops ISUP and QSIG, as the whole body or as parts. */
+void sip_content_drop_signalling(struct arena *arena, struct sip_content *content);
+
+/* Drops the body, with the headers that describe it. */
+void sip_content_drop_body(struct arena *arena, struct sip_content *content);

@@ -257,8 +257,9 @@ struct payload_check payload_check(struct arena *arena, struct span offer, struc
 	bool dropped[TYPE_COUNT] = { 0 };
 	for (size_t i = 0; i < offered.count; i++) {
 		uint8_t type = offered.order[i];
-		dropped[type] = conflicts_with(&ours, type, &offered.of[type], &report) ||
-		                conflicts_with(&theirs, type, &offered.of[type], &report);
+		/* Where the two sides differ on a number, no format could suit both (RFC 3264, 8.3.2). */
+		dropped[type] =
+			conflicts_with(ours.has[type] ? &ours : &theirs, type, &offered.of[type], &report);
 	}
 	return (struct payload_check){
 		.conflicts = text_span(&report),

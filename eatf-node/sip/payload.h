@@ -19,7 +19,10 @@ struct payload_check {
 	struct span trimmed;
 };
 
-/* Holds an offer's speech against the ledgers of what a leg was sent and of what it sent itself. */
+/*
+ * Holds an offer's speech against the ledger of what a leg was sent, and for the numbers which that lacks
+ * against the ledger of what it sent itself. So no format of payload_refusal() conflicts.
+ */
 struct payload_check payload_check(struct arena *arena, struct span offer, struct span sent,
                                    struct span received);
 

@@ -44,6 +44,12 @@ const struct sdp_media *sdp_speech(const struct sdp *sdp);
 /* The address of the c= line that applies. */
 struct span sdp_address(const struct sdp *sdp, const struct sdp_media *media);
 
+/* Whether it has a desired status of RFC 3312. */
+static inline bool sdp_has_preconditions(struct span text)
+{
+	return span_contains(text, SPAN("\na=des:"));
+}
+
 /* As the description's author sees it. */
 enum sdp_direction {
 	SDP_INACTIVE = 0,
@@ -70,6 +76,9 @@ enum sdp_role {
 
 struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role role, struct span layout,
                        struct span previous);
+
+/* The same description with its version raised by one, if that is readable. */
+struct span sdp_next_version(struct arena *arena, struct span sdp);
 
 /* Writes the lines before the first m=, for a party that has no address. */
 void sdp_put_empty_session(struct text *text, bool is_ipv6);

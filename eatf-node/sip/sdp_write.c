@@ -150,6 +150,12 @@ static struct span with_next_origin(struct arena *arena, struct span lines, stru
 	return text_span(&text);
 }
 
+struct span sdp_next_version(struct arena *arena, struct span sdp)
+{
+	struct span origin = sdp_value(sdp, SPAN("o="));
+	return sdp_version(origin).size ? with_next_origin(arena, sdp, origin) : sdp;
+}
+
 struct span sdp_follow(struct arena *arena, struct span source, enum sdp_role role, struct span layout,
                        struct span previous)
 {

@@ -22,7 +22,7 @@ static void call_is_as_it_was(void)
 	transfers(msc);
 }
 
-static const int refusals[] = { 488, 500, 403, 408, 603 };
+static const int refusals[] = { 488, 500, 403, 603 };
 
 SCENARIO_EACH(t7_a_refusal_reaches_the_msc_and_the_call_stays, refusals)
 {

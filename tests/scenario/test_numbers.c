@@ -37,6 +37,22 @@ SCENARIO(d1_only_a_handset_that_asks_gets_a_number)
 	check_equal(call_of(handset), STN);
 }
 
+static const struct {
+	const char *access, *number;
+} accesses[] = {
+	{ "IEEE-802.11;network-provided", STN },
+	{ "3GPP-NR, ieee-802.11n; i-wlan-node-id=ffeeddccbbaa; network-provided", STN },
+	{ "IEEE-802.11", "" },
+	{ "3GPP-E-UTRAN-FDD;network-provided", "" },
+};
+
+SCENARIO_EACH(d1_a_call_over_wlan_gets_a_number_by_the_networks_word, accesses)
+{
+	settings.call.stn_pool = (struct number_pool){ 12375554000, 1 };
+	const char *access = format("P-Access-Network-Info: %s\r\n", row.access);
+	check_equal(stn_in(answered_call(.headers = access).response), row.number);
+}
+
 SCENARIO(d1_without_a_pool_there_is_no_number)
 {
 	check_equal(call_of(handset), "");

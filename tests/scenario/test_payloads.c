@@ -103,3 +103,29 @@ SCENARIO(t9_numbers_of_an_earlier_transfer_count_too)
 	old_leg_is_released(handset);
 	transfer_gets_488("115 AMR/8000/1");
 }
+
+static const char *const odd_answers[] = {
+	"97 AMR/8000/1, 96 telephone-event/8000",
+	"96 AMR/8000/1;octet-align=1, 97 telephone-event/8000",
+};
+
+SCENARIO_EACH(t9_the_handsets_own_formats_never_conflict, odd_answers)
+{
+	settings.call.payload_conflict = PAYLOAD_REJECT;
+	handset->formats = msc->formats = "97 AMR/8000/1;octet-align=1, 96 telephone-event/8000";
+	psap->formats = row;
+	answered_call();
+	check_equal(speech_formats(transfers(msc).request), "97 96");
+}
+
+SCENARIO(t9_a_488_of_the_psap_lists_the_formats_too)
+{
+	wideband_call(PAYLOAD_TRIM);
+	msc->formats = "8 PCMA/8000";
+	invites(msc);
+	receives(psap, "INVITE");
+	answers(psap, "INVITE", 488);
+	struct message *refusal = receives(msc, "488 INVITE");
+	check_equal(speech_formats(refusal), "104 97 96");
+	check_header(refusal, "Warning", "305 eatf.example.net \"Incompatible media format\"");
+}

@@ -19,6 +19,7 @@ enum manner {
 	VIDEO = 1 << 6,
 	LONG_INVITE = 1 << 7, /* of over 1,300 bytes (rule A9) */
 	WANTS_STN = 1 << 8,
+	PRECONDITIONS = 1 << 9, /* all parties have them, and an MSC may offer before its bearer is up */
 };
 
 enum psap_phase {

@@ -11,7 +11,7 @@
 const struct flow flows[] = {
 	FLOW("plain", 0, ANSWERED, &caller_hangs_up),
 	FLOW("late-offer", LATE_OFFER, ANSWERED),
-	FLOW("preconditions", RELIABLE, &place, &caller_updates, &ring, &answer),
+	FLOW("preconditions", RELIABLE | PRECONDITIONS, &place, &caller_updates, &ring, &answer),
 	FLOW("forked", FORKED | RELIABLE, ANSWERED),
 	FLOW("answered-twice", FORKED | ANSWERED_TWICE, ANSWERED),
 	FLOW("abandoned", 0, &place, &ring, &caller_cancels),
@@ -24,6 +24,8 @@ const struct flow flows[] = {
 	FLOW("session-timer", SESSION_TIMERS, ANSWERED, &transfer, &talk_long),
 
 	FLOW("active", VIDEO, ANSWERED, &transfer, &release),
+	FLOW("active-preconditions", RELIABLE | PRECONDITIONS, ANSWERED, &transfer, &release),
+	FLOW("msc-cancels-preconditions", RELIABLE | PRECONDITIONS, ANSWERED, &transfer_cancelled),
 	FLOW("ecall", ECALL | LONG_INVITE, ANSWERED, &caller_informs, &transfer),
 	FLOW("refused", 0, ANSWERED, &transfer_refused),
 	FLOW("busy-psap", 0, ANSWERED, &transfer_put_off),
@@ -40,6 +42,7 @@ const struct flow flows[] = {
 	FLOW("bearer-lost-for-good", 0, ANSWERED, &bearer_goes, &nobody_comes),
 
 	FLOW("alerting", RELIABLE, &place, &ring, &transfer, &answer, &release),
+	FLOW("alerting-preconditions", RELIABLE | PRECONDITIONS, &place, &ring, &transfer, &answer),
 	FLOW("pre-alerting", RELIABLE, &place, &transfer, &ring, &answer),
 	FLOW("alerting-forked", RELIABLE | FORKED, &place, &ring, &transfer, &answer),
 	FLOW("alerting-answered", RELIABLE, &place, &ring, &transfer_meets_answer),
@@ -83,7 +86,8 @@ void flow_lay_out(const struct flow *flow, struct call *call)
 
 void flow_improvise(const struct flow *flow, struct call *call)
 {
-	static const enum manner manners[] = { ECALL, SESSION_TIMERS, VIDEO, LONG_INVITE, WANTS_STN };
+	static const enum manner manners[] = { ECALL,       SESSION_TIMERS, VIDEO,
+		                               LONG_INVITE, WANTS_STN,      PRECONDITIONS };
 	static const struct step *const further[] = {
 		&caller_modifies,
 		&psap_modifies,

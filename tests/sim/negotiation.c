@@ -2,10 +2,20 @@
 
 #define USUAL_CODEC "a=rtpmap:97 AMR/8000\r\n"
 #define CLASHING_CODEC "a=rtpmap:97 AMR-WB/16000\r\n"
+#define DESIRED_QOS "a=des:qos mandatory local sendrecv\r\n"
+
+static const char *const qos_lines[] = {
+	[NO_PRECONDITIONS] = "",
+	[QOS_UNMET] = "a=curr:qos local none\r\n" DESIRED_QOS,
+	[QOS_MET] = "a=curr:qos local sendrecv\r\n" DESIRED_QOS,
+};
 
 bool negotiation_read(struct span sdp, struct description *description)
 {
 	*description = (struct description){ .clashes = span_contains(sdp, SPAN(CLASHING_CODEC)) };
+	for (enum qos qos = QOS_UNMET; qos <= QOS_MET; qos++)
+		if (span_contains(sdp, span_of(qos_lines[qos])))
+			description->qos = qos;
 	span_cut_line(&sdp);
 	struct span origin = span_cut_line(&sdp), rest = origin;
 	span_cut_word(&rest);
@@ -31,7 +41,7 @@ static struct span describe(struct negotiation *negotiation, unsigned port, bool
 {
 	struct text content = { .arena = &world.arena };
 	PUT(&content, "s=-\r\nc=IN IP4 198.51.100.1\r\nt=0 0\r\nm=audio ", port, " RTP/AVP 97\r\n",
-	    negotiation->clashes ? CLASHING_CODEC : USUAL_CODEC);
+	    negotiation->clashes ? CLASHING_CODEC : USUAL_CODEC, qos_lines[negotiation->qos]);
 	for (unsigned i = 1; i < negotiation->media_count; i++)
 		PUT(&content, "m=video ", has_video ? port + 1 : 0, " RTP/AVP 34\r\n");
 

@@ -10,12 +10,20 @@ enum {
 	PORTS_EACH = 400
 };
 
+/* The author's own bearer (RFC 3312). */
+enum qos {
+	NO_PRECONDITIONS,
+	QOS_UNMET,
+	QOS_MET
+};
+
 struct description {
 	struct span origin; /* the o= line but for its version */
 	uint64_t version;
 	struct span content; /* all after the o= line */
 	unsigned port, media_count;
 	bool clashes; /* has a payload type that the call has used for another format (rule T9) */
+	enum qos qos;
 };
 
 enum negotiation_state {
@@ -31,6 +39,7 @@ struct negotiation {
 	unsigned offered_port;
 	unsigned media_count;
 	bool clashes;
+	enum qos qos;
 	struct description sent, received;
 };
 

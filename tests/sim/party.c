@@ -28,6 +28,8 @@ struct party *party_new(struct call *call, enum role role)
 		.has_timers = role != ROLE_MSC && call->manners & SESSION_TIMERS,
 		.insists_on_ack = draw_percent(50),
 	};
+	if (call->manners & PRECONDITIONS)
+		party->first_media.qos = role == ROLE_MSC && draw_percent(70) ? QOS_UNMET : QOS_MET;
 	LL_PREPEND(call->parties, party);
 	return party;
 }
@@ -163,6 +165,7 @@ void dialog_end(struct dialog *dialog)
 {
 	dialog->state = ENDED;
 	repeater_stop(&dialog->provisional);
+	alarm_stop(&dialog->bearer);
 	alarm_stop(&dialog->refresh);
 	alarm_stop(&dialog->expiry);
 	EACH(struct invitation, invitation, dialog->party->invitations) {

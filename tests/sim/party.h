@@ -33,7 +33,9 @@ struct dialog {
 	struct negotiation media;
 	struct repeater provisional; /* until its PRACK */
 	struct span provisional_bytes;
+	uint32_t provisional_cseq;
 	bool has_rung;
+	struct alarm bearer;          /* comes up, and an UPDATE says so */
 	struct alarm refresh, expiry; /* RFC 4028 */
 	uint32_t highest_epoch;       /* of the owners whose requests it has taken */
 };
@@ -63,6 +65,8 @@ struct invitation {
 	struct alarm thought;
 	struct repeater repeater; /* of a 2xx, until its ACK */
 	bool awaits_answer;
+	bool is_answered_early; /* a re-INVITE, in a reliable 183 */
+	unsigned far_port_before;
 };
 
 /* What the PSAP does with the offers of a party. */
@@ -123,7 +127,8 @@ void dialog_set_timer(struct dialog *dialog, struct span value, bool was_client)
 
 enum offering {
 	NO_OFFER,
-	NEW_PORT
+	NEW_PORT,
+	SAME_PORT
 };
 
 struct request *party_invite(struct party *party, struct span uri, enum offering offering,
@@ -150,5 +155,7 @@ struct invitation *dialog_open_invitation(const struct dialog *dialog);
 /* psap.c */
 
 void psap_take_call(struct call *call, const struct sip_message *invite);
+void psap_send_provisional(struct dialog *dialog, const struct sip_message *invite, int status,
+                           bool is_reliable);
 /* Takes a ringing call as far as `call->psap_phase`. */
 void psap_proceed(struct party *psap);

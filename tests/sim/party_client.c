@@ -43,6 +43,8 @@ static struct span compose(const struct dialog *path, struct request *request, s
 		PUT(&text, "Contact: ", party->contact,
 		    "\r\nAllow: INVITE,ACK,BYE,CANCEL,PRACK,UPDATE,INFO,OPTIONS\r\n");
 		put_timer(&text, party);
+		if (party->first_media.qos)
+			PUT(&text, "Supported: 100rel, precondition\r\n");
 	}
 	wire_put_body(&text, sdp);
 	return text_span(&text);
@@ -75,7 +77,7 @@ struct request *party_invite(struct party *party, struct span uri, enum offering
 struct request *dialog_request(struct dialog *dialog, enum sip_method method, enum offering offering,
                                struct span headers)
 {
-	struct span sdp = offering ? negotiation_offer(&dialog->media, true) : NO_SPAN;
+	struct span sdp = offering ? negotiation_offer(&dialog->media, offering == NEW_PORT) : NO_SPAN;
 	struct request *request = send_request(dialog, method, headers, sdp);
 	request->dialog = dialog;
 	request->exchange = offering ? dialog->media.exchanges : 0;
@@ -149,6 +151,29 @@ static bool awaits_first_answer(const struct dialog *dialog)
 	       dialog->media.exchanges == dialog->party->invite->exchange;
 }
 
+/* RFC 3312, 6. It tries again until the other side has answered such an offer. */
+static void report_bearer(void *subject)
+{
+	struct dialog *dialog = subject;
+	const struct request *last = dialog->party->requests;
+	while (last && !(last->dialog == dialog && last->exchange))
+		last = last->next;
+	if (dialog->is_leaving || (last && is_success(last->status)))
+		return;
+	alarm_set(&dialog->bearer, draw_between(300, 1000), report_bearer, dialog);
+	dialog->media.qos = QOS_MET;
+	if (!dialog_is_busy(dialog))
+		dialog_request(dialog, SIP_UPDATE, SAME_PORT, NO_SPAN);
+}
+
+static void take_first_answer(struct dialog *dialog, const struct sip_message *response)
+{
+	dialog_take_answer(dialog, sip_sdp(response));
+	if (dialog->media.qos == QOS_UNMET)
+		alarm_set(&dialog->bearer, draw_between(1, draw_percent(70) ? 60 : 600), report_bearer,
+		          dialog);
+}
+
 static void take_provisional(struct party *party, const struct sip_message *response)
 {
 	if (!response->to.tag.size || party->invite->status)
@@ -162,7 +187,7 @@ static void take_provisional(struct party *party, const struct sip_message *resp
 		return;
 	dialog->rseq = rseq;
 	if (sip_sdp(response).size && awaits_first_answer(dialog))
-		dialog_take_answer(dialog, sip_sdp(response));
+		take_first_answer(dialog, response);
 	dialog_request(dialog, SIP_PRACK, NO_OFFER,
 	               world_printf("RAck: %u %u INVITE\r\n", rseq, response->cseq));
 }
@@ -191,7 +216,7 @@ static void confirm(struct dialog *dialog, const struct sip_message *response)
 	dialog->state = CONFIRMED;
 	dialog_set_routes(dialog, response);
 	if (awaits_first_answer(dialog))
-		dialog_take_answer(dialog, sip_sdp(response));
+		take_first_answer(dialog, response);
 	dialog->ack = compose_ack(dialog, party->invite, response);
 	party_emit(party, dialog->ack);
 	if (is_second || party->is_leaving) {

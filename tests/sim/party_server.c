@@ -88,6 +88,11 @@ void invitation_refuse(struct invitation *invitation, int status)
 	invitation->status = status;
 	invitation->dialog->media.state = STABLE;
 	alarm_stop(&invitation->thought);
+	/* RFC 6141, 3.1, lets it keep what it has agreed meanwhile, and some do. */
+	if (invitation->is_answered_early && draw_percent(50))
+		invitation->dialog->media.far_port = invitation->far_port_before;
+	if (invitation->is_answered_early)
+		repeater_stop(&invitation->dialog->provisional);
 	party_emit(party, wire_response(invitation->request, status, invitation->dialog->local_tag, NO_SPAN,
 	                                NO_SPAN));
 	if (invitation == party->invited)
@@ -108,6 +113,34 @@ static void give_up_thinking(void *subject)
 	struct invitation *invitation = subject;
 	invitation_refuse(invitation, 500);
 	call_review(invitation->dialog->party->call);
+}
+
+/* RFC 3312, 6 and 11. */
+static void answer_early(struct invitation *invitation)
+{
+	struct dialog *dialog = invitation->dialog;
+	const struct sip_message *invite = invitation->request;
+	invitation->is_answered_early = true;
+	invitation->far_port_before = dialog->media.far_port;
+	psap_send_provisional(dialog, invite, 183, true);
+	alarm_set(&invitation->thought, TRANSFER_TIMEOUT + SECONDS(3), give_up_thinking, invitation);
+}
+
+/* After a PRACK or an UPDATE, which an INVITE may have waited for. */
+static void proceed(struct dialog *dialog)
+{
+	struct invitation *open = dialog_open_invitation(dialog);
+	if (dialog->party->role != ROLE_PSAP)
+		return;
+	psap_proceed(dialog->party);
+	if (open && open->is_answered_early && !open->status && dialog->media.received.qos != QOS_UNMET &&
+	    !timer_is_running(&dialog->provisional.alarm.timer))
+		alarm_set(&open->thought, draw_between(0, 40), stop_thinking, open);
+}
+
+static bool lists(const struct sip_message *request, const char *option)
+{
+	return sip_has_token(request, SIP_SUPPORTED, option) || sip_has_token(request, SIP_REQUIRE, option);
 }
 
 static enum reception receive_offer(const struct dialog *dialog, const struct sip_message *request)
@@ -153,12 +186,19 @@ static void take_modification(struct dialog *dialog, const struct sip_message *r
 	if (!is_invite) {
 		struct span answer = offer.size ? negotiation_answer(&dialog->media) : NO_SPAN;
 		party_emit(dialog->party, compose_success(dialog, request, answer));
+		proceed(dialog);
 		return;
 	}
+	enum qos qos = offer.size ? dialog->media.received.qos : NO_PRECONDITIONS;
+	if (qos && !(lists(request, "precondition") && lists(request, "100rel")))
+		breach(dialog->party->call, PROTOCOL, NO_LIMIT,
+		       "the %s gets preconditions without their tags", party_name(dialog->party));
 	struct invitation *invitation = invitation_new(dialog, request);
 	respond(dialog->party, request, 100, NO_SPAN);
 	if (reception == IGNORED)
 		alarm_set(&invitation->thought, TRANSFER_TIMEOUT + SECONDS(3), give_up_thinking, invitation);
+	else if (qos == QOS_UNMET && dialog->party->role == ROLE_PSAP)
+		answer_early(invitation);
 	else
 		alarm_set(&invitation->thought, draw_between(0, draw_percent(85) ? 40 : 700), stop_thinking,
 		          invitation);
@@ -166,14 +206,13 @@ static void take_modification(struct dialog *dialog, const struct sip_message *r
 
 static void take_prack(struct dialog *dialog, const struct sip_message *request)
 {
-	bool matches =
-		timer_is_running(&dialog->provisional.alarm.timer) &&
-		span_equal(sip_header(request, SIP_RACK),
-	                   world_printf("%u %u INVITE", dialog->rseq, dialog->party->invited->request->cseq));
+	bool matches = timer_is_running(&dialog->provisional.alarm.timer) &&
+	               span_equal(sip_header(request, SIP_RACK),
+	                          world_printf("%u %u INVITE", dialog->rseq, dialog->provisional_cseq));
 	respond(dialog->party, request, matches ? 200 : 481, NO_SPAN);
 	if (matches) {
 		repeater_stop(&dialog->provisional);
-		psap_proceed(dialog->party);
+		proceed(dialog);
 	}
 }
 

@@ -41,7 +41,8 @@ static void miss_prack(void *subject)
 	call_review(psap->call);
 }
 
-static void send_provisional(struct dialog *dialog, int status, bool is_reliable)
+void psap_send_provisional(struct dialog *dialog, const struct sip_message *invite, int status,
+                           bool is_reliable)
 {
 	struct party *psap = dialog->party;
 	struct text headers = { .arena = &world.arena };
@@ -52,26 +53,30 @@ static void send_provisional(struct dialog *dialog, int status, bool is_reliable
 		PUT(&headers, "Require: 100rel\r\nRSeq: ", dialog->rseq, "\r\n");
 	}
 	struct span sdp = status == 183 ? negotiation_answer(&dialog->media) : NO_SPAN;
+	dialog->provisional_cseq = invite->cseq;
 	dialog->provisional_bytes =
-		wire_response(psap->invited->request, status, dialog->local_tag, text_span(&headers), sdp);
+		wire_response(invite, status, dialog->local_tag, text_span(&headers), sdp);
 	if (is_reliable)
 		repeater_start(&dialog->provisional, NEVER, repeat_provisional, miss_prack, dialog);
 	else
 		repeat_provisional(dialog);
 }
 
-/* False while a provisional response awaits its PRACK. */
+/* False while a provisional response awaits its PRACK, or the caller its bearer. */
 static bool proceed_on(struct dialog *dialog)
 {
 	const struct call *call = dialog->party->call;
+	const struct sip_message *invite = dialog->party->invited->request;
 	bool is_reliable = call->manners & RELIABLE;
 	if (timer_is_running(&dialog->provisional.alarm.timer))
 		return false;
 	if (is_reliable && !dialog->rseq) {
-		send_provisional(dialog, 183, true);
+		psap_send_provisional(dialog, invite, 183, true);
+	} else if (is_reliable && dialog->media.received.qos == QOS_UNMET) {
+		return false;
 	} else if (call->psap_phase >= PSAP_RINGS && !dialog->has_rung) {
 		dialog->has_rung = true;
-		send_provisional(dialog, 180, is_reliable);
+		psap_send_provisional(dialog, invite, 180, is_reliable);
 	}
 	return !timer_is_running(&dialog->provisional.alarm.timer);
 }

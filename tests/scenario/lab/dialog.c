@@ -244,6 +244,11 @@ void dialogs_follow(struct message *message)
 {
 	REQUIRE(message, strtoul(header(message, "Content-Length"), NULL, 10) == message->body.size,
 	        "has the wrong Content-Length");
+	if (is_request(message, "INVITE") && strstr(message->sdp, "a=des:qos")) {
+		const char *options = joined(header(message, "Supported"), header(message, "Require"));
+		REQUIRE(message, strstr(options, "precondition") && strstr(options, "100rel"),
+		        "has preconditions without their option tags");
+	}
 	if (message->status)
 		follow_response(message);
 	else

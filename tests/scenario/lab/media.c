@@ -19,6 +19,9 @@ static const char *speech(const struct party *party)
 		if (*parameters)
 			maps = format("%sa=fmtp:%s %s\r\n", maps, number, parameters);
 	}
+	if (party->qos)
+		maps = format("%sa=curr:qos local %s\r\na=des:qos mandatory local sendrecv\r\n", maps,
+		              party->qos);
 	return format("m=audio 4000 RTP/AVP%s\r\n%sa=%s\r\n", numbers, maps, party->direction);
 }
 

@@ -33,6 +33,7 @@ struct party {
 	const char *kinds;     /* of its m= lines: "text, audio" */
 	const char *formats;   /* of its speech: "97 AMR/8000/1, 96 telephone-event/8000" */
 	const char *direction; /* of its speech */
+	const char *qos;       /* the status of its bearer (RFC 3312): "none", "sendrecv", or NULL without */
 
 	struct party *next;
 	enum party_kind kind;
@@ -95,3 +96,4 @@ void repeats(struct message *message);
 struct message *comes_again(const struct message *request, const char *branch_name);
 /* Sends text that need not be SIP. */
 struct message *sends_text(struct party *party, const char *text);
+struct message *responds_with_text(struct party *party, struct message *request, const char *text);

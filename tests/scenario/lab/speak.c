@@ -32,6 +32,13 @@ struct message *sends_text(struct party *party, const char *text)
 	return put_on_wire(party, message_read(span_of(text)), party->node);
 }
 
+struct message *responds_with_text(struct party *party, struct message *request, const char *text)
+{
+	struct message *response = message_read(span_of(text));
+	response->request = request;
+	return put_on_wire(party, response, request->node);
+}
+
 static struct message *compose(const char *head, struct say say)
 {
 	struct span body = say.body_size ? (struct span){ say.body, say.body_size } : span_of(say.body);
@@ -52,6 +59,11 @@ static const char *record_route(const struct party *party, const char *route)
 {
 	return line("Record-Route",
 	            party->has_route_lines ? replaced(route, ", ", "\r\nRecord-Route: ") : route);
+}
+
+static const char *supported(const struct party *party)
+{
+	return party->qos ? "100rel, precondition" : "100rel";
 }
 
 static const char *new_via(const struct party *party)
@@ -106,10 +118,10 @@ struct message *party_starts(struct party *party, const char *method, struct say
 		or_else(say.called, format("<%s>", say.uri)),
 		or_else(party->call_id, format("call-%s-%u", party->tag, say.cseq)),
 	};
-	const char *head = format("%s%s%s%sP-Charging-Vector: icid-value=%s\r\nSupported: 100rel\r\n",
+	const char *head = format("%s%s%s%sP-Charging-Vector: icid-value=%s\r\nSupported: %s\r\n",
 	                          request_head(envelope, say), record_route(party, party->route),
 	                          line("Contact", party->contact),
-	                          line("P-Asserted-Identity", party->identity), party->tag);
+	                          line("P-Asserted-Identity", party->identity), party->tag, supported(party));
 	return put_on_wire(party, compose(head, say), party->node);
 }
 
@@ -126,8 +138,9 @@ struct message *party_sends(struct party *party, const char *method, struct say 
 	if (!say.body && refreshes_target)
 		say.body = sdp(party);
 	struct envelope envelope = { method, new_via(party), dialog->local, dialog->remote, dialog->call_id };
-	const char *head = format("%s%s", request_head(envelope, say),
-	                          line("Contact", refreshes_target ? party->contact : ""));
+	const char *head = format("%s%s%s", request_head(envelope, say),
+	                          line("Contact", refreshes_target ? party->contact : ""),
+	                          line("Supported", refreshes_target && party->qos ? supported(party) : ""));
 	return put_on_wire(party, compose(head, say), party->node);
 }
 

@@ -1,1 +1,1 @@
-eatf_tests(unit-call call)
+eatf_tests(unit-call engine)

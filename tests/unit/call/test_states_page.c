@@ -1,5 +1,7 @@
 /* docs/states.md is what the state tables draw. `unit-call-states_page print` gives the page. */
 #include "../check.h"
+#include "locating/locating.h"
+#include "ownership/owner.h"
 #include "session/states.h"
 
 #include <stdio.h>
@@ -16,16 +18,17 @@ static const struct {
 	{ &transfer_states, "Transfer", "A session has one at a time, whatever its kind." },
 	{ &incoming_states, "Incoming request", "A request that the node has to answer." },
 	{ &outgoing_states, "Outgoing request", "A request that the node has sent." },
+	{ &ownership_states, "Ownership", "What one node has of one session." },
+	{ &locator_states, "Locating", "A message that waits while its session is located." },
 };
 
 static struct span page(void)
 {
 	struct text text = { .arena = arena };
 	PUT(&text, "# States\n\n",
-	    "These diagrams are drawn from the tables in `eatf-node/session/states.c`. A node logs a change "
-	    "of "
-	    "state\n"
-	    "that they lack as an error, and carries on with the call. After changing a table:\n\n"
+	    "These diagrams are drawn from the tables in `eatf-node/session/states.c` and in the engine.\n"
+	    "A node logs a change of state that they lack as an error, and carries on with the call.\n"
+	    "After changing a table:\n\n"
 	    "    tests/run c -R states_page\n"
 	    "    build/sanitize/bin/unit-call-states_page print >docs/states.md\n");
 	for (size_t i = 0; i < COUNT_OF(sections); i++) {

@@ -22,8 +22,7 @@ static const struct envelope usual_envelope = {
 
 static inline struct span pack_record(const struct envelope *envelope, const struct session *session)
 {
-	struct span head = record_pack_envelope(arena, envelope), body = record_pack_body(arena, session);
-	return JOIN(head, body);
+	return record_of_body(arena, envelope, record_pack_body(arena, session));
 }
 
 /* A call whose 2xx is being repeated to the handset. */
