@@ -33,7 +33,7 @@ foreach(program eatf-node eatfctl)
   install(FILES ${package}/completion.bash RENAME ${program}
           DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endforeach()
-install(FILES deploy/systemd/eatf-node.service DESTINATION lib/systemd/system)
+install(DIRECTORY deploy/systemd/ DESTINATION lib/systemd/system)
 install(PROGRAMS ${package}/setup deploy/monitoring/snmp-traps DESTINATION ${samples})
 install(FILES ${described}/eatf.conf ${package}/logrotate deploy/monitoring/alerts.yml deploy/monitoring/dashboard.json
         DESTINATION ${samples})

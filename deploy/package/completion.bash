@@ -16,7 +16,7 @@ _eatf() {
 	[A-Z]*) return ;;
 	*)
 		if [[ $word != -* && $program == *eatfctl ]]; then
-			words=$(sed -n 's/^  \([a-z]\+\) .*/\1/p' <<<"$help")
+			words=$(sed -n 's/^  \([a-z][a-z-]*\) .*/\1/p' <<<"$help")
 		else
 			words=$(grep -e '^ *--' <<<"$help" | grep -o -e '--[a-z][a-z0-9-]*' | sort -u)
 		fi

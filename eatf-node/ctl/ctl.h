@@ -27,6 +27,7 @@ struct ctl {
 	unsigned timeout;                        /* seconds, for one request */
 	bool wants_json, waits, is_node_only, is_confirmed, is_plugin;
 	const char *session;
+	const char *icscf, *from, *e_stn_sr; /* of a test call; each may be NULL */
 	const char *filters[FILTER_COUNT];
 	const char *cell, *since, *until, *month; /* each may be NULL */
 	size_t limit;                             /* 0 if none is given */
@@ -42,7 +43,8 @@ struct ctl {
 typedef enum outcome command_runner(struct ctl *ctl);
 
 command_runner run_history, run_report;
-command_runner run_status, run_check, run_alarms, run_sessions, run_show, run_release, run_drain, run_resume;
+command_runner run_status, run_check, run_alarms, run_test_call, run_sessions, run_show, run_release,
+	run_drain, run_resume;
 
 /* Says that `check --nagios` was used wrongly, and gives the exit code that a plugin has for that. */
 enum outcome plugin_unknown(void);

@@ -13,6 +13,10 @@ static const char usage[] =
 	"  check                test Redis, the round trips, and the settings that must agree\n"
 	"    --nagios           answer as a Nagios plugin, with its exit codes\n"
 	"  alarms               what is wrong now, on all nodes\n"
+	"  test-call            prove that a call at each node can be transferred; it rings no PSAP\n"
+	"    --icscf ADDRESS    also through this I-CSCF\n"
+	"    --from ADDRESS     the IP[:PORT] to send from\n"
+	"    --e-stn-sr NUMBER  the number to transfer to; default: the node's first\n"
 	"  sessions             list the calls on all nodes\n"
 	"    --imei IMEI, --number NUMBER, --call-id ID, --charging-id ID\n"
 	"                       only the calls that match\n"
@@ -47,6 +51,9 @@ static const struct option options[] = {
 	{ "wait", no_argument, NULL, 'W' },
 	{ "nagios", no_argument, NULL, 'P' },
 	{ "node-only", no_argument, NULL, 'X' },
+	{ "icscf", required_argument, NULL, '1' },
+	{ "from", required_argument, NULL, '2' },
+	{ "e-stn-sr", required_argument, NULL, '3' },
 	{ "yes", no_argument, NULL, 'Y' },
 	{ "records", required_argument, NULL, 'R' },
 	{ "imei", required_argument, NULL, 'I' },
@@ -63,12 +70,13 @@ static const struct command {
 	const char *name;
 	command_runner *run;
 	bool takes_id;
-	const char *own_options; /* those with a capital letter are not for every command */
+	const char *own_options; /* those with a capital or a digit are not for every command */
 } commands[] = {
-	{ "status", run_status, false, "" }, { "check", run_check, false, "P" },
-	{ "alarms", run_alarms, false, "" }, { "sessions", run_sessions, false, "INCGR" },
-	{ "show", run_show, true, "R" },     { "release", run_release, true, "Y" },
-	{ "drain", run_drain, false, "WX" }, { "resume", run_resume, false, "" },
+	{ "status", run_status, false, "" },          { "check", run_check, false, "P" },
+	{ "alarms", run_alarms, false, "" },          { "test-call", run_test_call, false, "123" },
+	{ "sessions", run_sessions, false, "INCGR" }, { "show", run_show, true, "R" },
+	{ "release", run_release, true, "Y" },        { "drain", run_drain, false, "WX" },
+	{ "resume", run_resume, false, "" },
 };
 
 static enum outcome run_help(struct ctl *ctl)
@@ -132,6 +140,15 @@ static const char *take_option(struct ctl *ctl, int letter, const char *value)
 		return NULL;
 	case 'X':
 		ctl->is_node_only = true;
+		return NULL;
+	case '1':
+		ctl->icscf = value;
+		return NULL;
+	case '2':
+		ctl->from = value;
+		return NULL;
+	case '3':
+		ctl->e_stn_sr = value;
 		return NULL;
 	case 'Y':
 		ctl->is_confirmed = true;

@@ -45,12 +45,12 @@ async def test_a_test_call_that_fails_or_is_overdue(start_lab):
     node = (await start_lab(nodes=1, cscfs=False, settings={"test-call-age": "1s"})).nodes["node-a"]
     await until_it_says(node, "alarms", "EatfTestCallOverdue/node-a", 1)
     await api(node, "/v1/test-call?result=maybe", "POST", status=400)
-    await api(node, "/v1/test-call?result=failed", "POST")
+    assert (await eatfctl(node, "test-call", "--e-stn-sr", "+19995550000", "--timeout", "1")).code == 1
     assert "EatfTestCallFails/node-a" in await alarms_of(node)
     assert await node.admin.metric("eatf_test_call_success_timestamp_seconds") == 0
 
     async def a_pass_ends_both():
-        await api(node, "/v1/test-call?result=passed", "POST")
+        assert (await eatfctl(node, "test-call")).code == 0
         return not await alarms_of(node)
 
     await poll("a test call that passes ends both alarms", a_pass_ends_both)
