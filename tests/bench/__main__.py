@@ -5,17 +5,22 @@ import sys
 from collections.abc import Awaitable, Callable
 from contextlib import nullcontext
 
+from drills import wan
 from drills.results import table
 from lab import LabError
 from lab.demo import run
 
-from . import capacity, cost, host, latency, soak
+from . import capacity, cost, host, latency, sites, soak
 from .figures import HEADINGS, Figure, say
 
 Benchmark = Callable[[argparse.Namespace], Awaitable[list[Figure]]]
 
 _BENCHMARKS: dict[str, tuple[str, Benchmark]] = {
     "latency": ("transfer times, with all alive and after faults", lambda _: latency.latency()),
+    "sites": ("transfer times across 10 ms links, as sites and stores are lost", lambda _: sites.losses()),
+    "orphans": ("across those links, a site is lost with 10,000 held calls", lambda _: sites.orphans()),
+    "refill": ("across those links, a store returns empty beside 100,000 calls", lambda _: sites.refill()),
+    "release": ("CPU and memory, against the last release", lambda options: cost.release(options.rounds)),
     "cpu": ("CPU for a call, against a bare relay and Kamailio", lambda options: cost.cpu(options.rounds)),
     "rate": ("the highest call rate on one core, against Kamailio", lambda _: capacity.rate()),
     "overload": ("twice the highest rate", lambda _: capacity.overload()),
@@ -23,6 +28,7 @@ _BENCHMARKS: dict[str, tuple[str, Benchmark]] = {
     "scale": ("100,000 held calls against 10,000, and the longest turn of the loop", lambda _: cost.scale()),
     "soak": ("mixed calls for a long time", lambda options: soak.soak(options.minutes, options.rate)),
 }
+_DISTANT = {"sites", "orphans", "refill"}
 
 
 def _parse() -> argparse.Namespace:
@@ -34,7 +40,7 @@ def _parse() -> argparse.Namespace:
     )
     parser.add_argument("names", nargs="*", metavar="NAME")
     parser.add_argument(
-        "--rounds", type=int, default=1, help="cpu: gives the median of so many (%(default)s)"
+        "--rounds", type=int, default=1, help="cpu, release: gives the median of so many (%(default)s)"
     )
     parser.add_argument("--minutes", type=int, default=30, help="soak: how long (%(default)s)")
     parser.add_argument("--rate", type=int, default=100, help="soak: calls a second (%(default)s)")
@@ -46,6 +52,9 @@ def _parse() -> argparse.Namespace:
         parser.error(f"choose from {', '.join(_BENCHMARKS)}")
     if options.rounds < 1 or options.rate < 2 or options.minutes < soak.LEAST_MINUTES:
         parser.error(f"the least are --rounds 1, --rate 2 and --minutes {soak.LEAST_MINUTES}")
+    options.names = options.names or [name for name in _BENCHMARKS if name != "soak"]
+    if not _DISTANT.isdisjoint(options.names):
+        wan.isolate()  # if it cannot, those break off and the others run
     return options
 
 
@@ -53,7 +62,7 @@ async def _measure(options: argparse.Namespace) -> None:
     """A missed target is a figure like any other. Only a benchmark that breaks off is a failure."""
     figures, broken = [], []
     try:
-        for name in options.names or [name for name in _BENCHMARKS if name != "soak"]:
+        for name in options.names:
             try:
                 before = host.ticks()
                 with host.kept_awake() if options.keep_awake else nullcontext():

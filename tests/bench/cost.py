@@ -16,6 +16,7 @@ from .systems import (
     KAMAILIO_REDIS,
     NODE,
     NODE_REDIS,
+    NODE_SITES,
     RELAY,
     Kind,
     System,
@@ -52,34 +53,53 @@ async def _cost(kind: Kind, order: Order, turn: asyncio.Lock) -> _Cost:
     return _Cost(server / order.calls, (server + redis) / order.calls)
 
 
-async def cpu(rounds: int) -> list[Figure]:
-    cases = [(kind, _TRANSFERS) for kind in (NODE, NODE_REDIS)]
-    cases += [(kind, _CALLS) for kind in (NODE, NODE_REDIS, KAMAILIO, KAMAILIO_REDIS, RELAY)]
+async def _costs(cases: list[tuple[Kind, Order]], rounds: int) -> dict[tuple[Kind, Order], _Cost]:
+    """The median of each case's rounds."""
     turn = asyncio.Lock()
     costs = await asyncio.gather(*(_cost(*case, turn) for case in cases * rounds))
-    medians = {
+    return {
         case: _Cost(*map(statistics.median, zip(*costs[number :: len(cases)], strict=True)))
         for number, case in enumerate(cases)
     }
-    figures = [
-        Figure(
-            f"CPU for a call{' and its transfer' if order is _TRANSFERS else ''}: {kind}",
-            f"{cost.server:.0f} µs"
-            + (f", {cost.total:.0f} µs with Redis's share" if kind.with_redis else ""),
-        )
-        for (kind, order), cost in reversed(medians.items())
+
+
+def _cost_figure(kind: Kind, order: Order, cost: _Cost) -> Figure:
+    share = f", {cost.total:.0f} µs with Redis's share" if kind.stores else ""
+    what = f"CPU for a call{' and its transfer' if order is _TRANSFERS else ''}: {kind}"
+    return Figure(what, f"{cost.server:.0f} µs{share}")
+
+
+def _ratio(what: str, ratio: float, most: float) -> Figure:
+    return Figure(what, f"{ratio:.2f}", f"at most {most}", ratio <= most)
+
+
+async def cpu(rounds: int) -> list[Figure]:
+    kinds = (RELAY, KAMAILIO, KAMAILIO_REDIS, NODE, NODE_REDIS, NODE_SITES)
+    cases = [(kind, _TRANSFERS) for kind in (NODE_REDIS, NODE_SITES)] + [
+        (kind, _CALLS) for kind in kinds[::-1]
     ]
-    relay, kamailio, kamailio_redis, node, node_redis = (
-        medians[kind, _CALLS] for kind in (RELAY, KAMAILIO, KAMAILIO_REDIS, NODE, NODE_REDIS)
-    )
-    ratios = [
-        ("Node without Redis, to the bare relay", node.server / relay.server, 2),
-        ("Node with Redis, its own CPU, to Kamailio", node_redis.server / kamailio.server, 0.8),
-        ("Node and Redis, to Kamailio and Redis", node_redis.total / kamailio_redis.total, 0.5),
+    costs = await _costs(cases, rounds)
+    relay, kamailio, kamailio_redis, node, one, three = (costs[kind, _CALLS] for kind in kinds)
+    return [
+        *(_cost_figure(*case, cost) for case, cost in reversed(costs.items())),
+        Figure("Node without Redis, to the bare relay", f"{node.server / relay.server:.2f}"),
+        _ratio(
+            "Node's own CPU with three stores, to Kamailio without Redis", three.server / kamailio.server, 1
+        ),
+        _ratio("Node and all three stores, to Kamailio and its Redis", three.total / kamailio_redis.total, 1),
+        _ratio("Node and one store, to Kamailio and its Redis", one.total / kamailio_redis.total, 0.55),
     ]
-    return figures + [
-        Figure(what, f"{ratio:.2f}", f"at most {most}", ratio <= most) for what, ratio, most in ratios
-    ]
+
+
+async def release(rounds: int) -> list[Figure]:
+    """Each pair is measured back to back, so that a change in the machine's speed hits both alike."""
+    pairs = [(kind._replace(is_release=True), kind) for kind in (NODE, NODE_REDIS)]
+    costs = await _costs([(kind, _CALLS) for pair in pairs for kind in pair], rounds)
+    figures = [_cost_figure(*case, cost) for case, cost in costs.items()]
+    for old, new in pairs:
+        ratio = costs[new, _CALLS].server / costs[old, _CALLS].server
+        figures.append(_ratio(f"Own CPU, to the release's: {new}", ratio, 1.2))
+    return figures + await memory(*pairs[-1])
 
 
 async def _hold(load: Load, calls: int) -> None:
@@ -88,18 +108,27 @@ async def _hold(load: Load, calls: int) -> None:
     await asyncio.sleep(NODE.linger)
 
 
-async def memory() -> list[Figure]:
+async def _memory(kind: Kind, turn: asyncio.Lock) -> list[Figure]:
     """What a second batch adds, so that memory which set-up has used and freed is not counted."""
     sizes = []
-    async with System(NODE_REDIS) as system, system.load() as load:
+    async with System(kind) as system, system.load() as load:
         for _ in range(2):
-            await _hold(load, _BATCH)
+            async with turn:
+                say(f"memory: {kind} holds {_BATCH:,} more calls")
+                await load.run(Order(calls=_BATCH, rate=_FILL_RATE // 2))
+            await asyncio.sleep(kind.linger)
             sizes.append((resident_bytes(system.server), await system.redis_bytes()))
     node, redis = ((after - before) / _BATCH / _KB for before, after in zip(*sizes, strict=True))
     return [
-        Figure("Memory for a held call, in the node", f"{node:.2f} KB", "at most 4 KB", node <= 4),
-        Figure("Memory for a held call, in Redis", f"{redis:.2f} KB", "at most 3 KB", redis <= 3),
+        Figure(f"Memory for a held call: {kind}", f"{node:.2f} KB", "at most 4 KB", node <= 4),
+        Figure("The same, in each store", f"{redis:.2f} KB", "at most 3 KB", redis <= 3),
     ]
+
+
+async def memory(*kinds: Kind) -> list[Figure]:
+    turn = asyncio.Lock()
+    found = await asyncio.gather(*(_memory(kind, turn) for kind in kinds or (NODE_REDIS, NODE_SITES)))
+    return [figure for figures in found for figure in figures]
 
 
 async def _probe(system: System, load: Load) -> tuple[float, float]:

@@ -35,7 +35,7 @@ async def _through_a_305() -> Figure:
 
 async def _through_the_cscfs() -> Figure:
     times = []
-    async with Lab(Options(redis="sentinel", capture=False, settings=_QUIET)) as lab:
+    async with Lab(Options(redis="sites", capture=False, settings=_QUIET)) as lab:
         for _ in range(_REDIRECTS):
             call = await lab.call(_OWNER)
             times.append((await lab.move(call, _ASKED)).seconds * 1000)
@@ -46,7 +46,7 @@ async def _through_the_cscfs() -> Figure:
 
 async def _after(how: str, strike: Callable[[Node], None]) -> Figure:
     times = []
-    async with Lab(Options(redis="sentinel", capture=False, settings=_QUIET)) as lab:
+    async with Lab(Options(redis="sites", capture=False, settings=_QUIET)) as lab:
         for _ in range(_STRIKES):
             call = await lab.call(_OWNER)
             strike(lab.nodes[_OWNER])
@@ -54,6 +54,7 @@ async def _after(how: str, strike: Callable[[Node], None]) -> Figure:
             await call.hang_up()
             await lab.kill_node(_OWNER)
             await lab.revive_nodes()
+            await lab.filled()
             await asyncio.sleep(_SILENCE_BELIEVED)
     what, measured = (
         f"Transfer just after the owner was {how}",

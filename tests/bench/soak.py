@@ -5,7 +5,7 @@ import statistics
 
 from .figures import Figure, say
 from .load import Order
-from .systems import NODE_REDIS, System, resident_bytes
+from .systems import NODE_SITES, System, resident_bytes
 
 LEAST_MINUTES = 5
 _SAMPLE_INTERVAL = 20
@@ -33,7 +33,7 @@ async def soak(minutes: int, rate: int) -> list[Figure]:
     """Every second call is transferred, two thirds of those through a 305, and every seventh is refused."""
     order = Order(calls=minutes * 60 * rate, rate=rate, hold=_HOLD, transfer_every=2, refuse_every=7)
     samples = []
-    async with System(NODE_REDIS, nodes=3) as system, system.load() as load:
+    async with System(NODE_SITES, nodes=3) as system, system.load() as load:
         calling = asyncio.ensure_future(load.attempt(order))
         for _ in range(minutes * 60 // _SAMPLE_INTERVAL):
             await asyncio.sleep(_SAMPLE_INTERVAL)
@@ -47,6 +47,6 @@ async def soak(minutes: int, rate: int) -> list[Figure]:
     return [
         Figure(what, f"{tally.done:,} of {order.calls:,}", "all", tally.is_clean),
         _level("memory of the three nodes", "{:.1f} MB", nodes),
-        _level("memory of Redis", "{:.1f} MB", redis),
-        _level("keys in Redis", "{:,.0f}", keys),
+        _level("memory of a store", "{:.1f} MB", redis),
+        _level("keys in a store", "{:,.0f}", keys),
     ]

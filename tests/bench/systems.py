@@ -4,17 +4,21 @@ import asyncio
 import contextlib
 import os
 import re
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import AbstractAsyncContextManager
+from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from lab import Lab, LabError, Options
 from lab.node import Settings
-from lab.process import Process
+from lab.plan import Subnet
+from lab.process import ROOT, Process
 from lab.sip.message import Address
+from lab.waiting import expect
 
 from .load import Load, running, tool
 
@@ -25,10 +29,13 @@ _PROXY_FILE = Path(__file__).with_name("proxy.cfg")
 
 class Kind(NamedTuple):
     server: Literal["relay", "Kamailio", "node"]
-    with_redis: bool = False
+    stores: int = 0
+    """One is the setting `redis`, and more are `site-redis`."""
+    is_release: bool = False
 
     def __str__(self) -> str:
-        return f"{self.server} with Redis" if self.with_redis else self.server
+        stores = {0: "", 1: " with one Redis"}.get(self.stores, f" with {self.stores} stores")
+        return f"{'released ' if self.is_release else ''}{self.server}{stores}"
 
     @property
     def linger(self) -> float:
@@ -37,7 +44,15 @@ class Kind(NamedTuple):
 
 
 RELAY, KAMAILIO, NODE = Kind("relay"), Kind("Kamailio"), Kind("node")
-KAMAILIO_REDIS, NODE_REDIS = Kind("Kamailio", with_redis=True), Kind("node", with_redis=True)
+KAMAILIO_REDIS, NODE_REDIS = Kind("Kamailio", 1), Kind("node", 1)
+NODE_SITES = Kind("node", 3)
+
+
+@cache
+def released_node() -> Path:
+    built = subprocess.run([ROOT / "tests/build-release"], stdout=subprocess.PIPE, text=True, check=False)
+    expect(not built.returncode, "the release can be built")
+    return Path(built.stdout.strip()) / "bin/eatf-node"
 
 
 class _Peer(Process):
@@ -60,16 +75,25 @@ class System(Lab):
     """With `pinned`, the first server and Redis share one core, and all else has another."""
 
     def __init__(
-        self, kind: Kind, *, nodes: int = 1, pinned: bool = False, settings: Settings | None = None
+        self,
+        kind: Kind,
+        *,
+        nodes: int = 1,
+        pinned: bool = False,
+        settings: Settings | None = None,
+        subnet: Subnet | None = None,
     ) -> None:
         super().__init__(
             Options(
                 nodes=nodes if kind.server == "node" else 0,
-                redis="single" if kind.with_redis else "none",
+                redis="sites" if kind.stores > 1 else "single" if kind.stores else "none",
+                stores=kind.stores,
+                binaries={"node-a": released_node()} if kind.is_release else {},
                 cscfs=False,
                 capture=False,
                 settings={"log-level": "warning", **(settings or {})},
-            )
+            ),
+            subnet,
         )
         self.kind, self._fleets = kind, 0
         self._cores = sorted(os.sched_getaffinity(0))[-2:] if pinned else []
@@ -87,7 +111,7 @@ class System(Lab):
 
     @property
     def redis(self) -> list[Process]:
-        return list(self.store.servers) if self.kind.with_redis else []
+        return list(self.store.servers) if self.kind.stores else []
 
     def adopt(self, *processes: Process) -> None:
         for process in processes:
@@ -102,9 +126,13 @@ class System(Lab):
         return running([*self._pin(is_measured=False), *command])
 
     async def redis_bytes(self) -> int:
-        info = await self.store.servers[0].ask("INFO", "memory")
-        assert isinstance(info, bytes)
-        return int(re.findall(rb"used_memory:(\d+)", info)[0])
+        """Of the store that has most."""
+        sizes = []
+        for server in self.store.servers:
+            info = await server.ask("INFO", "memory")
+            assert isinstance(info, bytes)
+            sizes.append(int(re.findall(rb"used_memory:(\d+)", info)[0]))
+        return max(sizes)
 
     async def _start_all(self) -> None:
         await super()._start_all()
@@ -130,7 +158,7 @@ class System(Lab):
             str(self.folder),
         ]
         command += ["-m", "4096", "-x", "fm", "-X", "fm"]
-        return [*command, "-A", f'REDIS="{self.store.url}/0"'] if self.kind.with_redis else command
+        return [*command, "-A", f'REDIS="{self.store.url}/0"'] if self.kind.stores else command
 
     def _node_settings(self, name: str) -> Settings:
         return {**super()._node_settings(name), "listen": f"udp:{self.plan.nodes[name]}"}

@@ -3,10 +3,19 @@
 import pytest
 
 from bench.load import Order
-from bench.systems import KAMAILIO_REDIS, NODE, NODE_REDIS, RELAY, System, cpu_microseconds, resident_bytes
+from bench.systems import (
+    KAMAILIO_REDIS,
+    NODE,
+    NODE_REDIS,
+    NODE_SITES,
+    RELAY,
+    System,
+    cpu_microseconds,
+    resident_bytes,
+)
 
 
-@pytest.mark.parametrize("kind", [RELAY, KAMAILIO_REDIS, NODE_REDIS], ids=str)
+@pytest.mark.parametrize("kind", [RELAY, KAMAILIO_REDIS, NODE_REDIS, NODE_SITES], ids=str)
 async def test_each_system_carries_the_calls(kind):
     async with System(kind) as system, system.load() as load:
         before = cpu_microseconds(system.server)
