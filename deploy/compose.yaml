@@ -1,4 +1,4 @@
-# Three sites, each with a node, a Redis and a Sentinel, and beside them the CSCFs, the lab's parties
+# Three sites, each with a node and a Redis, and beside them the CSCFs, the lab's parties
 # and Prometheus. It is a lab: Redis has no password, and the CSCFs authenticate nobody.
 #
 #   docker compose -f deploy/compose.yaml up --build
@@ -26,7 +26,7 @@ x-lab: &lab
   pull_policy: never # each image is built by the first service that has it
   read_only: true
 
-# A site is one host: it holds the address that its three programs share, and outlasts them.
+# A site is one host: it holds the address that its programs share, and outlasts them.
 x-site: &site
   <<: *lab
   command: [sh, -c, "trap exit TERM; sleep infinity & wait"]
@@ -36,7 +36,6 @@ x-node: &node
   image: eatf-node
   pull_policy: never
   read_only: true
-  volumes: ["secrets:/data:ro"]
   depends_on:
     token: {condition: service_completed_successfully}
   stop_grace_period: 35s # drain-timeout, and a little
@@ -47,20 +46,15 @@ x-settings: &settings
   EATF_LISTEN: udp:0.0.0.0:5060, tcp:0.0.0.0:5060
   EATF_TRUSTED: ${EATF_NET:-172.29.112}.0/24
   EATF_PEER: sip:${EATF_NET:-172.29.112}.11:5060, sip:${EATF_NET:-172.29.112}.12:5060, sip:${EATF_NET:-172.29.112}.13:5060
-  EATF_REDIS: redis+sentinel://${EATF_NET:-172.29.112}.11:26379,${EATF_NET:-172.29.112}.12:26379,${EATF_NET:-172.29.112}.13:26379/eatf
+  EATF_SITE_REDIS: redis://${EATF_NET:-172.29.112}.11, redis://${EATF_NET:-172.29.112}.12, redis://${EATF_NET:-172.29.112}.13
+  EATF_HISTORY: /var/lib/eatf/history.db
   EATF_ADMIN: 0.0.0.0:9060
   EATF_ADMIN_TOKEN_FILE: /data/admin-token
 
 x-redis: &redis
   <<: *lab
-  read_only: false # a failover rewrites its file
-  command: [store, redis, "${EATF_NET:-172.29.112}.11"]
+  command: [redis-server, /eatf/deploy/redis/site.conf]
   healthcheck: {<<: *check, test: [CMD, redis-cli, -e, ping]}
-
-x-sentinel: &sentinel
-  <<: *redis
-  command: [store, sentinel, "${EATF_NET:-172.29.112}.11"]
-  healthcheck: {<<: *check, test: [CMD, redis-cli, -e, -p, "26379", sentinel, ckquorum, eatf]}
 
 x-cscf: &cscf
   <<: *lab
@@ -91,9 +85,9 @@ services:
   node-a:
     <<: *node
     network_mode: service:site-a
+    volumes: ["secrets:/data:ro", "history-a:/var/lib/eatf"]
     environment: {<<: *settings, EATF_NODE_ID: node-a, EATF_SITE: site-a, EATF_ADVERTISE: "${EATF_NET:-172.29.112}.11"}
   redis-a: {<<: *redis, network_mode: "service:site-a"}
-  sentinel-a: {<<: *sentinel, network_mode: "service:site-a"}
 
   site-b:
     <<: *site
@@ -102,9 +96,9 @@ services:
   node-b:
     <<: *node
     network_mode: service:site-b
+    volumes: ["secrets:/data:ro", "history-b:/var/lib/eatf"]
     environment: {<<: *settings, EATF_NODE_ID: node-b, EATF_SITE: site-b, EATF_ADVERTISE: "${EATF_NET:-172.29.112}.12"}
   redis-b: {<<: *redis, network_mode: "service:site-b"}
-  sentinel-b: {<<: *sentinel, network_mode: "service:site-b"}
 
   site-c:
     <<: *site
@@ -113,9 +107,9 @@ services:
   node-c:
     <<: *node
     network_mode: service:site-c
+    volumes: ["secrets:/data:ro", "history-c:/var/lib/eatf"]
     environment: {<<: *settings, EATF_NODE_ID: node-c, EATF_SITE: site-c, EATF_ADVERTISE: "${EATF_NET:-172.29.112}.13"}
   redis-c: {<<: *redis, network_mode: "service:site-c"}
-  sentinel-c: {<<: *sentinel, network_mode: "service:site-c"}
 
   ecscf:
     <<: *cscf
@@ -151,3 +145,6 @@ networks:
 
 volumes:
   secrets:
+  history-a:
+  history-b:
+  history-c:

@@ -98,7 +98,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--sites", type=int, choices=(2, 3), default=3, help="sites with a node (%(default)s)")
     add("--witness", action="store_true", help="with --sites 2: a third site, with only a Redis")
     add(
-        "--store", choices=("sites", "sentinel"), default="sentinel", help="a Redis at each site, or one primary"
+        "--store",
+        choices=("sites", "sentinel"),
+        default="sites",
+        help="a Redis at each site, or one primary",
     )
     add("--no-redis", action="store_true", help="run without Redis, to see a drill fail")
     timed("--site-delay", default=0, help="added each way between sites")
@@ -167,14 +170,14 @@ def _sites(arguments: argparse.Namespace) -> Sites:
     options = Options(
         nodes=arguments.sites,
         redis="none" if arguments.no_redis else arguments.store,
-        witness=arguments.witness,
+        stores=arguments.sites + arguments.witness,
         failover_ms=round(arguments.cscf_timeout * 1000),
         settings={"source-release-delay": "1s", **dict(arguments.set)},
     )
     links = wan.Links(arguments.site_delay, arguments.loss)
     if arguments.compose:
         return Containers(options, links)
-    sites = "abc"[: options.nodes + options.witness]
+    sites = "abc"[: options.stores]
     return Processes(options, wan.Wan(sites, links) if arguments.isolated else None)
 
 

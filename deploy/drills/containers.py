@@ -86,14 +86,14 @@ class Containers(Sites):
         self._command, self._project = compose_command(), f"eatf-{secrets.token_hex(3)}"
         self._network, self._links, self._watched = self._free_network(), links, watched
         super().__init__(plan_of(self._network, _GATEWAY, options.nodes))
-        sites = _SITES[: options.nodes + options.witness]
+        sites = _SITES[: options.stores or options.nodes]
         self._hosts = {site: f"{self._network}.{11 + number}" for number, site in enumerate(sites)}
         self.admins = {name: Admin(Address(node.host, 9060)) for name, node in self.plan.nodes.items()}
         self.servers = {f"redis-{site}": Address(host, 6379) for site, host in self._hosts.items()}
         self.sentinels = {f"sentinel-{site}": Address(host, 26379) for site, host in self._hosts.items()}
         self.away = {}
         settings = {"peer": [f"sip:{node}" for node in self.plan.nodes.values()], **options.settings}
-        if options.redis == "sites":
+        if options.redis != "sentinel":
             self.sentinels = {}
             settings["site-redis"] = [f"redis://{server}" for server in self.servers.values()]
         self._variables = dict.fromkeys(_PORTS, "") | {

@@ -25,7 +25,7 @@ STRIKES += ["kill-redis", "start-redis", "cut-site", "join-site"]
 _PROMISE = "--routed-to-lab-psap"
 _SITES = "abcde"
 _STRIKE_LIMIT = 120
-_FIRST_CALL_LIMIT = 5
+_FIRST_CALL_LIMIT, _ENDING_LIMIT = 5, 15
 
 
 @dataclass(frozen=True)
@@ -210,14 +210,17 @@ class Elsewhere(Sites):
 
     async def _hang_up_all(self) -> None:
         async def end(call: Call) -> None:
-            if not call.serving.final:
-                call.serving.cancel()
-            if (await call.serving.outcome()).accepted and not call.serving.ended:
-                await call.serving.hang_up()
+            for leg in reversed(call.access_legs):
+                if not leg.final:
+                    leg.cancel()
+                if (await leg.outcome()).accepted and not leg.ended:
+                    await leg.hang_up()
+            for psap in call.psap_legs:
+                await psap.released()
 
         endings = asyncio.gather(*map(end, self.calls.values()), return_exceptions=True)
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(endings, _FIRST_CALL_LIMIT)
+            await asyncio.wait_for(endings, _ENDING_LIMIT)
 
     async def _command(self, action: Action, kind: str, site: str) -> None:
         command = self._description.commands[f"{action.name.lower()}-{kind}"]

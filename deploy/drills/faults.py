@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import math
 import random
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
@@ -42,10 +43,13 @@ class Scene:
     async def calls_at(self, nodes: Sequence[str], count: int) -> list[Call]:
         """New answered calls that these nodes own. Any that the E-CSCF sends elsewhere are held."""
         calls: list[Call] = []
+        share = 1 if self.sites.steers else len(nodes) / len(self.sites.admins)
         for _ in range(_PLACING_ROUNDS):
-            placing = [self.traffic.place(self.chance.choice(nodes)) for _ in range(count - len(calls))]
+            tries = math.ceil((count - len(calls)) / share)
+            placing = [self.traffic.place(self.chance.choice(nodes)) for _ in range(tries)]
             for call in filter(None, await asyncio.gather(*placing)):
-                (calls if await self.sites.owner_of(call) in nodes else self.traffic.held).append(call)
+                is_wanted = len(calls) < count and await self.sites.owner_of(call) in nodes
+                (calls if is_wanted else self.traffic.held).append(call)
             if len(calls) == count:
                 return calls
             if self.traffic.unanswered and not calls:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from lab.plan import Subnet
 from lab.process import Process
+from lab.waiting import LabError
 
 from . import link, shell
 
@@ -82,7 +83,7 @@ class Wan(Subnet):
 
     def __init__(self, sites: str, links: Links, mtu: int = 1500) -> None:
         if _ISOLATED not in os.environ:
-            raise RuntimeError("a Wan would change this machine's network: call isolate() first")
+            raise LabError("links between sites need network namespaces and /dev/net/tun: try it with sudo")
         super().__init__()
         self._sites, self._links, self._mtu = sites, links, mtu
         self._hosts: dict[str, _Host] = {}

@@ -29,8 +29,8 @@ class Options:
     nodes: int = 3
     redis: Literal["none"] | Layout = "single"
     """With "sites", each node's site has a Redis, for the setting site-redis."""
-    witness: bool = False
-    """One more site, with a Redis and no node."""
+    stores: int = 0
+    """With "sites", how many sites have a Redis, if not as many as have a node."""
     redis_password: str = ""
     redis_acl: bool = False
     """The users of deploy/redis/*-users.conf in place of one password, on the Sentinels too."""
@@ -56,9 +56,6 @@ class Options:
 
 class Stage(Network, ABC):
     """All that a flow needs of a running cluster, wherever it runs."""
-
-    steers = True
-    """Whether the CSCFs try the node that a party names first. Only the sample ones do."""
 
     async def owner_of(self, call: Call) -> str:
         """The node that anchored an answered call."""
@@ -198,7 +195,7 @@ class Lab(Stage):
                 self.folder,
                 self.subnet,
                 layout=options.redis,
-                sites=options.nodes + options.witness,
+                sites=options.stores or options.nodes,
                 password=options.redis_password,
                 acl=options.redis_acl,
                 down_after_ms=options.down_after_ms,

@@ -33,8 +33,8 @@ def _parser(*, is_installed: bool) -> argparse.ArgumentParser:
 
 
 def stage_for(options: Options) -> Stage:
-    print("Starting Redis, three nodes, an E-CSCF and an I-CSCF on loopback.", flush=True)
-    return Lab(replace(options, failover_ms=_FAILOVER_MS, capture_nodes=True, history=True))
+    print("Starting three sites with a node and a Redis each, an E-CSCF and an I-CSCF.", flush=True)
+    return Lab(replace(options, redis="sites", failover_ms=_FAILOVER_MS, capture_nodes=True, history=True))
 
 
 async def show(stage: Stage, name: str) -> None:

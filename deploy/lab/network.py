@@ -117,6 +117,8 @@ class Transfer:
 class Network:
     """Use it as `async with`. Nodes are named as in the plan; with no name, the CSCF chooses."""
 
+    steers = True
+    """Whether to tell the CSCFs which node to try first. Only the sample ones understand that."""
     answers_strangers = True
     """Whether the PSAP answers a call that none of these parties has placed."""
 
@@ -234,7 +236,7 @@ class Network:
     def _routes(self, cscf: Address | None, node: str) -> list[str]:
         if not cscf:
             return [self.plan.nodes[node or next(self._turns)].route]
-        return [f"<sip:{cscf};lr;first={self.plan.nodes[node]}>" if node else cscf.route]
+        return [f"<sip:{cscf};lr;first={self.plan.nodes[node]}>" if node and self.steers else cscf.route]
 
     @staticmethod
     def _start(caller: Caller, call: Call, uri: str, routes: list[str], setup: Setup) -> Transfer:

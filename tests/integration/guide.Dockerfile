@@ -19,6 +19,8 @@ RUN apt-get -qq install --no-install-recommends git
 # A layer of its own saves the download when only the code has changed.
 COPY build.txt /tmp/
 RUN xargs apt-get -qq install --no-install-recommends </tmp/build.txt
+COPY release /release
+RUN /release/deploy/package/build && mv /release/build/*.deb /srv/release.package && rm -rf /release
 COPY eatf.git /srv/eatf.git
 COPY from-clone.sh /tmp/
 RUN git clone -q file:///srv/eatf.git /src && cd /src && sh -e /tmp/from-clone.sh && \
@@ -29,10 +31,11 @@ FROM bare AS host
 WORKDIR /root
 COPY --from=clone /srv/eatf_*.deb ./
 COPY --from=clone /srv/later.package later.deb
+COPY --from=clone /srv/release.package release.deb
 RUN apt-get -qq install --no-install-recommends systemd-sysv && \
     apt-get -qq install --download-only --no-install-recommends ./eatf_*.deb redis-server redis-sentinel logrotate
 # Debian's units for Redis ask for a user namespace, which a container may not have.
-RUN for unit in server sentinel; do \
+RUN for unit in server server@ sentinel; do \
         printf '[Service]\nPrivateUsers=no\n' | \
             install -D -m 644 /dev/stdin /etc/systemd/system/redis-$unit.service.d/container.conf; \
     done

@@ -13,9 +13,11 @@ from lab.node import Admin
 from lab.sip.message import Address
 from lab.waiting import poll
 from operating import IN_CELL, QUERIES, RULES, conforms, run
+from test_drills import assert_all_moved, short_drill
+from test_elsewhere import PROMISE, description, unpacked
 
 TEST_LIMIT = 600
-RECORDS = "/dev/shm/calls.jsonl"  # the one place where a node's container may write
+RECORDS = "/var/lib/eatf/calls.jsonl"
 SETTINGS = {"call-records": RECORDS, "probe-timeout": "500ms", "lookup-timeout": "500ms"}
 
 
@@ -84,7 +86,9 @@ async def check_page(operator, profile, session):
 
 
 async def test_a_call_is_watched_through_a_transfer_a_drain_and_a_death(tmp_path):
-    async with Containers(Options(settings=SETTINGS, failover_ms=1500), watched=True) as cluster:
+    async with Containers(
+        Options(redis="sites", settings=SETTINGS, failover_ms=1500), watched=True
+    ) as cluster:
         operator = Operator(cluster)
         await operator.until("node-b", "check", 0)
         call = await cluster.call("node-a", IN_CELL)
@@ -109,3 +113,40 @@ async def test_a_call_is_watched_through_a_transfer_a_drain_and_a_death(tmp_path
         lines = "".join([(await operator.on(node, "cat", RECORDS)).out for node in cluster.admins])
         record = conforms(json.loads(lines), "CallRecord")
         assert (record["transfers"], record["takeovers"], record["ended_by"]) == (1, 1, "operator")
+
+
+async def test_the_labs_package_drills_the_cluster_as_if_it_were_foreign(tmp_path):
+    programs, file = unpacked(tmp_path), tmp_path / "cluster.toml"
+    async with Containers(Options(redis="sites", failover_ms=1000), watched=True) as cluster:
+        for party in cluster.parties:
+            party.transport.close()
+        told = Operator(cluster).told
+        (tmp_path / "token").write_text(told["token"])
+
+        def docker(verb, kind):
+            service = f"label=com.docker.compose.service={kind}-$SITE"
+            return (
+                f"docker {verb} $(docker ps --all --quiet --filter {told['containers']} --filter {service})"
+            )
+
+        strikes = {
+            f"{verb}-{kind}": docker(verb, kind) for verb in ("kill", "start") for kind in ("node", "redis")
+        }
+        file.write_text('token-file = "token"\n' + description(cluster.plan, cluster.admins, strikes))
+        aim = ["--cluster", file, PROMISE]
+
+        flows = await run(programs / "eatf-flows", "active", "takeover", "qos-alerting", *aim)
+        assert (flows.code, flows.out.count(": passed.")) == (0, 3), flows
+        drill = await run(programs / "eatf-drill", "lose-site", "--calls", "20", "--out", tmp_path, *aim)
+        assert drill.code == 0, drill
+        (result,) = json.loads((tmp_path / "report.json").read_text())["drills"]
+        assert re.fullmatch(r"node-(.), redis-\1 killed", result["faults"][0]["what"])
+        assert result["outcomes"] == {"200": result["answered"]}
+        assert not await cluster.crashed()  # it has started both again
+
+
+@pytest.mark.parametrize(
+    "words", ["lose-site --sites=2", "crumble-site --sites=2 --witness", "kill-redis --store=sentinel"]
+)
+def test_the_containers_run_in_each_layout(tmp_path, words):
+    assert_all_moved(short_drill(tmp_path, *words.split(), "--compose"))

@@ -31,8 +31,8 @@ HAS_BOOTED = "systemctl is-system-running | grep -E 'running|degraded'"
 TEST_LIMIT = 900
 
 
-def commands(heading):
-    section = (ROOT / "docs/operations.md").read_text().split(f"# {heading}\n")[1].split("\n## ")[0]
+def commands(heading, source=ROOT):
+    section = (source / "docs/operations.md").read_text().split(f"# {heading}\n")[1].split("\n## ")[0]
     return re.findall(r"(?s)```sh\n(.*?)```", section.split("\n### ")[0])
 
 
@@ -41,9 +41,10 @@ def output(*command, **options):
 
 
 @pytest.fixture(scope="module", autouse=True)
-def images(tmp_path_factory):
+def images(tmp_path_factory, release):
     context = tmp_path_factory.mktemp("context")
     output("git", "clone", "-q", "--bare", "--depth=1", ROOT.as_uri(), context / "eatf.git")
+    shutil.copytree(release / "source", context / "release")
     shutil.copy(ROOT / "deploy/packages/build.txt", context)
     shutil.copy(ROOT / "tests/integration/guide.Dockerfile", context / "Dockerfile")
     (context / "from-clone.sh").write_text(
@@ -129,19 +130,21 @@ async def test_installed_from_a_clone_it_transfers_a_call(tmp_path):
         assert " msc " in await host.do("eatfctl sessions")
 
 
-async def set_up(cluster):
-    describe, choose = commands("Describe the cluster")
+async def set_up(cluster, source=ROOT, package="./eatf_*.deb", redis="Start the site's Redis"):
+    """By the guide in that source tree."""
+    describe, choose = commands("Describe the cluster", source)
     describe = re.sub(r"(?m)^([EI]CSCFS)=.*", rf"\1={GATEWAY}", describe)
     for example, address in EXAMPLES.items():
         describe = describe.replace(example, address)
-    await asyncio.gather(*(host.do(commands("Install")[0]) for host in cluster))
+    install = commands("Install", source)[0].replace("./eatf_*.deb", package)
+    await asyncio.gather(*(host.do(install) for host in cluster))
     described = await cluster[0].do(describe + "cat cluster.env")
     for host in cluster:
         await host.do(f"echo '{described}' >cluster.env")
         host.prelude = choose.replace("SITE=a HERE=$A", f"SITE={host.site} HERE=${host.site.upper()}")
-        await host.do(commands("Start Redis and Sentinel")[0])
+        await host.do(commands(redis, source)[0])
     for host in cluster:
-        await host.do(commands("Start the node")[0])
+        await host.do(commands("Start the node", source)[0])
     await cluster[1].comes_to(commands("Check")[0])
     assert "3 of 3" in await cluster[1].do(commands("Check")[0])
 
@@ -166,13 +169,21 @@ async def check_the_package(host):
 
 
 async def restart_hosts(cluster):
-    """The first as the guide says, and the second, which may then have the primary, without warning."""
+    """The first as the guide says, and the second without warning."""
     planned, failing, other = cluster
     await planned.do(commands("Restart a host")[0])
-    await planned.comes_to("eatfctl check && eatfctl drain --wait")
     for host in (planned, failing):
         await host.lose_power()
         await other.comes_to("eatfctl check")
+
+
+async def replace_a_store(cluster):
+    host = cluster[2]
+    await host.do("systemctl stop redis-server@eatf")
+    await host.do(commands("Start the site's Redis")[0].replace("port 6380", "port 6381"))
+    for each in cluster:
+        await each.do(f"OLD=$C:6380 NEW=$C:6381\n{commands('Replace a store')[0]}")
+    await host.comes_to("eatfctl check && eatfctl status | grep :6381")
 
 
 async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_path):
@@ -199,6 +210,7 @@ async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_p
             calls.append(await in_service(network, host.site))
         await c.comes_to("eatfctl check")
         await restart_hosts(cluster)
+        await replace_a_store(cluster)
         await c.comes_to(f"test $(eatfctl sessions | grep -c answered) = {len(calls)}")
 
         for call in calls[1:]:
@@ -208,9 +220,30 @@ async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_p
         await c.comes_to("eatfctl sessions | grep 'No live call'")
         for host in cluster:
             await host.do("systemctl stop eatf-node; logrotate --force /etc/logrotate.d/eatf")
-            await host.do("test ! -e /var/lib/redis/dump.rdb")
+            await host.do("test ! -e /var/lib/redis/eatf.rdb")
         lines = "".join([await host.do("cat /var/log/eatf/calls.jsonl.1") for host in cluster]).splitlines()
         assert sorted(json.loads(line)["numbers"][0] for line in lines) == sorted(c.who.number for c in calls)
         await a.do(
             "apt-get purge -y eatf; test ! -e /etc/eatf/eatf.conf; test -e /var/log/eatf/calls.jsonl.1"
         )
+
+
+async def test_a_released_cluster_is_upgraded_and_moves_over_from_sentinel_under_calls(tmp_path, release):
+    async with hosts("eatf-guide-host", "abc", tmp_path) as (cluster, network):
+        await set_up(cluster, release / "source", "./release.deb", "Start Redis and Sentinel")
+        calls = [await in_service(network, site) for site in "abc"]
+        for host in cluster:
+            await host.comes_to("eatfctl check")
+            await host.do(f"PACKAGE=./later.deb\n{commands('Upgrade')[0]}")
+            await host.do(commands("Start the site's Redis")[0])
+        for step in commands("Move over from Sentinel"):
+            await cluster[0].comes_to("eatfctl check")
+            for host in cluster:
+                calls.append(await network.call(host.site))
+                await host.do(step)
+        await cluster[0].comes_to("eatfctl check")
+
+        assert (await run("docker", "kill", cluster[1].name)).code == 0
+        for call in calls:
+            await network.move(call, "c")
+            await call.hang_up()

@@ -51,6 +51,12 @@ def test_a_killed_node_loses_no_call_and_the_gap_is_heard(tmp_path):
     assert result["verdict"] == "slow"
 
 
+def test_with_sentinel_the_primary_is_the_victim(tmp_path):
+    result = short_drill(tmp_path, "kill-redis", "--store", "sentinel")
+    assert_all_moved(result)
+    assert [fault["what"] for fault in result["faults"]] == ["redis-a killed"]
+
+
 def test_without_redis_the_dead_nodes_calls_are_reported_as_lost(tmp_path):
     result = short_drill(tmp_path, "kill-node", "--no-redis", exit_code=1)
     assert not result["passed"]
@@ -61,10 +67,10 @@ def test_without_redis_the_dead_nodes_calls_are_reported_as_lost(tmp_path):
 
 async def test_a_call_that_a_dead_node_leaves_in_redis_is_left_over(monkeypatch):
     monkeypatch.setattr(conduct, "_CLEARING_LIMIT", 0)
-    options = Options(redis="sentinel", failover_ms=1500)
+    options = Options(redis="sites", failover_ms=1500)
     async with Processes(options) as sites, Traffic(sites, random.Random(1)) as traffic:
         call = await traffic.place("node-a")
-        await sites.store.replicated()
+        await sites.nodes["node-a"].admin.reaches("eatf_sessions_unsaved", 0)
         await sites.do(Action.KILL, "node-a")
         call.handset.end()
         call.psap.end()

@@ -80,7 +80,16 @@ async def test_the_flows_run_on_it(programs, foreign):
 
 
 async def test_a_drill_whose_command_is_missing_or_fails_says_so(programs, foreign, tmp_path):
-    drill = [programs / "eatf-drill", "--cluster", foreign.file, PROMISE, "--calls", "1", "--out", tmp_path]
+    drill = [
+        programs / "eatf-drill",
+        "--cluster",
+        foreign.file,
+        PROMISE,
+        "--calls=1",
+        "--rate=1",
+        "--out",
+        tmp_path,
+    ]
     result = await run(*drill, "kill-node")
     assert (result.code, "needs a command for kill-node and start-node" in result.err) == (2, True)
 

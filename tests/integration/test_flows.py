@@ -22,7 +22,7 @@ from lab.waiting import poll
 @pytest.mark.parametrize("name", FLOWS)
 async def test_flow(start_lab, name):
     options = FLOWS[name].options
-    lab = await start_lab(numbers=options.numbers, settings=options.settings)
+    lab = await start_lab(redis="sites", numbers=options.numbers, settings=options.settings)
     await FLOWS[name].play(lab)
     for node in lab.nodes.values():
         assert not node.pid or await node.stop() == 0  # a leak is an exit code
