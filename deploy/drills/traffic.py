@@ -162,7 +162,7 @@ class Traffic:
                 leg.answer()
 
     async def _hand_over(self, call: Call, at: str, cue: asyncio.Event | None) -> None:
-        setup = Setup(preconditions="none")
+        setup = Setup(preconditions="met")
         if self._streams >= _STREAMS_MOST and not cue:
             await self._note(self._network.start_transfer(call, at, setup))
             return

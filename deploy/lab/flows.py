@@ -8,7 +8,7 @@ from .cluster import Options, Stage
 from .location import CITY, HILLS, Area, Iam, PsapMgcf, query_key
 from .network import Call, Transfer
 from .parties import DUAL_RADIO, Setup
-from .sip.body import Part, Place, content
+from .sip.body import Part, Place, Speech, content
 from .waiting import expect
 
 OWNER, ASKED, E_RUA = "node-a", "node-b", "node-c"
@@ -63,6 +63,18 @@ async def ecall(stage: Stage) -> list[Transfer]:
     transfer = await stage.move(call, ASKED)
     update = await call.psap.receives("INVITE")
     expect("recv-info" in update and not update["recv-info"], "the re-INVITE has an empty Recv-Info")
+    await _finish(stage, call)
+    return [transfer]
+
+
+async def _with_preconditions(setup: Setup, stage: Stage) -> list[Transfer]:
+    call = await stage.call(OWNER, _NO_BEARER)
+    await call.psap.receives("UPDATE")
+    stage.trace.note("the handset leaves LTE")
+    transfer = await stage.move(call, ASKED, setup)
+    offer = Speech.of(await call.psap.receives("INVITE"))
+    has_bearer = setup.preconditions == "met"
+    expect(offer and offer.qos and offer.qos.local == has_bearer, "the PSAP is told of the MSC's bearer")
     await _finish(stage, call)
     return [transfer]
 
@@ -183,6 +195,12 @@ FLOWS = {
     "ecall": Flow("A vehicle's eCall moves, and the PSAP is told to stop asking for data", ecall),
     "alerting": Flow("The call moves while it rings", partial(_ringing, 180, "early")),
     "pre-alerting": Flow("The call moves before it rings", partial(_ringing, 183, "pre-alerting")),
+    "qos-met": Flow(
+        "Both calls have preconditions; the MSC has its bearer", partial(_with_preconditions, _BEARER)
+    ),
+    "qos-unmet": Flow(
+        "The MSC's bearer comes late, and the PSAP waits", partial(_with_preconditions, _NO_BEARER)
+    ),
     "qos-alerting": Flow(
         "A ringing call moves to an MSC that has no bearer yet",
         partial(_ringing, 180, "early", setup=_NO_BEARER),
