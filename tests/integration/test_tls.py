@@ -5,7 +5,9 @@ import os
 import shutil
 import signal
 import ssl
+import struct
 import subprocess
+from socket import SO_LINGER, SOL_SOCKET
 
 import pytest
 
@@ -130,6 +132,31 @@ async def test_a_connection_serves_only_the_name_that_it_was_checked_for(lab, ou
     await logged(lab.node, "hostname mismatch")
     hop.close()
     server.close()
+
+
+@pytest.mark.parametrize("peer", ["resets", "stays silent"])
+async def test_a_call_on_a_forgotten_connection_goes_on_a_new_one(lab, ours, peer):
+    address = lab.subnet.address(50, 15061)
+    server, streams = await serve(address, ours.issue("hop.test", f"IP:{address.host}"), ours)
+    route = f"<sip:{address};transport=tls;lr>"
+    dial_through(lab, route)
+    old = await asyncio.wait_for(streams.get(), PATIENCE)
+    old.send((await old.receive()).response(486, tag="psap"))
+    assert (await old.receive()).method == "ACK"
+
+    old.deafen()
+    leg = dial_through(lab, route)
+    if peer == "resets":
+        await asyncio.sleep(0.2)
+        old.writer.get_extra_info("socket").setsockopt(SOL_SOCKET, SO_LINGER, struct.pack("ii", 1, 0))
+        old.close()
+    new = await asyncio.wait_for(streams.get(), PATIENCE)
+    while (invite := await new.receive()).method == "ACK":  # the kernel may not have acknowledged that yet
+        pass
+    new.send(invite.response(200, [("Contact", f"<sip:desk@{address};transport=tls>")], tag="psap"))
+    assert (await leg.outcome()).status == 200
+    for each in (old, new, server):
+        each.close()
 
 
 @pytest.mark.parametrize("name", ["cscf.test", "other.test"])
