@@ -1,8 +1,4 @@
-# protobuf-c's reading of the schema. The tests hold the node's own codec to it; the node does not link it.
-if(NOT EATF_TESTS)
-  return()
-endif()
-
+# The code that protobuf-c generates from the anchor record's schema.
 find_program(PROTOC_C protoc-c REQUIRED)
 pkg_check_modules(protobuf-c REQUIRED IMPORTED_TARGET libprotobuf-c)
 add_custom_command(

@@ -1,1 +1,2 @@
 eatf_layer(record USES call)
+target_link_libraries(record PRIVATE proto)

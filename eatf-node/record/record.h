@@ -1,6 +1,7 @@
 /*
- * The anchor record (rule C1): an envelope, and then the session. Each part is a whole protobuf message of
- * the same type, so the two can be joined, and a new envelope needs no new body.
+ * A session as bytes, in two forms. The anchor record (rule C1) goes to the store, and is the protobuf
+ * message of proto/anchor.proto. The body is how a node keeps a session between steps, and never leaves the
+ * process.
  */
 #pragma once
 
@@ -18,12 +19,10 @@ struct envelope {
 	uint64_t clock; /* the session's, when it was written */
 };
 
-/* Both give bytes in the arena. The same session gives the same bytes. */
-struct span record_pack_envelope(struct arena *arena, const struct envelope *envelope);
+/* These three give bytes in the arena, or none if it fails. The same session gives the same bytes. */
 struct span record_pack_body(struct arena *arena, const struct session *session);
-
-/* The whole record of a session that record_pack_body() has packed. Empty if the arena fails. */
 struct span record_of_body(struct arena *arena, const struct envelope *envelope, struct span body);
+struct span record_pack(struct arena *arena, const struct envelope *envelope, const struct session *session);
 
 enum record_result {
 	RECORD_READ,
@@ -32,12 +31,10 @@ enum record_result {
 	RECORD_NO_MEMORY
 };
 
-/*
- * Reads bytes from the store, and checks all that the logic relies on. The spans that come back point into
- * `record` or the arena.
+/* Reads bytes from the store, and checks all that the logic relies on. The texts are copied into the arena.
  */
 enum record_result record_read(struct arena *arena, struct span record, struct envelope *envelope,
                                struct session *session);
 
-/* Reads what record_pack_body() gave in this process. False only without memory. */
+/* Reads what record_pack_body() gave. The texts stay in `body`. False only without memory. */
 bool record_unpack_body(struct arena *arena, struct span id, struct span body, struct session *session);

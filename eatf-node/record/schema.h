@@ -3,13 +3,6 @@
 
 #include "record/record.h"
 
-/* The fields of Anchor that are not the envelope's. */
-enum {
-	ANCHOR_FORMAT = 1,
-	ANCHOR_TEXTS = 8,
-	ANCHOR_SESSION = 9
-};
-
 enum {
 	IPV4_SIZE = 4,
 	IPV6_SIZE = 16
@@ -54,6 +47,13 @@ struct layout {
 
 extern const struct layout envelope_layout, session_layout, event_layout;
 
+/* NULL if the layout has no field of that number. */
+static inline const struct field *layout_field(const struct layout *layout, size_t number)
+{
+	bool is_used = number < layout->field_count && layout->fields[number].kind != FIELD_UNUSED;
+	return is_used ? &layout->fields[number] : NULL;
+}
+
 static inline uint64_t field_number_in(const struct field *field, const char *whole)
 {
 	const void *place = whole + field->offset;
@@ -66,6 +66,24 @@ static inline uint64_t field_number_in(const struct field *field, const char *wh
 		return *(const uint32_t *)place;
 	default:
 		return *(const uint64_t *)place;
+	}
+}
+
+static inline void field_set_number(const struct field *field, char *whole, uint64_t number)
+{
+	void *place = whole + field->offset;
+	switch (field->kind) {
+	case FIELD_BOOL:
+		*(bool *)place = number;
+		break;
+	case FIELD_16_BITS:
+		*(uint16_t *)place = (uint16_t)number;
+		break;
+	case FIELD_32_BITS:
+		*(uint32_t *)place = (uint32_t)number;
+		break;
+	default:
+		*(uint64_t *)place = number;
 	}
 }
 

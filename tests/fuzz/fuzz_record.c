@@ -74,9 +74,8 @@ static bool read_edited(struct arena *arena, struct span record, struct envelope
 		return false;
 	for (size_t edits = choose(EDITS_MOST + 1); edits; edits--)
 		edit_field(&session_layout, (char *)&session);
-	struct text edited = { .arena = arena };
-	PUT(&edited, record_pack_envelope(arena, envelope), record_pack_body(arena, &session));
-	return record_read(arena, arena_copy(arena, text_span(&edited)), envelope, &session) == RECORD_READ;
+	struct span edited = arena_copy(arena, record_pack(arena, envelope, &session));
+	return record_read(arena, edited, envelope, &session) == RECORD_READ;
 }
 
 /* Takes a start line and the dialog's headers. False if they are too odd to be a message. */

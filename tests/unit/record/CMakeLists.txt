@@ -1,8 +1,5 @@
 eatf_tests(unit-record record proto allocations)
 
-add_executable(cost-record cost.c)
-target_link_libraries(cost-record PRIVATE record proto)
-
 # Fails if a field of the kept record has been given another number.
 add_test(NAME unit-record-decoded
   COMMAND sh -c "'${PROTOC_C}' -I ../../../proto --decode=eatf.Anchor anchor.proto <format-1.bin | diff format-1.txt -"

@@ -112,11 +112,13 @@ static void a_text_is_stored_once_wherever_it_lies(void **state)
 	(void)state;
 	struct session *session = sound_session();
 	session->legs[0].media.sent = repeated("a=x\r\n", 200);
-	size_t size = record_pack_body(arena, session).size;
+	size_t size = pack_record(&usual_envelope, session).size,
+	       body_size = record_pack_body(arena, session).size;
 
 	session->legs[0].media.last_sent = session->legs[0].media.sent;
 	session->legs[0].media.received = repeated("a=x\r\n", 200);
-	assert_int_equal(record_pack_body(arena, session).size, size + 2 + 2);
+	assert_int_equal(pack_record(&usual_envelope, session).size, size + 2 + 2);
+	assert_int_equal(record_pack_body(arena, session).size, body_size + 3 + 3);
 }
 
 static void reading_copies_no_text(void **state)
@@ -156,6 +158,10 @@ static void want_of_memory_is_not_corruption(void **state)
 	allocations_fail(1);
 	assert_int_equal(record_pack_body(&empty, &written).size, 0);
 	assert_true(empty.failed);
+	arena_free(&empty);
+	struct span body = record_pack_body(arena, sound_session());
+	allocations_fail(1);
+	assert_int_equal(record_of_body(&empty, &usual_envelope, body).size, 0);
 	arena_free(&empty);
 	allocations_fail(0);
 }

@@ -23,8 +23,7 @@ static void nothing_of_it_is_lost(void **state)
 {
 	(void)state;
 	struct span record = read_kept();
-	struct span head = record_pack_envelope(arena, &envelope), body = record_pack_body(arena, &session);
-	assert_true(span_equal(JOIN(head, body), record));
+	assert_true(span_equal(record_pack(arena, &envelope, &session), record));
 }
 
 static void its_transfer_goes_on_at_a_new_owner(void **state)

@@ -1,7 +1,9 @@
 /* Records that are damaged, or that another release wrote. */
 #include "sessions.h"
 
-#include "record/wire.h"
+#include "allocations.h"
+
+#include <anchor.pb-c.h>
 
 static struct session reread;
 
@@ -90,21 +92,32 @@ static void a_record_cut_short_anywhere_is_refused(void **state)
 		assert_int_equal(result_of(span_head(record, size)), RECORD_CORRUPT);
 }
 
+/* A field of bytes, with a number under 16 and a size under 16,384. */
 static struct span sized(size_t number, struct span bytes)
 {
-	char *start = arena_alloc(arena, 2 * WIRE_VARINT_MOST + bytes.size);
-	return (struct span){ start, (size_t)(wire_put_bytes(start, number, bytes) - start) };
+	bool is_long = bytes.size > 0x7f;
+	const char head[] = { (char)(number << 3 | 2), (char)(bytes.size | is_long << 7),
+		              (char)(bytes.size >> 7) };
+	return JOIN(((struct span){ head, 2 + is_long }), bytes);
+}
+
+static struct span packed(const ProtobufCMessage *message)
+{
+	uint8_t *bytes = arena_alloc(arena, protobuf_c_message_get_packed_size(message));
+	return (struct span){ (char *)bytes, protobuf_c_message_pack(message, bytes) };
 }
 
 /* The sound record, with further fields at the end of its session. */
 static struct span with_session_fields(struct span fields)
 {
-	struct span rest = record_pack_body(arena, sound_session()), texts = rest;
-	struct wire_field last = { 0 };
-	for (size_t size = rest.size; rest.size; wire_cut_field(&rest, &last))
-		texts.size = size - rest.size;
-	struct span session = JOIN(last.bytes, fields);
-	return JOIN(record_pack_envelope(arena, &usual_envelope), texts, sized(ANCHOR_SESSION, session));
+	struct span record = sound_record();
+	Eatf__Anchor *anchor = eatf__anchor__unpack(NULL, record.size, (const uint8_t *)record.at);
+	Eatf__Anchor rest = *anchor;
+	rest.session = NULL;
+	struct span head = packed(&rest.base), session = packed(&anchor->session->base);
+	eatf__anchor__free_unpacked(anchor, NULL);
+	session = sized(9, JOIN(session, fields));
+	return JOIN(head, session);
 }
 
 static void malformed_fields_are_refused(void **state)
@@ -132,6 +145,17 @@ static void a_list_may_fill_its_room_and_no_more(void **state)
 	assert_int_equal(result_of(with_session_fields(repeated(event, EVENTS_MOST - 1))), RECORD_READ);
 	assert_int_equal(reread.event_count, EVENTS_MOST);
 	assert_int_equal(result_of(with_session_fields(repeated(event, EVENTS_MOST))), RECORD_CORRUPT);
+}
+
+/* Each of these sessions has one leg, and protobuf-c copies all the legs so far to add it. */
+static void damage_cannot_take_much_memory(void **state)
+{
+	(void)state;
+	struct span record = sound_record(), more = repeated("\x4a\x04\x22\x02\x08\x01", 100000);
+	record = JOIN(record, more);
+	size_t before = allocations_live();
+	assert_int_equal(result_of(record), RECORD_CORRUPT);
+	assert_in_range(allocations_live() - before, 0, 40);
 }
 
 static void another_format_is_told_from_damage(void **state)
@@ -179,6 +203,7 @@ int main(void)
 		TEST(a_record_cut_short_anywhere_is_refused),
 		TEST(malformed_fields_are_refused),
 		TEST(a_list_may_fill_its_room_and_no_more),
+		TEST(damage_cannot_take_much_memory),
 		TEST(another_format_is_told_from_damage),
 		TEST(fields_of_a_later_release_are_skipped),
 		TEST(an_event_of_a_later_release_is_dropped),

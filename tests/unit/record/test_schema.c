@@ -1,4 +1,4 @@
-/* protobuf-c, which knows only proto/anchor.proto, judges the node's own codec. */
+/* The table in schema.c agrees with proto/anchor.proto, and each value lands in the field of its name. */
 #include "sessions.h"
 
 #include <anchor.pb-c.h>
@@ -25,6 +25,7 @@ static void assert_same_shape(const struct layout *layout, const ProtobufCMessag
 		[FIELD_LIST] = PROTOBUF_C_TYPE_MESSAGE,
 	};
 	size_t count = others;
+	assert_in_range(layout->field_count, 1, UINT8_MAX + 1); /* a body has one byte for a number */
 	EACH_FIELD(layout, field) {
 		if (field->kind == FIELD_UNUSED)
 			continue;
