@@ -207,6 +207,7 @@ static void complete_stores(struct settings *settings)
 	bool uses_tls = false;
 
 	settings->engine.has_store = store_at(&settings->io, 0);
+	settings->engine.has_site_stores = settings->io.site_redis_count;
 	for (size_t i = 0; (store = store_at(&settings->io, i)); i++)
 		uses_tls |= store->uses_tls;
 	for (size_t i = 0; i < COUNT_OF(redis_tls); i++) {

@@ -14,9 +14,9 @@ struct intent {
 	enum intent_kind kind;
 	/* The rest is not set for a call. */
 	enum transfer_kind transfer;
-	struct span number; /* the E-STN-SR or STN, as identity_number() gives it */
-	struct span
-		key; /* that the session is found under (see match_keys()); empty if the INVITE has none */
+	struct span number; /* the E-STN-SR or STN, as the settings have it */
+	/* As in match_keys(). The session is found under the first, which is empty if the INVITE has none. */
+	struct span key, number_key;
 	struct handset_keys handset;
 	struct span numbers; /* asserted */
 	bool names_owner;    /* it follows a 305 in which another node has named this one as the owner */
@@ -25,3 +25,6 @@ struct intent {
 /* `is_redirected` as in rule C7. */
 struct intent intent_of(struct arena *arena, const struct call_policy *policy,
                         const struct sip_message *invite, bool is_redirected);
+
+/* As much of a transfer's intent as matching needs, for a node that has been asked about it. */
+struct intent intent_by_key(struct arena *arena, struct span key, struct span numbers);

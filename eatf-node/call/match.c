@@ -1,13 +1,20 @@
 #include "call/match.h"
 
 #include "call/admission.h"
-#include "call/media.h"
 
 struct span match_handset_key(struct arena *arena, struct span handset)
 {
 	struct text text = { .arena = arena };
 	if (handset.size)
 		PUT(&text, "h:", handset);
+	return text_span(&text);
+}
+
+struct span match_number_key(struct arena *arena, struct span number)
+{
+	struct text text = { .arena = arena };
+	if (number.size)
+		PUT(&text, "n:", identity_number_end(number));
 	return text_span(&text);
 }
 
@@ -21,6 +28,15 @@ size_t match_keys(struct arena *arena, const struct session *session, struct spa
 		keys[count++] = match_handset_key(arena, handset->gr);
 	if (session->stn.size)
 		keys[count++] = session->stn;
+
+	/* RFC 3325 allows two asserted identities. What the E-RUA presents only leads to the real session. */
+	struct span numbers = session->is_presented ? NO_SPAN : session->numbers;
+	struct span first = match_number_key(arena, span_cut_word(&numbers));
+	struct span second = match_number_key(arena, span_cut_word(&numbers));
+	if (first.size)
+		keys[count++] = first;
+	if (second.size && !span_equal(first, second))
+		keys[count++] = second;
 	return count;
 }
 
@@ -37,7 +53,7 @@ static bool can_move(const struct session *session, const struct intent *intent)
 {
 	if (intent->transfer != TRANSFER_E_STN_SR)
 		return session->state == SESSION_ANSWERED;
-	return session_is_ringing(session) || media_has_active_speech(session_role(session, LEG_REMOTE));
+	return session_is_ringing(session) || session_has_active_speech(session);
 }
 
 /* As a proxy does to the spare call that its failover has left. */
@@ -47,52 +63,64 @@ static bool was_cancelled(const struct session *session)
 	return serving && serving->party == session->transfer.cancelled;
 }
 
+static enum number_fit fit_of(const struct session *session, const struct intent *intent)
+{
+	if (!session->numbers.size || !intent->numbers.size)
+		return NUMBER_UNKNOWN;
+	return identity_numbers_meet(session->numbers, intent->numbers) ? NUMBER_AGREES : NUMBER_DIFFERS;
+}
+
 bool match_consider(struct arena *arena, const struct session *session, uint64_t age,
                     const struct sip_message *invite, const struct intent *intent, struct match *match)
 {
 	if (session->state == SESSION_ENDING || !is_known_under(arena, session, intent->key))
 		return false;
-	match->age = age;
-	match->numbers = arena_copy(arena, session->numbers);
-	match->knows_invite = admission_has_seen(arena, session, invite);
-	match->is_in_doubt = session->wait_until || session->is_unheard || was_cancelled(session);
-	match->is_answered = session->state == SESSION_ANSWERED;
+	*match = (struct match){
+		.age = age,
+		.numbers = arena_copy(arena, session->numbers),
+		.knows_invite = invite && admission_has_seen(arena, session, invite),
+		.fit = fit_of(session, intent),
+		.life = session_is_in_doubt(session) || was_cancelled(session) ? LIFE_IN_DOUBT : LIFE_SHOWN,
+		.is_answered = session->state == SESSION_ANSWERED,
+	};
+	/* A number's key is only its last digits. */
+	if (span_equal(intent->key, intent->number_key) && match->fit != NUMBER_AGREES)
+		return false;
 	return match->knows_invite || can_move(session, intent);
 }
 
-typedef bool preference(const struct match *match, const struct intent *intent);
+typedef unsigned merit(const struct match *match);
 
-static bool knows_invite(const struct match *match, const struct intent *intent)
+static unsigned by_invite(const struct match *match)
 {
-	(void)intent;
 	return match->knows_invite;
 }
 
-static bool has_the_number(const struct match *match, const struct intent *intent)
+static unsigned by_number(const struct match *match)
 {
-	return identity_numbers_meet(match->numbers, intent->numbers);
+	return match->fit;
 }
 
-static bool is_surely_alive(const struct match *match, const struct intent *intent)
+static unsigned by_life(const struct match *match)
 {
-	(void)intent;
-	return !match->is_in_doubt;
+	return match->life;
 }
 
-static bool is_answered(const struct match *match, const struct intent *intent)
+static unsigned by_answer(const struct match *match)
 {
-	(void)intent;
 	return match->is_answered;
 }
 
-static size_t prefer(struct match *matches, size_t count, const struct intent *intent,
-                     preference *is_preferred)
+static size_t keep_best(struct match *matches, size_t count, merit *merit_of)
 {
+	unsigned best = 0;
+	for (size_t i = 0; i < count; i++)
+		best = merit_of(&matches[i]) > best ? merit_of(&matches[i]) : best;
 	size_t kept = 0;
 	for (size_t i = 0; i < count; i++)
-		if (is_preferred(&matches[i], intent))
+		if (merit_of(&matches[i]) == best)
 			matches[kept++] = matches[i];
-	return kept ? kept : count;
+	return kept;
 }
 
 /* Of two that began in the same millisecond, the later in the list counts as newer. */
@@ -110,12 +138,15 @@ static size_t prefer_newest(struct match *matches, size_t count)
 	return 1;
 }
 
-size_t match_narrow(struct match *matches, size_t count, const struct intent *intent,
-                    const struct call_policy *policy)
+size_t match_narrow_by_caller(struct match *matches, size_t count)
 {
-	static preference *const order[] = { knows_invite, has_the_number, is_surely_alive, is_answered };
-	for (size_t i = 0; i < COUNT_OF(order); i++)
-		count = prefer(matches, count, intent, order[i]);
+	return keep_best(matches, keep_best(matches, count, by_invite), by_number);
+}
+
+size_t match_narrow(struct match *matches, size_t count, const struct call_policy *policy)
+{
+	count = match_narrow_by_caller(matches, count);
+	count = keep_best(matches, keep_best(matches, count, by_life), by_answer);
 	return count > 1 && policy->multiple_sessions == MULTIPLE_NEWEST ? prefer_newest(matches, count)
 	                                                                 : count;
 }

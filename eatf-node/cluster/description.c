@@ -38,13 +38,13 @@ bool description_is_address(struct span text)
 	return is_word(text, HOST_PORT_ROOM) && sip_host_port_split(text, &host, &port);
 }
 
-static void put_escaped(struct text *text, const char *name, const char *value)
+void param_put_escaped(struct text *text, const char *name, struct span value)
 {
 	PUT(text, ";", name, "=");
-	for (; *value; value++) {
-		uint8_t byte = (uint8_t)*value;
+	for (const char *at = value.at; value.size && at < value.at + value.size; at++) {
+		uint8_t byte = (uint8_t)*at;
 		char escape[] = { '%', hex_digits[byte >> 4], hex_digits[byte & 15] };
-		text_add(text, is_plain(*value) ? (struct span){ value, 1 } : (struct span){ escape, 3 });
+		text_add(text, is_plain(*at) ? (struct span){ at, 1 } : (struct span){ escape, 3 });
 	}
 }
 
@@ -53,10 +53,10 @@ void description_put(struct text *text, const struct description *description)
 	PUT(text, &description->boot[0], ";address=", &description->address[0],
 	    ";transport=", sip_transport_name(description->transport),
 	    ";state=", node_state_name(description->state), ";sessions=", description->sessions);
-	put_escaped(text, "id", description->node_id);
-	put_escaped(text, "site", description->site);
-	put_escaped(text, "admin", description->admin);
-	put_escaped(text, "version", description->version);
+	param_put_escaped(text, "id", span_of(description->node_id));
+	param_put_escaped(text, "site", span_of(description->site));
+	param_put_escaped(text, "admin", span_of(description->admin));
+	param_put_escaped(text, "version", span_of(description->version));
 }
 
 static void unescape(char *field, size_t room, struct span value)

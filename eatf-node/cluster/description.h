@@ -30,6 +30,9 @@ struct description {
 #define DESCRIBE(field, span) description_set(field, sizeof(field), span)
 void description_set(char *field, size_t room, struct span value);
 
+/* ";NAME=VALUE", with all but letters, digits and a few marks escaped as in a URI. */
+void param_put_escaped(struct text *text, const char *name, struct span value);
+
 /* "BOOT;address=HOST:PORT;...", fit for a header. */
 void description_put(struct text *text, const struct description *description);
 

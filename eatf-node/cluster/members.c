@@ -130,19 +130,29 @@ static bool tell_sites_apart(const struct members *members)
 	return false;
 }
 
-bool members_are_all_lapsing(const struct members *members, uint64_t time)
+static bool are_other_sites_gone(const struct members *members, bool by_probes, uint64_t lease_age)
 {
 	const char *last_site = NULL;
 	bool has_several_sites = false, has_sites = tell_sites_apart(members);
 	EACH_MEMBER_OF(members, members_known(members), member) {
 		if (!member->is_listed || (has_sites && !strcmp(member->said.site, members->self.site)))
 			continue;
-		if (member->lease_age < time)
+		if (by_probes ? member->is_reachable : member->lease_age < lease_age)
 			return false;
 		has_several_sites |= last_site && (!has_sites || strcmp(member->said.site, last_site) != 0);
 		last_site = member->said.site;
 	}
 	return has_several_sites;
+}
+
+bool members_are_all_lapsing(const struct members *members, uint64_t time)
+{
+	return are_other_sites_gone(members, false, time);
+}
+
+bool members_are_all_silent(const struct members *members)
+{
+	return are_other_sites_gone(members, true, 0);
 }
 
 void members_hear(struct members *members, const struct description *said, uint64_t now)

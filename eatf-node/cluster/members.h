@@ -34,9 +34,9 @@ struct members {
 	struct member places[MEMBERS_MOST];
 };
 
-#define EACH_MEMBER_OF(members, set, member)                                   \
-	for (struct member *member = members_next(members, set, NULL); member; \
-	     member = members_next(members, set, member))
+#define EACH_MEMBER_OF(members, set, each)                                 \
+	for (struct member *each = members_next(members, set, NULL); each; \
+	     each = members_next(members, set, each))
 
 struct member *members_next(const struct members *members, member_set set, const struct member *after);
 member_set members_bit(const struct members *members, const struct member *member);
@@ -62,6 +62,9 @@ void members_take_listing(struct members *members, const struct store_item *item
  * all nodes name one site, as when `site` is not set, each may be a site of its own.
  */
 bool members_are_all_lapsing(const struct members *members, uint64_t time);
+
+/* Likewise, and none of their nodes has answered its last probe. */
+bool members_are_all_silent(const struct members *members);
 
 /* A node has sent a probe. That does not show that it can be reached. */
 void members_hear(struct members *members, const struct description *said, uint64_t now);

@@ -4,12 +4,11 @@
 #include "sip/value.h"
 
 #define BRANCH_START "z9hG4bK-probe-"
+#define NO_SESSION SPAN("none")
 
 static const char *const ownership_names[] = {
-	[OWNERSHIP_CLAIMING] = "claimed",
-	[OWNERSHIP_OWNED] = "owned",
-	[OWNERSHIP_RELEASING] = "owned",
-	[OWNERSHIP_ENDED] = "ended",
+	[OWNERSHIP_FENCING] = "claimed", [OWNERSHIP_CLAIMING] = "claimed", [OWNERSHIP_CONTESTED] = "claimed",
+	[OWNERSHIP_OWNED] = "owned",     [OWNERSHIP_RELEASING] = "owned",  [OWNERSHIP_ENDED] = "ended",
 };
 
 struct span probe_branch(struct arena *arena, struct probe_name name)
@@ -41,14 +40,14 @@ static void put_node(struct text *headers, const struct description *self)
 }
 
 struct span probe_compose(struct arena *arena, const struct description *self, struct span target,
-                          struct span branch, struct span session)
+                          struct span branch, struct span session, struct span params)
 {
 	struct text from = { .arena = arena }, to = { .arena = arena }, headers = { .arena = arena };
 	PUT(&from, "<sip:", &self->address[0], ">");
 	PUT(&to, "<", target, ">");
 	put_node(&headers, self);
-	if (session.size)
-		PUT(&headers, "EATF-Session: ", session, "\r\n");
+	if (session.size || params.size)
+		PUT(&headers, "EATF-Session: ", session.size ? session : NO_SESSION, params, "\r\n");
 
 	struct sip_request probe = {
 		.method = SPAN("OPTIONS"),
@@ -80,13 +79,16 @@ struct span probe_session_of(const struct sip_message *probe)
 }
 
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
-                                 struct ownership ownership)
+                                 struct ownership ownership, struct span params)
 {
 	struct text headers = { .arena = arena };
 	put_node(&headers, self);
 	if (ownership.state != OWNERSHIP_NONE)
 		PUT(&headers, "EATF-Session: ", session, ";epoch=", ownership.epoch, ";",
-		    ownership_names[ownership.state], "\r\n");
+		    ownership_names[ownership.state], ownership.is_provisional ? ";provisional" : "", params,
+		    "\r\n");
+	else if (params.size)
+		PUT(&headers, "EATF-Session: ", NO_SESSION, params, "\r\n");
 	return text_span(&headers);
 }
 
@@ -95,8 +97,9 @@ struct ownership probe_ownership_of(const struct sip_message *answer)
 	struct span value = sip_header(answer, SIP_EATF_SESSION), digits;
 	uint64_t epoch;
 	if (sip_param(value, "epoch", &digits) && span_to_number(digits, UINT32_MAX, &epoch))
-		for (enum ownership_state state = OWNERSHIP_CLAIMING; state <= OWNERSHIP_ENDED; state++)
+		for (enum ownership_state state = OWNERSHIP_FENCING; state <= OWNERSHIP_ENDED; state++)
 			if (sip_param(value, ownership_names[state], NULL))
-				return (struct ownership){ state, (uint32_t)epoch };
-	return (struct ownership){ OWNERSHIP_NONE, 0 };
+				return (struct ownership){ state, (uint32_t)epoch,
+					                   sip_param(value, "provisional", NULL) };
+	return (struct ownership){ OWNERSHIP_NONE };
 }

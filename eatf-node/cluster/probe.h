@@ -15,9 +15,9 @@ struct probe_name {
 struct span probe_branch(struct arena *arena, struct probe_name name);
 bool probe_name_in(struct span branch, struct probe_name *name);
 
-/* `session` may be empty. */
+/* `session` may be empty. `params` are added to EATF-Session here and below. */
 struct span probe_compose(struct arena *arena, const struct description *self, struct span target,
-                          struct span branch, struct span session);
+                          struct span branch, struct span session, struct span params);
 
 /* A request that a proxy has passed on is never one, whatever its headers. */
 bool probe_is_one(const struct sip_message *request);
@@ -25,5 +25,5 @@ struct span probe_session_of(const struct sip_message *probe);
 
 /* The header lines of the 200. */
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
-                                 struct ownership ownership);
+                                 struct ownership ownership, struct span params);
 struct ownership probe_ownership_of(const struct sip_message *answer);

@@ -13,11 +13,23 @@ static const char *const role_names[] = {
 	[CONTACT_OWNER] = "owner", [CONTACT_PEER] = "peer", [CONTACT_LAST] = "last"
 };
 
+static bool has_mark(const struct sip_message *invite, const char *mark, struct span *value)
+{
+	struct span routes = sip_header(invite, SIP_ROUTE);
+	return sip_uri_param(invite->uri, mark, value) ||
+	       sip_uri_param(sip_uri_of(sip_cut_value(&routes)), mark, value);
+}
+
+bool redirect_is_last(const struct sip_message *invite)
+{
+	struct span value;
+	return redirect_role_of(invite) == CONTACT_LAST || has_mark(invite, "eatf-last", &value);
+}
+
 enum contact_role redirect_role_of(const struct sip_message *invite)
 {
-	struct span routes = sip_header(invite, SIP_ROUTE), name;
-	if (!sip_uri_param(invite->uri, "eatf", &name) &&
-	    !sip_uri_param(sip_uri_of(sip_cut_value(&routes)), "eatf", &name))
+	struct span name;
+	if (!has_mark(invite, "eatf", &name))
 		return CONTACT_NONE;
 	if (span_equal_nocase(name, span_of(role_names[CONTACT_OWNER])))
 		return CONTACT_OWNER;
@@ -28,13 +40,14 @@ struct contacts {
 	struct text text;
 	struct span number;
 	unsigned q;
+	int peers_left; /* of a 305 that ends with a peer, whose refusal is then the MSC's answer */
 };
 
 static void add(struct contacts *contacts, const char *address, enum sip_transport transport,
                 enum contact_role role)
 {
 	PUT(&contacts->text, "Contact: <sip:", contacts->number, "@", address, sip_transport_param(transport),
-	    ";user=phone;lr;eatf=", role_names[role], ">;q=");
+	    ";user=phone;lr;", --contacts->peers_left ? "" : "eatf-last;", "eatf=", role_names[role], ">;q=");
 	if (contacts->q == Q_MOST)
 		PUT(&contacts->text, "1.0\r\n");
 	else
@@ -76,11 +89,16 @@ static void add_ranked(struct contacts *contacts, const struct members *members,
 struct span redirect_contacts(struct arena *arena, const struct members *members,
                               const struct redirection *redirection)
 {
-	struct contacts contacts = { { .arena = arena }, redirection->number, Q_MOST };
-	const struct member *owner = redirection->route == ROUTE_305_TO_OWNER ? redirection->owner : NULL;
-	if (owner)
+	struct contacts contacts = { { .arena = arena }, redirection->number, Q_MOST, 0 };
+	member_set live = redirection->live & members_others(members);
+	if (redirection->route == ROUTE_305_TO_OTHERS)
+		contacts.peers_left = __builtin_popcount(live);
+	const struct member *owner = redirection->route == ROUTE_305_TO_OTHERS ? NULL : redirection->owner;
+	if (owner) {
 		add(&contacts, owner->address, owner->transport, CONTACT_OWNER);
-	add_ranked(&contacts, members, redirection->live & members_others(members), owner);
+		live &= ~members_bit(members, owner);
+	}
+	add_ranked(&contacts, members, live, redirection->route == ROUTE_305_TO_OWNER ? owner : NULL);
 	if (redirection->route == ROUTE_305_TO_ALL)
 		add(&contacts, members->self.address, members->self.transport, CONTACT_LAST);
 	return text_span(&contacts.text);

@@ -14,10 +14,13 @@ enum contact_role {
 
 enum contact_role redirect_role_of(const struct sip_message *invite);
 
+/* Whether the 305 that it follows has no further contact. */
+bool redirect_is_last(const struct sip_message *invite);
+
 struct redirection {
 	enum route route;
 	struct span number;
-	const struct member *owner; /* with ROUTE_305_TO_OWNER */
+	const struct member *owner; /* goes first; NULL if it is not known */
 	member_set live;
 };
 

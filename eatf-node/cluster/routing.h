@@ -16,6 +16,7 @@ enum whereabouts {
 	SESSION_HERE,
 	SESSION_WITH_LIVE_OWNER,
 	SESSION_ORPHANED,     /* its owner is silent, has let go or has restarted */
+	SESSION_OUT_OF_REACH, /* likewise, but this node is cut off from most stores (rule S5) */
 	SESSION_GONE,         /* it has a tombstone, or the store lacks it and all nodes deny it */
 	SESSION_NOT_STORED,   /* the store lacks it, but a node may have it */
 	SESSION_STORE_SILENT, /* and no node has said that it has it */
@@ -37,9 +38,6 @@ enum route {
 
 /* `may_wait` is false once `store-wait` has passed. */
 enum route route_of(enum request_kind request, enum whereabouts session, bool redirects, bool may_wait);
-
-/* The answer when there is no way left. */
-enum route route_of_failure(enum request_kind request);
 
 static inline bool route_is_305(enum route route)
 {

@@ -3,6 +3,7 @@
 #include "cluster/redirect.h"
 #include "cluster/via.h"
 #include "engine/parts.h"
+#include "locating/candidates.h"
 #include "locating/forwarding.h"
 #include "ownership/anchoring.h"
 #include "runtime/reply.h"
@@ -20,7 +21,7 @@ static void trace(struct engine *engine, const struct sip_message *message)
 {
 	if (!engine->runtime.ports.traced)
 		return;
-	struct span id = name_session_of(message);
+	struct span id = name_session_in(&engine->runtime.arena, message);
 	uint64_t forwarded = message->status ? via_forwarded_key(message->via.branch) : 0;
 	if (!id.size)
 		id = session_of_transaction(engine,
@@ -43,6 +44,7 @@ static void refuse_in_passing(struct engine *engine, const struct sip_message *r
 	struct response failure =
 		refusal_response(&engine->runtime.arena, &engine->runtime.config->call, refusal);
 	report_refusal(&engine->runtime, refusal);
+	report_answer(&engine->runtime, request, NO_SPAN, failure.status, refusal_kind(refusal)->name, true);
 	answer_in_passing(engine, request, &failure);
 }
 
@@ -58,7 +60,9 @@ static void refuse_flawed(struct engine *engine, const struct sip_message *reque
 	struct response failure = { .status = request->flaw_status };
 	failure.content.headers = sip_warning(&engine->runtime.arena, 399,
 	                                      engine->runtime.config->call.host_name, request->flaw);
-	report_refusal(&engine->runtime, request->flaw_status == 513 ? REFUSAL_TOO_LARGE : REFUSAL_MALFORMED);
+	enum refusal refusal = request->flaw_status == 513 ? REFUSAL_TOO_LARGE : REFUSAL_MALFORMED;
+	report_refusal(&engine->runtime, refusal);
+	report_answer(&engine->runtime, request, NO_SPAN, failure.status, refusal_kind(refusal)->name, true);
 	runtime_warn(&engine->runtime, NO_SPAN, "a request from %s gets %d: %s",
 	             address_format(&request->source.address).text, request->flaw_status, request->flaw);
 	answer_in_passing(engine, request, &failure);
@@ -88,7 +92,7 @@ static void answer_options(struct engine *engine, const struct sip_message *opti
 
 void arrival_take_response(struct engine *engine, const struct sip_message *response)
 {
-	struct span id = name_session_of(response);
+	struct span id = name_session_in(&engine->runtime.arena, response);
 	if (!id.size) {
 		if (!membership_take_answer(&engine->membership, response) &&
 		    !locating_take_returned(&engine->locating, response))
@@ -140,7 +144,8 @@ static void take_invite(struct engine *engine, const struct sip_message *invite)
 static void answer_probe(struct engine *engine, const struct sip_message *probe)
 {
 	const struct entry *entry = table_find(&engine->owner.table, probe_session_of(probe));
-	membership_answer_probe(&engine->membership, probe, entry_ownership(entry));
+	membership_answer_probe(&engine->membership, probe, entry_ownership_told(entry),
+	                        peer_matches_answer(&engine->owner, probe));
 }
 
 static void take_outside_dialog(struct engine *engine, const struct sip_message *request)
@@ -168,7 +173,7 @@ static void take_sound(struct engine *engine, const struct sip_message *message)
 	    forwarding_take_ack(&engine->runtime, message))
 		return;
 
-	struct span id = message->status ? NO_SPAN : name_session_of(message);
+	struct span id = message->status ? NO_SPAN : name_session_in(&engine->runtime.arena, message);
 	if (message->status)
 		arrival_take_response(engine, message);
 	else if (message->method == SIP_CANCEL)

@@ -1,6 +1,7 @@
 #include "engine/arrival.h"
 #include "engine/parts.h"
 #include "membership/bypass.h"
+#include "ownership/takeover.h"
 #include "runtime/report.h"
 #include "runtime/store_client.h"
 
@@ -23,10 +24,12 @@ static bool open_parts(struct engine *engine)
 	if (!runtime_open(&engine->runtime, on_request_failed) ||
 	    !membership_open(&engine->membership, &engine->runtime,
 	                     &engine->owner.table.counts[COUNT_LIVE]) ||
-	    !owner_open(&engine->owner, &engine->membership, locating_owner_user(&engine->locating)))
+	    !owner_open(&engine->owner, &engine->membership, locating_owner_user(&engine->locating),
+	                takeover_take_write))
 		return false;
 	lease_open(&engine->lease, &engine->owner);
 	engine->drain.lease = &engine->lease;
+	watch_open(&engine->watch, &engine->lease.adoptions);
 	return locating_open(&engine->locating, &engine->lease);
 }
 
@@ -51,6 +54,7 @@ void engine_free(struct engine *engine)
 	if (!engine)
 		return;
 	locating_close(&engine->locating);
+	adoptions_close(&engine->lease.adoptions);
 	owner_close(&engine->owner);
 	bypass_close(&engine->membership);
 	membership_close(&engine->membership);
@@ -102,16 +106,38 @@ void engine_store_connected(struct engine *engine)
 	locating_wake(&engine->locating);
 }
 
+void engine_store_stands(struct engine *engine, enum store_standing standing)
+{
+	engine->runtime.standing = standing;
+	locating_wake(&engine->locating);
+}
+
+void engine_store_refill(struct engine *engine)
+{
+	replication_refill(&engine->owner.replication);
+}
+
 void engine_store_replied(struct engine *engine, const struct store_reply *reply)
 {
-	store_take_reply(&engine->runtime, reply);
+	/* A reply without a ticket is a slower store's refusal of a write that has had its reply. */
+	if (reply->ticket)
+		store_take_reply(&engine->runtime, reply);
+	else if (reply->item_count)
+		takeover_keeps(&engine->owner, reply->items);
+	arena_reset(&engine->runtime.arena);
 }
 
 void engine_store_lost(struct engine *engine)
 {
 	engine->runtime.is_store_connected = false;
 	lease_lose(&engine->lease);
+	replication_stop_refill(&engine->owner.replication);
 	store_fail_requests(&engine->runtime);
+}
+
+void engine_set_watching(struct engine *engine, bool is_watching)
+{
+	watch_set(&engine->watch, is_watching && engine->runtime.config->has_store);
 }
 
 void engine_set_overloaded(struct engine *engine, bool is_overloaded)

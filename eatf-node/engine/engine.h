@@ -30,9 +30,20 @@ void engine_send_failed(struct engine *engine, uint64_t ticket);
 void engine_resolved(struct engine *engine, uint64_t ticket, const struct sip_hop *targets, size_t count);
 
 void engine_store_connected(struct engine *engine);
+/* How many of several stores are up and filled. A sole store need not say. */
+void engine_store_stands(struct engine *engine, enum store_standing standing);
+/* A store may lack some sessions (rule S4). Each is written once more, and then the port `refilled` is
+ * called. */
+void engine_store_refill(struct engine *engine);
 void engine_store_replied(struct engine *engine, const struct store_reply *reply);
 /* Also after one second without a reply (rule C3). No reply to an earlier command follows. */
 void engine_store_lost(struct engine *engine);
+
+/*
+ * While it is set, the node watches its neighbours (rule W1). That changes nothing as long as they answer, so
+ * a simulation can save the probes' time until a fault comes.
+ */
+void engine_set_watching(struct engine *engine, bool is_watching);
 
 /* While it is set, new calls get a 503 that costs little. */
 void engine_set_overloaded(struct engine *engine, bool is_overloaded);

@@ -1,6 +1,8 @@
 #include "engine/inspect.h"
 
 #include "engine/parts.h"
+#include "ownership/takeover.h"
+#include "runtime/store_client.h"
 
 enum {
 	LOOKS_A_CALL = 256
@@ -21,7 +23,7 @@ struct engine_status engine_status(const struct engine *engine)
 {
 	return (struct engine_status){
 		.boot = runtime_boot(&engine->runtime),
-		.store_up = engine->lease.is_registered,
+		.store_up = engine->lease.is_registered && engine->runtime.standing == STORE_MAJORITY,
 		.sessions = engine->owner.table.counts[COUNT_LIVE],
 		.unsaved = engine->owner.table.counts[COUNT_UNSAVED],
 		.entries = engine->owner.table.size,
@@ -70,9 +72,13 @@ static struct node_view view_of_member(const struct engine *engine, const struct
 	view.round_trip = member->round_trip;
 	if (!view.boot.size)
 		view.state = "unknown";
+	else if (!member->is_reachable && member->said.state == NODE_DRAINED)
+		view.state = "left";
 	else if (engine->lease.is_registered && !member->has_lease &&
 	         (member->is_listed || !member->is_reachable))
 		view.state = "lost";
+	else if (!member->is_reachable && member->silent_until)
+		view.state = "unreachable";
 	return view;
 }
 
@@ -142,6 +148,43 @@ bool engine_visit_session(struct engine *engine, struct span id, session_visitor
 	if (session)
 		visit(context, session);
 	return session;
+}
+
+struct scan {
+	struct store_request request;
+	struct owner *owner;
+	session_visitor *visit;
+	void (*done)(void *context, bool is_whole, uint64_t next);
+	void *context;
+};
+
+static void on_scanned(const struct store_request *request, const struct store_reply *reply)
+{
+	const struct scan *scan = CONTAINER_OF(request, struct scan, request);
+	const struct session *session = &scan->owner->table.session;
+	bool is_whole = reply->result == STORE_DONE;
+	for (size_t i = 0; i < reply->item_count; i++) {
+		struct envelope envelope;
+		if (reply->items[i].is_tombstone)
+			continue;
+		if (takeover_read(scan->owner, &reply->items[i], &envelope) != RECORD_READ)
+			is_whole = false;
+		else if (session->state != SESSION_ENDING)
+			scan->visit(scan->context, session);
+	}
+	scan->done(scan->context, is_whole, reply->number);
+}
+
+bool engine_read_stored(struct engine *engine, struct span boot, uint64_t cursor, session_visitor *visit,
+                        void (*done)(void *context, bool is_whole, uint64_t next), void *context)
+{
+	struct store_command command = { .verb = STORE_SCAN,
+		                         .index = STORE_OF_OWNER,
+		                         .owner = boot,
+		                         .cursor = cursor,
+		                         .most = STORE_ITEMS_MOST / 2 };
+	struct scan scan = { { .replied = on_scanned }, &engine->owner, visit, done, context };
+	return STORE_SEND(&engine->runtime, &command, scan);
 }
 
 bool engine_release_session(struct engine *engine, struct span id)

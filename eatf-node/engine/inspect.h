@@ -20,8 +20,9 @@ void engine_update_gauges(struct engine *engine);
 struct node_view {
 	struct span node_id, site, address, admin, version, boot;
 	/*
-	 * "serving", "draining", "drained", "lost" (its lease has run out), or "unknown" (known from `peer`
-	 * only).
+	 * "serving", "draining" or "drained", as it says itself; "left" (drained, and then silent); "lost"
+	 * (its lease has run out); "unreachable" (silent, with a lease or no store to tell); or "unknown"
+	 * (known from `peer` only).
 	 */
 	const char *state;
 	uint32_t sessions;
@@ -46,6 +47,13 @@ struct session_filter {
  */
 size_t engine_each_session(struct engine *engine, size_t cursor, size_t most,
                            const struct session_filter *filter, session_visitor *visit, void *context);
+
+/*
+ * Visits a page of the live sessions that the store has for that boot id, and claims none. Unless this gives
+ * false, `done` follows once, if the engine is not freed first. `next` is the next cursor, and 0 at the end.
+ */
+bool engine_read_stored(struct engine *engine, struct span boot, uint64_t cursor, session_visitor *visit,
+                        void (*done)(void *context, bool is_whole, uint64_t next), void *context);
 
 /* Both are false if no such session is owned here. */
 bool engine_visit_session(struct engine *engine, struct span id, session_visitor *visit, void *context);

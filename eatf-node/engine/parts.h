@@ -4,6 +4,7 @@
 #include "engine/engine.h"
 #include "locating/locating.h"
 #include "succession/drain.h"
+#include "succession/watch.h"
 
 struct engine {
 	struct runtime runtime;
@@ -11,6 +12,7 @@ struct engine {
 	struct owner owner;
 	struct lease lease;
 	struct drain drain;
+	struct watch watch;
 	struct locating locating;
 
 	bool is_overloaded;

@@ -6,6 +6,8 @@
 enum {
 	NUMBER_SIZE_MOST = 32,
 	ASSERTED_NUMBERS_MOST = 4,
+	NATIONAL_DIGITS_LEAST = 6,
+	EXIT_CODE_SIZE_MOST = 5,
 	IMEI_DIGITS = 14,
 	KEY_SIZE_MOST = 128,
 	TAIL_SIZE = 4
@@ -32,13 +34,98 @@ static struct span plain_number(struct arena *arena, struct span text, bool is_g
 	                                                : NO_SPAN;
 }
 
-struct span identity_number(struct arena *arena, struct span uri)
+/* The number with its parameters. */
+static struct span subscriber_of(struct span uri)
 {
 	struct sip_uri parts;
 	if (sip_uri_split(uri, &parts))
-		return plain_number(arena, span_cut(&parts.user, ':'), false);
-	return span_equal_nocase(span_cut(&uri, ':'), SPAN("tel")) ? plain_number(arena, uri, false)
-	                                                           : NO_SPAN;
+		return span_cut(&parts.user, ':');
+	return span_equal_nocase(span_cut(&uri, ':'), SPAN("tel")) ? uri : NO_SPAN;
+}
+
+struct span identity_number(struct arena *arena, struct span uri)
+{
+	return plain_number(arena, subscriber_of(uri), false);
+}
+
+struct span identity_number_in_context(struct arena *arena, struct span uri)
+{
+	struct span params = subscriber_of(uri), local = plain_number(arena, params, false);
+	struct span name = SPAN("phone-context=");
+	while (params.size && !span_starts_nocase(params, name))
+		span_cut(&params, ';');
+	struct span context = plain_number(arena, span_skip(params, name.size), false);
+	struct text number = { .arena = arena };
+	if (local.size && local.at[0] != '+' && span_starts(context, SPAN("+")))
+		PUT(&number, context, local);
+	return text_span(&number);
+}
+
+static struct span digits_of(struct span number)
+{
+	return span_skip(number, span_starts(number, SPAN("+")));
+}
+
+struct span identity_number_end(struct span number)
+{
+	struct span digits = digits_of(number);
+	return span_skip(digits,
+	                 digits.size > NATIONAL_DIGITS_LEAST ? digits.size - NATIONAL_DIGITS_LEAST : 0);
+}
+
+/* The country codes of ITU-T E.164 have one digit in zones 1 and 7, two if listed here, and else three. */
+struct span identity_national_part(struct span number)
+{
+	static const char *const second_digits[10] = {
+		[2] = "07",      [3] = "0123469", [4] = "013456789", [5] = "12345678",
+		[6] = "0123456", [8] = "1246",    [9] = "0123458"
+	};
+	struct span digits = digits_of(number);
+	if (digits.size < 3 || digits.at[0] < '1' || digits.at[0] > '9')
+		return NO_SPAN;
+	const char *seconds = second_digits[digits.at[0] - '0'];
+	return span_skip(digits, !seconds ? 1 : strchr(seconds, digits.at[1]) ? 2 : 3);
+}
+
+/* Whether `written` ends in `digits`. Gives what stands before them. */
+static bool has_ending(struct span written, struct span digits, struct span *prefix)
+{
+	*prefix = span_head(written, written.size - digits.size);
+	return written.size >= digits.size && span_equal(span_skip(written, prefix->size), digits);
+}
+
+/*
+ * Exit codes start with 0, as 00 and 011 do, but for 810. The trunk prefix is 0 in most countries, 8 in some
+ * and 06 in Hungary; that of North America equals its country code.
+ */
+static bool spells(struct span written, struct span international)
+{
+	struct span national = identity_national_part(international), prefix;
+	if (national.size < NATIONAL_DIGITS_LEAST || span_starts(written, SPAN("+")))
+		return false;
+	if (has_ending(written, digits_of(international), &prefix))
+		return span_equal(prefix, SPAN("810")) ||
+		       (span_starts(prefix, SPAN("0")) && prefix.size <= EXIT_CODE_SIZE_MOST);
+	return has_ending(written, national, &prefix) &&
+	       (!prefix.size || span_equal(prefix, SPAN("0")) || span_equal(prefix, SPAN("8")) ||
+	        span_equal(prefix, SPAN("06")));
+}
+
+static bool lists_meet(struct span a, struct span b, bool in_any_spelling)
+{
+	for (struct span one; (one = span_cut_word(&a)).size;) {
+		struct span rest = b;
+		for (struct span other; (other = span_cut_word(&rest)).size;)
+			if ((digits_of(one).size && span_equal(digits_of(one), digits_of(other))) ||
+			    (in_any_spelling && (spells(one, other) || spells(other, one))))
+				return true;
+	}
+	return false;
+}
+
+bool identity_numbers_meet(struct span a, struct span b)
+{
+	return lists_meet(a, b, true);
 }
 
 struct span identity_number_of_urn(struct arena *arena, struct span uri)
@@ -59,27 +146,10 @@ struct span identity_asserted_numbers(struct arena *arena, const struct sip_mess
 		/* This header has no parameters of its own, so those of a bare URI are the URI's. */
 		struct span number =
 			identity_number(arena, span_contains(value, SPAN("<")) ? sip_uri_of(value) : value);
-		if (number.size && !identity_numbers_meet(text_span(&numbers), number))
+		if (number.size && !lists_meet(text_span(&numbers), number, false))
 			PUT(&numbers, count++ ? " " : "", number);
 	}
 	return text_span(&numbers);
-}
-
-static struct span cut_digits(struct span *numbers)
-{
-	struct span number = span_cut_word(numbers);
-	return span_skip(number, span_starts(number, SPAN("+")));
-}
-
-bool identity_numbers_meet(struct span a, struct span b)
-{
-	while (a.size) {
-		struct span digits = cut_digits(&a);
-		for (struct span rest = b; digits.size && rest.size;)
-			if (span_equal(digits, cut_digits(&rest)))
-				return true;
-	}
-	return false;
 }
 
 /* The digits before the spare one, from what follows "urn:gsma:imei:" (RFC 7254, 3). */

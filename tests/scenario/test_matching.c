@@ -66,6 +66,7 @@ SCENARIO_EACH(t2_another_key_or_none_gets_480, mismatches)
 	handset->contact = row.handset;
 	msc->contact = row.msc;
 	answered_call();
+	msc->identity = "";
 	transfer_gets_480();
 }
 

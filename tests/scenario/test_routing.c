@@ -10,9 +10,14 @@ static void call_in_cluster(bool with_store)
 	after(COMMIT_WAIT); /* the ACK is written a moment later, and a successor would repeat the 200 */
 }
 
+static const char *marked_contact(const struct node *node, const char *mark, const char *role)
+{
+	return format("sip:" E_STN_SR "@%s;user=phone;lr;%seatf=%s", node->address, mark, role);
+}
+
 static const char *contact(const struct node *node, const char *role)
 {
-	return format("sip:" E_STN_SR "@%s;user=phone;lr;eatf=%s", node->address, role);
+	return marked_contact(node, "", role);
 }
 
 static void fresh_invite_at(struct node *node)
@@ -34,8 +39,10 @@ static const char *redirection(uint64_t patience)
 		   *q = "2";
 	for (const char *value; (value = next_value(&contacts)); q = between(value, ">;q=", "")) {
 		const char *role = between(value, ";eatf=", ">");
+		/* The last contact says so, by its role or by a mark. */
+		const char *mark = *contacts || same(role, "last") ? "" : "eatf-last;";
 		size_t i = 0;
-		while (node_at(i) && !same(between(value, "<", ">"), contact(node_at(i), role)))
+		while (node_at(i) && !same(between(value, "<", ">"), marked_contact(node_at(i), mark, role)))
 			i++;
 		check(node_at(i) && strcmp(between(value, ">;q=", ""), q) < 0);
 		summary = format("%s%s%c:%s", summary, *summary ? " " : "", (char)('a' + i), role);

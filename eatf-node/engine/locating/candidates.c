@@ -1,12 +1,15 @@
 #include "locating/candidates.h"
 
-#include "call/transfer.h"
 #include "ownership/takeover.h"
+#include "session/names.h"
+#include "sip/value.h"
 
 enum {
-	CANDIDATES_MOST = 2 * STORE_ITEMS_MOST,
+	CANDIDATES_MOST = 2 * STORE_ITEMS_MOST + PEER_MATCHES_MOST,
 	/* However many calls share a key, a transfer must not hold up the loop. */
-	LOOKED_AT_MOST = 8 * STORE_ITEMS_MOST,
+	LOOKED_AT_MOST = 4 * STORE_ITEMS_MOST,
+	/* Two are enough to show that there are several. */
+	ANSWERED_MOST = 2,
 	/* How far apart the nodes may decide on the forks of one INVITE. */
 	FORK_SPREAD = SECONDS(1)
 };
@@ -21,26 +24,56 @@ struct candidates {
 	bool has_failed;
 };
 
-/* Of the session that the table has unpacked. */
-static void consider(struct candidates *candidates, uint64_t age, bool is_in_doubt, struct choice source)
+/* The arrays are left as they are, since they are large. */
+static void begin(struct candidates *candidates, struct owner *owner, const struct sip_message *invite,
+                  const struct intent *intent)
 {
-	struct owner *owner = candidates->owner;
-	struct match *match = &candidates->matches[candidates->count];
-	if (candidates->count == CANDIDATES_MOST ||
-	    !match_consider(&owner->runtime->arena, &owner->table.session, age, candidates->invite,
-	                    candidates->intent, match))
-		return;
-	candidates->sources[candidates->count] = source;
-	match->source = &candidates->sources[candidates->count++];
-	match->is_in_doubt |= is_in_doubt;
+	candidates->owner = owner;
+	candidates->invite = invite;
+	candidates->intent = intent;
+	candidates->count = 0;
+	candidates->has_failed = false;
 }
 
-static bool is_lost(struct membership *membership, const struct envelope *envelope)
+static struct match *find(struct candidates *candidates, struct span id)
+{
+	for (size_t i = 0; i < candidates->count; i++)
+		if (span_equal(candidates->sources[i].id, id))
+			return &candidates->matches[i];
+	return NULL;
+}
+
+static void add(struct candidates *candidates, struct match match, struct choice source)
+{
+	if (candidates->count == CANDIDATES_MOST)
+		return;
+	match.source = &candidates->sources[candidates->count];
+	candidates->sources[candidates->count] = source;
+	candidates->matches[candidates->count++] = match;
+}
+
+/* Of the session that the table has unpacked. `life` is the most that its owner's state allows. */
+static void consider(struct candidates *candidates, uint64_t age, enum life life, struct choice source)
+{
+	struct owner *owner = candidates->owner;
+	struct match match;
+	if (!match_consider(&owner->runtime->arena, &owner->table.session, age, candidates->invite,
+	                    candidates->intent, &match))
+		return;
+	match.life = life < match.life ? life : match.life;
+	add(candidates, match, source);
+}
+
+/* If the owner has listed the session after all, its word replaces this. */
+static enum life life_by_owner(struct membership *membership, const struct envelope *envelope,
+                               const struct peer_matches *peers)
 {
 	uint64_t now = runtime_now(membership->runtime);
 	const struct member *node = members_learn(&membership->members, envelope->owner_address, now);
-	return !node || member_is_silent(node, now) ||
-	       (node->is_reachable && !span_equal(span_of(node->said.boot), envelope->owner_boot));
+	if (!node || member_is_silent(node, now) ||
+	    (node->is_reachable && !span_equal(span_of(node->said.boot), envelope->owner_boot)))
+		return LIFE_IN_DOUBT;
+	return peers && peers->from & members_bit(&membership->members, node) ? LIFE_DENIED : LIFE_SHOWN;
 }
 
 static bool was_just_taken_over(const struct session *session, uint64_t age)
@@ -58,17 +91,19 @@ static bool was_just_taken_over(const struct session *session, uint64_t age)
 static bool relies_on_this_node(const struct candidates *candidates, uint64_t age)
 {
 	const struct owner *owner = candidates->owner;
-	if (owner->runtime->config->redirects)
+	if (owner->runtime->config->redirects || owner->runtime->config->forwards)
 		return false;
-	const struct incoming *pending = transfer_request(&owner->table.session);
+	const struct incoming *pending = session_transfer_request(&owner->table.session);
 	return (pending && pending->path.key == sip_transaction_key(candidates->invite, SIP_INVITE)) ||
 	       (membership_is_draining(owner->membership) && was_just_taken_over(&owner->table.session, age));
 }
 
-static void consider_stored(struct candidates *candidates, const struct store_item *item)
+static void consider_stored(struct candidates *candidates, const struct store_item *item,
+                            const struct peer_matches *peers)
 {
 	struct owner *owner = candidates->owner;
-	if (owner_keeps(owner, item))
+	/* A session that is being fenced has no body here yet. */
+	if (takeover_keeps(owner, item) && !entry_is(table_find(&owner->table, item->id), OWNERSHIP_FENCING))
 		return;
 
 	struct envelope envelope;
@@ -78,47 +113,171 @@ static void consider_stored(struct candidates *candidates, const struct store_it
 		return;
 	uint64_t age = envelope.clock + item->age;
 	bool relies = relies_on_this_node(candidates, age);
-	consider(candidates, age, is_lost(owner->membership, &envelope),
+	consider(candidates, age, life_by_owner(owner->membership, &envelope, peers),
 	         (struct choice){ .id = item->id, .item = item, .relies_on_this_node = relies });
 }
 
 /* In the order in which they came to this node. */
-static void consider_own(struct candidates *candidates)
+static void consider_own_under(struct candidates *candidates, struct span text)
 {
-	struct owner *owner = candidates->owner;
-	const struct entry_key *key = table_find_key(&owner->table, candidates->intent->key);
+	const struct entry_key *key = text.size ? table_find_key(&candidates->owner->table, text) : NULL;
 	for (size_t looked = 0; key && looked < LOOKED_AT_MOST; key = table_next_key(key), looked++) {
 		const struct entry *entry = key->entry;
-		if (entry->phase != STORE_LIVE)
+		if (entry->phase != STORE_LIVE || find(candidates, entry_id(entry)))
 			continue;
 		if (entry_unpack(entry))
-			consider(candidates, entry_clock(entry), entry_is_in_doubt(entry),
+			consider(candidates, entry_clock(entry),
+			         entry_is_in_doubt(entry) ? LIFE_IN_DOUBT : LIFE_SHOWN,
 			         (struct choice){ .id = entry_id(entry) });
 		else
 			candidates->has_failed = true;
 	}
 }
 
+/* By the number first, which finds the caller among more clones of a handset than are looked at. */
+static void consider_own(struct candidates *candidates)
+{
+	const struct intent *intent = candidates->intent;
+	if (!span_equal(intent->number_key, intent->key))
+		consider_own_under(candidates, intent->number_key);
+	consider_own_under(candidates, intent->key);
+}
+
+static void consider_peers(struct candidates *candidates, const struct peer_matches *peers)
+{
+	for (const struct peer_match *said = peers->all; said < peers->all + peers->count; said++) {
+		struct span id = { said->id, SESSION_ID_SIZE };
+		struct match *known = find(candidates, id), match = said->match;
+		/* Its numbers are not told. The id stands for one that no other call has. */
+		match.numbers = match.fit == NUMBER_AGREES ? candidates->intent->numbers : id;
+		if (known) {
+			known->life = match.life;
+			known->is_answered = match.is_answered;
+		} else if (!table_find(&candidates->owner->table, id)) {
+			add(candidates, match, (struct choice){ .id = id });
+		}
+	}
+}
+
+/* Whether a call at a live node may be missing from the store. */
+static bool may_lack_calls(const struct owner *owner, const struct store_reply *stored)
+{
+	const struct members *members = &owner->membership->members;
+	EACH_MEMBER_OF(members, members_others(members), member)
+		if (member->is_reachable && (!member->has_lease || !stored || stored->result != STORE_DONE))
+			return true;
+	return false;
+}
+
 struct choice candidates_choose(struct owner *owner, const struct sip_message *invite,
-                                const struct intent *intent, const struct store_item *items,
-                                size_t item_count)
+                                const struct intent *intent, const struct store_reply *stored,
+                                const struct peer_matches *peers)
 {
 	struct candidates candidates;
-	candidates.owner = owner;
-	candidates.invite = invite;
-	candidates.intent = intent;
-	candidates.count = 0;
-	candidates.has_failed = false;
-	for (size_t i = 0; i < item_count && i < STORE_ITEMS_MOST; i++)
-		consider_stored(&candidates, &items[i]);
+	begin(&candidates, owner, invite, intent);
+	for (size_t i = 0; stored && i < stored->item_count && i < STORE_ITEMS_MOST; i++)
+		consider_stored(&candidates, &stored->items[i], peers);
 	consider_own(&candidates);
+	if (peers)
+		consider_peers(&candidates, peers);
 	if (candidates.has_failed || owner->runtime->arena.failed)
 		return (struct choice){ .has_failed = true };
 
-	size_t count =
-		match_narrow(candidates.matches, candidates.count, intent, &owner->runtime->config->call);
-	struct choice choice =
-		count == 1 ? *(struct choice *)candidates.matches[0].source : (struct choice){ 0 };
+	const struct match *best = candidates.matches;
+	size_t count = match_narrow_by_caller(candidates.matches, candidates.count);
+	bool is_uncertain = count > 1 || (count && !best->knows_invite &&
+	                                  (best->fit == NUMBER_DIFFERS ||
+	                                   (best->life != LIFE_SHOWN && may_lack_calls(owner, stored))));
+	count = match_narrow(candidates.matches, count, &owner->runtime->config->call);
+	struct choice choice = count == 1 ? *(struct choice *)best->source : (struct choice){ 0 };
 	choice.count = count;
+	choice.is_uncertain = is_uncertain;
 	return choice;
+}
+
+struct span peer_matches_question(struct arena *arena, const struct intent *intent)
+{
+	struct text params = { .arena = arena };
+	param_put_escaped(&params, "key", intent->key);
+	param_put_escaped(&params, "numbers", intent->numbers);
+	return text_span(&params);
+}
+
+static struct span unescaped(struct arena *arena, struct span value)
+{
+	struct text text = { .arena = arena };
+	while (value.size)
+		text_add_char(&text, span_cut_unescaped(&value));
+	return text_span(&text);
+}
+
+/* ";calls=", and "ID.FIT.LIFE.ANSWERED.AGE" for each, with a dash between them. */
+struct span peer_matches_answer(struct owner *owner, const struct sip_message *probe)
+{
+	struct arena *arena = &owner->runtime->arena;
+	struct span question = sip_header(probe, SIP_EATF_SESSION), key, numbers;
+	if (!sip_param(question, "key", &key) || !sip_param(question, "numbers", &numbers) ||
+	    !networks_contain(owner->runtime->config->trusted_for_transfer, &probe->source.address))
+		return NO_SPAN;
+	struct intent intent = intent_by_key(arena, unescaped(arena, key), unescaped(arena, numbers));
+	struct candidates candidates;
+	begin(&candidates, owner, NULL, &intent);
+	consider_own(&candidates);
+	size_t count = match_narrow(candidates.matches, candidates.count, &owner->runtime->config->call);
+
+	struct text params = { .arena = arena };
+	PUT(&params, ";calls=", count ? "" : "none");
+	for (size_t i = 0; i < count && i < ANSWERED_MOST; i++) {
+		const struct match *match = &candidates.matches[i];
+		PUT(&params, i ? "-" : "", ((struct choice *)match->source)->id, ".", (unsigned)match->fit,
+		    ".", (unsigned)match->life, ".", (unsigned)match->is_answered, ".", match->age);
+	}
+	return candidates.has_failed ? NO_SPAN : text_span(&params);
+}
+
+static bool read_match(struct span text, struct peer_match *said)
+{
+	struct span id = span_cut(&text, '.');
+	uint64_t fit, life, is_answered, age;
+	if (!name_is_session_id(id) || !span_to_number(span_cut(&text, '.'), NUMBER_AGREES, &fit) ||
+	    !span_to_number(span_cut(&text, '.'), LIFE_SHOWN, &life) ||
+	    !span_to_number(span_cut(&text, '.'), 1, &is_answered) ||
+	    !span_to_number(span_cut(&text, '.'), UINT64_MAX, &age))
+		return false;
+	memcpy(said->id, id.at, SESSION_ID_SIZE);
+	said->match = (struct match){
+		.age = age, .fit = (enum number_fit)fit, .life = (enum life)life, .is_answered = is_answered
+	};
+	return true;
+}
+
+/* With many nodes and many clones, the caller's own number must not be crowded out. */
+static void keep(struct peer_matches *matches, const struct peer_match *said)
+{
+	struct peer_match *worst = matches->all;
+	for (struct peer_match *each = matches->all; each < matches->all + matches->count; each++)
+		worst = each->match.fit < worst->match.fit ? each : worst;
+	if (matches->count < PEER_MATCHES_MOST)
+		matches->all[matches->count++] = *said;
+	else if (worst->match.fit < said->match.fit)
+		*worst = *said;
+}
+
+void peer_matches_take(struct peer_matches *matches, member_set from, const struct sip_message *answer)
+{
+	struct span calls;
+	struct peer_match said;
+	if (!sip_param(sip_header(answer, SIP_EATF_SESSION), "calls", &calls))
+		return;
+	matches->from |= from;
+	while (read_match(span_cut(&calls, '-'), &said))
+		keep(matches, &said);
+}
+
+bool peer_matches_has_other(const struct peer_matches *matches, struct span id)
+{
+	for (size_t i = 0; i < matches->count; i++)
+		if (!span_equal((struct span){ matches->all[i].id, SESSION_ID_SIZE }, id))
+			return true;
+	return false;
 }

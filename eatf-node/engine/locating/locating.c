@@ -23,8 +23,8 @@ enum {
 	FOLLOW_UP_DELAY = SECONDS(1)
 };
 
-static const char *const state_names[] = { "paused",       "at_store",     "at_nodes",
-	                                   "awaits_store", "awaits_owner", "forwarded" };
+static const char *const state_names[] = { "paused",       "at_store", "at_nodes", "awaits_store",
+	                                   "awaits_owner", "carried",  "forwarded" };
 
 static const struct transition transitions[] = {
 	{ LOCATOR_PAUSED, LOCATOR_AT_STORE, "the session is not here" },
@@ -42,7 +42,9 @@ static const struct transition transitions[] = {
 	{ LOCATOR_AWAITS_STORE, LOCATOR_AT_NODES, "a late answer comes" },
 	{ LOCATOR_AWAITS_STORE, LOCATOR_AWAITS_OWNER, "it is here, but unsettled" },
 	{ LOCATOR_AWAITS_STORE, LOCATOR_PAUSED, "the store is back, or a second has passed" },
-	{ LOCATOR_AWAITS_OWNER, LOCATOR_PAUSED, "the ownership is settled" },
+	{ LOCATOR_AWAITS_OWNER, LOCATOR_PAUSED, "the ownership changes" },
+	{ LOCATOR_PAUSED, LOCATOR_CARRIED, "a claim is about to be written" },
+	{ LOCATOR_CARRIED, LOCATOR_PAUSED, "the claim is lost" },
 	{ LOCATOR_FORWARDED, LOCATOR_PAUSED, "the owner falls silent" },
 };
 
@@ -91,6 +93,7 @@ static void start_in(struct locator *locator, uint64_t delay)
 /* It has come to nothing: at once the first time, and only a few times. */
 static void restart(struct locator *locator)
 {
+	locator->has_peer_matches = false;
 	start_in(locator, locator->restarts++ ? RETRY_DELAY : 0);
 }
 
@@ -142,12 +145,39 @@ static bool open_turn(struct turn *turn, struct locator *locator)
 
 /* The ends: refusing, serving, taking over, redirecting and forwarding. */
 
+/* With `redirect = off` every node refuses its fork of one INVITE. The lowest address counts for them all. */
+static bool counts_for_all_forks(const struct turn *turn)
+{
+	const struct members *members = &turn->owner->membership->members;
+	EACH_MEMBER_OF(members, members_others(members), member)
+		if (member->is_reachable && strcmp(member->address, members->self.address) < 0)
+			return false;
+	return true;
+}
+
+/* Whether the MSC will see this refusal. After a 480, another node may still serve the same INVITE. */
+static bool is_last_word(const struct turn *turn, enum refusal refusal)
+{
+	const struct engine_config *config = turn->runtime->config;
+	if (refusal_kind(refusal)->status != 480)
+		return true;
+	if (redirect_role_of(&turn->message) != CONTACT_NONE)
+		return redirect_is_last(&turn->message);
+	if (config->redirects || config->forwards)
+		return true;
+	bool is_with_other_node =
+		turn->locator->query.owner && turn->locator->query.ownership.state != OWNERSHIP_ENDED;
+	return config->has_store && !is_with_other_node && counts_for_all_forks(turn);
+}
+
 static void end_with(struct turn *turn, enum refusal refusal)
 {
 	struct locator *locator = turn->locator;
+	const struct refusal_kind *kind = refusal_kind(refusal);
 	trace_with_responses(turn);
 	if (locator_is_of_transfer(locator))
-		log_info(locator_session(locator), "transfer refused: %s", refusal_kind(refusal)->text);
+		report_answer(turn->runtime, &turn->message, locator_session(locator), kind->status,
+		              kind->name, is_last_word(turn, refusal));
 	if (locator->key)
 		refuse(turn->runtime, &turn->message, refusal);
 	else if (locator->text.size)
@@ -157,7 +187,12 @@ static void end_with(struct turn *turn, enum refusal refusal)
 
 static void give_up(struct turn *turn)
 {
-	end_with(turn, locator_is_of_transfer(turn->locator) ? REFUSAL_NO_SESSION : REFUSAL_SESSION_UNKNOWN);
+	if (!locator_is_of_transfer(turn->locator))
+		end_with(turn, REFUSAL_SESSION_UNKNOWN);
+	else if (turn->locator->finding.whereabouts == SESSION_STORE_SILENT)
+		end_with(turn, REFUSAL_NO_STORE);
+	else
+		end_with(turn, REFUSAL_NO_SESSION);
 }
 
 /* The transaction that takes such an ACK may have come with the session, after the ACK itself. */
@@ -169,11 +204,21 @@ static bool acks_a_failure(struct turn *turn)
 	        forwarding_take_ack(turn->runtime, message));
 }
 
+/* A CANCEL that has come while its INVITE was at another node, or in a claim, follows it into the session. */
+static void finish_serving(struct locator *locator)
+{
+	struct entry *entry = entry_of(locator);
+	struct sip_message cancel;
+	if (locator->cancel.size && entry_is(entry, OWNERSHIP_OWNED) &&
+	    locator_parse(locator, locator->cancel, &cancel))
+		deliver(entry, &cancel, NULL);
+	close_locator(locator);
+}
+
 static void serve(struct turn *turn)
 {
 	struct locator *locator = turn->locator;
 	struct entry *entry = entry_of(locator);
-	struct sip_message cancel;
 	trace(locator);
 
 	/* Likewise the transaction that is to acknowledge a failure. */
@@ -182,36 +227,34 @@ static void serve(struct turn *turn)
 	if (locator->text.size && !acks_a_failure(turn) &&
 	    !deliver(entry, &turn->message, locator_is_of_transfer(locator) ? &turn->intent : NULL)) {
 		restart(locator);
-		return;
+	} else if (entry_is(entry, OWNERSHIP_CLAIMING)) {
+		enter(locator, LOCATOR_CARRIED);
+	} else {
+		finish_serving(locator);
 	}
-	if (locator->cancel.size && entry_is(entry, OWNERSHIP_OWNED) &&
-	    locator_parse(locator, locator->cancel, &cancel))
-		deliver(entry, &cancel, NULL);
-	close_locator(locator);
 }
 
-static void take_over(struct turn *turn)
+static void take_over(struct turn *turn, bool is_last_resort)
 {
 	struct locator *locator = turn->locator;
 	struct store_item item = locator->finding.item;
-	struct envelope envelope;
 	item.age += runtime_now(turn->runtime) - locator->finding.found_at;
-
-	if (takeover_read(turn->owner, &item, &envelope) == RECORD_READ &&
-	    takeover_claim(turn->owner, &item, &envelope, SUCCESSION_OWNER_LOST)) {
+	enter(locator, LOCATOR_AWAITS_OWNER);
+	/* If the claim is lost, the nearest store's record may have been a stale one. */
+	locator->is_thorough = true;
+	if (takeover_start(turn->owner, &item, SUCCESSION_OWNER_LOST, is_last_resort))
 		locator->restarts++;
-		enter(locator, LOCATOR_AWAITS_OWNER);
-	} else {
+	else
 		restart(locator);
-	}
 }
 
 static void redirect(struct turn *turn, enum route route)
 {
 	struct locator *locator = turn->locator;
 	struct runtime *runtime = turn->runtime;
-	struct redirection redirection = { route, turn->intent.number, locator->query.owner,
-		                           locator->query.answered };
+	const struct member *owner =
+		route == ROUTE_305_TO_OWNER ? locator->query.owner : locator->finding.owner;
+	struct redirection redirection = { route, turn->intent.number, owner, locator->query.answered };
 	struct response use_proxy = { .status = 305 };
 	use_proxy.content.headers =
 		redirect_contacts(&runtime->arena, &turn->owner->membership->members, &redirection);
@@ -222,6 +265,7 @@ static void redirect(struct turn *turn, enum route route)
 	} else {
 		trace_with_responses(turn);
 		report_redirect(runtime, route == ROUTE_305_TO_OWNER ? locator_session(locator) : NO_SPAN);
+		report_answer(runtime, &turn->message, locator_session(locator), use_proxy.status, "", false);
 		reply(runtime, &turn->message, &use_proxy);
 		close_locator(locator);
 	}
@@ -231,7 +275,9 @@ static void on_waited(struct timer *timer)
 {
 	struct locator *locator = CONTAINER_OF(timer, struct locator, timer);
 	struct turn turn;
-	if (runtime_now(locator->set->runtime) < locator->waits_until)
+	locator->has_peer_matches = false;
+	if (runtime_now(locator->set->runtime) < locator->waits_until ||
+	    locator->finding.whereabouts == SESSION_ORPHANED)
 		start(timer);
 	else if (open_turn(&turn, locator))
 		give_up(&turn);
@@ -336,7 +382,7 @@ static void decide(struct turn *turn, enum whereabouts whereabouts)
 		serve(turn);
 		break;
 	case ROUTE_TAKE_OVER:
-		take_over(turn);
+		take_over(turn, whereabouts == SESSION_OUT_OF_REACH || locator->kind == REQUEST_LAST_RESORT);
 		break;
 	case ROUTE_FORWARD:
 		forward(turn);
@@ -371,17 +417,60 @@ static enum whereabouts whereabouts_by_nodes(const struct locator *locator)
 		return query->ownership.state == OWNERSHIP_ENDED ? SESSION_GONE : SESSION_WITH_LIVE_OWNER;
 	if (finding->whereabouts == SESSION_NOT_STORED && !query->silent)
 		return SESSION_GONE;
+	if (finding->whereabouts == SESSION_ORPHANED && takeover_is_cut_off(locating_of(locator)->owner))
+		return SESSION_OUT_OF_REACH;
 	return finding->whereabouts;
+}
+
+/* Whether the transfer must be matched again, with what the nodes have just said of their calls. */
+static bool must_match_again(const struct locator *locator, enum whereabouts whereabouts)
+{
+	if (!locator_is_of_transfer(locator) || locator->has_peer_matches)
+		return false;
+	if (!locator->session[0])
+		return locator->is_uncertain;
+	return (locator->is_uncertain || whereabouts != SESSION_WITH_LIVE_OWNER) &&
+	       peer_matches_has_other(&locator->peer_matches, locator_session(locator));
 }
 
 static void on_nodes_asked(struct peer_query *query)
 {
 	struct locator *locator = CONTAINER_OF(query, struct locator, query);
+	enum whereabouts whereabouts = whereabouts_by_nodes(locator);
 	struct turn turn;
-	if (entry_of(locator))
+	if (must_match_again(locator, whereabouts)) {
+		locator->has_peer_matches = locator->is_thorough = true;
+		locator_set_session(locator, NO_SPAN);
 		start_in(locator, 0);
-	else if (open_turn(&turn, locator))
-		decide(&turn, whereabouts_by_nodes(locator));
+	} else if (entry_of(locator)) {
+		start_in(locator, 0);
+	} else if (open_turn(&turn, locator)) {
+		decide(&turn, whereabouts);
+	}
+}
+
+static void on_node_heard(struct peer_query *query, member_set from, const struct sip_message *answer)
+{
+	peer_matches_take(&CONTAINER_OF(query, struct locator, query)->peer_matches, from, answer);
+}
+
+/* Without memory the nodes are only asked about the session. */
+static void ask_for_matches(struct turn *turn)
+{
+	struct locator *locator = turn->locator;
+	if (!locator->question.size) {
+		struct span question = peer_matches_question(&turn->runtime->scratch, &turn->intent);
+		char *copy = turn->runtime->scratch.failed ? NULL : malloc(question.size);
+		if (copy) {
+			locator->question = question;
+			span_move_to(&copy, &locator->question);
+		}
+		arena_reset(&turn->runtime->scratch);
+	}
+	locator->peer_matches.from = 0;
+	locator->peer_matches.count = 0;
+	locator->query.params = locator->question;
+	locator->query.heard = on_node_heard;
 }
 
 /* The store has had its say. The nodes are asked if what they know can change the route, or shape a 305. */
@@ -392,17 +481,24 @@ static void take_finding(struct turn *turn, enum whereabouts whereabouts, const 
 		restart(locator);
 		return;
 	}
-	bool may_redirect = locator->kind == REQUEST_FRESH_TRANSFER && turn->runtime->config->redirects;
-	if (!may_redirect && (whereabouts == SESSION_GONE || !locator->session[0])) {
+	struct envelope envelope;
+	if (item && takeover_read(turn->owner, item, &envelope) == RECORD_READ)
+		locator->finding.owner = members_learn(&turn->owner->membership->members,
+		                                       envelope.owner_address, runtime_now(turn->runtime));
+
+	bool needs_all = locator->is_uncertain ||
+	                 (locator->kind == REQUEST_FRESH_TRANSFER && turn->runtime->config->redirects);
+	if (!needs_all && (whereabouts == SESSION_GONE || !locator->session[0])) {
 		decide(turn, whereabouts);
 		return;
 	}
-	if (locator->session[0])
+	if (locator->session[0] && !locator->is_uncertain)
 		trace_with_responses(turn);
-	uint32_t enough = item && !may_redirect ? item->epoch : UINT32_MAX;
 	enter(locator, LOCATOR_AT_NODES);
-	peer_query_all(turn->owner->membership, &locator->query, locator_session(locator), enough,
-	               on_nodes_asked);
+	peer_query_all(turn->owner->membership, &locator->query, locator_session(locator),
+	               item && !needs_all ? item->epoch : UINT32_MAX, on_nodes_asked);
+	if (locator_is_of_transfer(locator) && !locator->has_peer_matches)
+		ask_for_matches(turn);
 }
 
 /* Second, the store. */
@@ -411,47 +507,73 @@ static void take_finding(struct turn *turn, enum whereabouts whereabouts, const 
 static bool try_here(struct turn *turn)
 {
 	const struct entry *entry = entry_of(turn->locator);
-	if (entry_is_unsettled(entry))
+	if (entry_can_carry(entry) && locator_is_of_transfer(turn->locator) &&
+	    turn->locator->state == LOCATOR_PAUSED)
+		serve(turn);
+	else if (entry_is_unsettled(entry))
 		enter(turn->locator, LOCATOR_AWAITS_OWNER);
 	else if (entry)
 		decide(turn, entry_is(entry, OWNERSHIP_OWNED) ? SESSION_HERE : SESSION_GONE);
 	return entry;
 }
 
+/* Whether a further lookup may show what this one has not. It is then set up. */
+static bool must_look_again(struct turn *turn, const struct store_reply *reply, const struct choice *choice)
+{
+	struct locator *locator = turn->locator;
+	if (choice->count == 1 && !choice->is_uncertain)
+		return false;
+	if (reply->item_count >= STORE_ITEMS_MOST && !locator->is_by_number && turn->intent.number_key.size)
+		return locator->is_by_number = true;
+	if (reply->is_partial && !choice->count && !locator->is_thorough)
+		return locator->is_thorough = true;
+	return false;
+}
+
 static void take_candidates(struct turn *turn, const struct store_reply *reply, enum whereabouts otherwise)
 {
 	struct locator *locator = turn->locator;
-	struct choice choice = candidates_choose(turn->owner, &turn->message, &turn->intent, reply->items,
-	                                         reply->item_count);
+	struct choice choice = candidates_choose(turn->owner, &turn->message, &turn->intent, reply,
+	                                         locator->has_peer_matches ? &locator->peer_matches : NULL);
+	if (choice.has_failed) {
+		restart(locator);
+		return;
+	}
+	if (must_look_again(turn, reply, &choice)) {
+		start_in(locator, 0);
+		return;
+	}
 	/* A silent store does not undo an earlier match: the nodes can still be asked for that session. */
 	bool keeps_match = !choice.count && reply->result != STORE_DONE && !entry_of(locator);
 	if (!keeps_match)
 		locator_set_session(locator, choice.id);
 	if (choice.relies_on_this_node)
 		locator->kind = REQUEST_REDIRECTED_TRANSFER;
-	if (choice.has_failed)
-		restart(locator);
-	else if (choice.count > 1)
-		end_with(turn, REFUSAL_SEVERAL_SESSIONS);
-	else if (!choice.count)
+	/* With `redirect = forward` no 305 will take the INVITE to a node whose call the store lacks. */
+	bool must_search = !locator->session[0] && turn->runtime->config->forwards;
+	locator->is_uncertain = !locator->has_peer_matches && (choice.is_uncertain || must_search) &&
+	                        members_others(&turn->owner->membership->members);
+
+	if (locator->is_uncertain && !choice.item) {
+		locator_set_session(locator, NO_SPAN);
 		take_finding(turn, otherwise, NULL);
-	else if (!try_here(turn))
-		take_finding(turn, SESSION_ORPHANED, choice.item);
+	} else if (choice.count > 1) {
+		end_with(turn, REFUSAL_SEVERAL_SESSIONS);
+	} else if (!choice.count || !try_here(turn)) {
+		take_finding(turn, choice.item ? SESSION_ORPHANED : otherwise, choice.item);
+	}
 }
 
 static void take_record(struct turn *turn, const struct store_item *item)
 {
 	struct envelope envelope;
 	enum record_result result = takeover_read(turn->owner, item, &envelope);
-	if (result == RECORD_NO_MEMORY) {
+	if (result == RECORD_NO_MEMORY)
 		restart(turn->locator);
-	} else if (result == RECORD_READ) {
-		members_learn(&turn->owner->membership->members, envelope.owner_address,
-		              runtime_now(turn->runtime));
+	else if (result == RECORD_READ)
 		take_finding(turn, SESSION_ORPHANED, item);
-	} else {
+	else
 		take_finding(turn, SESSION_NOT_STORED, NULL);
-	}
 }
 
 static void take_reply(struct turn *turn, const struct store_reply *reply)
@@ -505,9 +627,12 @@ static void ask_store(struct turn *turn)
 	struct locator *locator = turn->locator;
 	struct store_command command = { .verb = STORE_FETCH, .id = locator_session(locator) };
 	if (locator_is_of_transfer(locator))
-		command = (struct store_command){ .verb = STORE_LOOKUP,
-			                          .keys = { turn->intent.key },
-			                          .key_count = 1 };
+		command = (struct store_command){
+			.verb = STORE_LOOKUP,
+			.keys = { locator->is_by_number ? turn->intent.number_key : turn->intent.key },
+			.key_count = 1,
+		};
+	command.is_thorough = locator->is_thorough;
 	struct lookup lookup = { { .replied = on_store_replied }, locator->set, locator->serial };
 
 	if (!turn->runtime->config->has_store) {
@@ -528,7 +653,9 @@ static bool is_matched_here(struct turn *turn)
 	struct locator *locator = turn->locator;
 	if (!locator->session[0] && !turn->intent.names_owner)
 		return false;
-	struct choice choice = candidates_choose(turn->owner, &turn->message, &turn->intent, NULL, 0);
+	if (entry_is(entry_of(locator), OWNERSHIP_FENCING))
+		return true;
+	struct choice choice = candidates_choose(turn->owner, &turn->message, &turn->intent, NULL, NULL);
 	if (choice.count != 1 || (locator->session[0] && !span_equal(choice.id, locator_session(locator))))
 		return false;
 	locator_set_session(locator, choice.id);
@@ -567,25 +694,41 @@ static struct locator *add(struct locating *locating, const struct sip_message *
 	}
 	if (!id.size)
 		report_received(runtime, message->text, &message->source, NO_SPAN);
+	const struct refusal_kind *kind = refusal_kind(REFUSAL_NO_MEMORY);
+	report_answer(runtime, message, id, kind->status, kind->name, true);
 	refuse(runtime, message, REFUSAL_NO_MEMORY);
 	return NULL;
 }
 
 void locating_take_transfer(struct locating *locating, const struct sip_message *invite, uint64_t delay)
 {
+	struct runtime *runtime = locating->owner->runtime;
 	struct locator *locator = add(locating, invite, NO_SPAN);
 	if (locator && delay) {
-		transactions_send_trying(locating->owner->runtime->transactions, locator->key);
+		transactions_send_trying(runtime->transactions, locator->key);
 		start_in(locator, delay);
+	} else if (locator) {
+		/* Rule W2: `commit-wait` is two round trips and a little, so this adds one. */
+		transactions_send_trying_in(runtime->transactions, locator->key,
+		                            runtime->config->commit_wait * 7 / 5);
 	}
 }
 
-static void on_settled(void *context, struct span id)
+static void on_carried(struct timer *timer)
+{
+	finish_serving(CONTAINER_OF(timer, struct locator, timer));
+}
+
+static void on_ownership_changed(void *context, struct span id)
 {
 	struct locating *locating = context;
-	EACH_LOCATOR_OF(&locating->locators, id, locator)
-		if (locator->state != LOCATOR_FORWARDED)
+	bool is_here = entry_ownership(table_find(&locating->owner->table, id)).state >= OWNERSHIP_OWNED;
+	EACH_LOCATOR_OF(&locating->locators, id, locator) {
+		if (locator->state == LOCATOR_CARRIED && (is_here || timer_is_running(&locator->timer)))
+			set_timer(locator, 0, on_carried);
+		else if (locator->state != LOCATOR_FORWARDED)
 			start_in(locator, locator->text.size ? 0 : FOLLOW_UP_DELAY);
+	}
 }
 
 /* Whether an earlier message is about to go to the session. */
@@ -602,7 +745,7 @@ void locating_take(struct locating *locating, const struct sip_message *message,
 {
 	struct entry *entry = table_find(&locating->owner->table, id);
 	if (entry_is(entry, OWNERSHIP_OWNED) && has_queue(locating, id))
-		on_settled(locating, id);
+		on_ownership_changed(locating, id);
 	else if (entry_is(entry, OWNERSHIP_OWNED) && deliver(entry, message, NULL))
 		return;
 	add(locating, message, id);
@@ -611,7 +754,7 @@ void locating_take(struct locating *locating, const struct sip_message *message,
 static void cancel_locator(struct locator *locator, const struct sip_message *cancel)
 {
 	struct turn turn;
-	if (!locator->target) {
+	if (!locator->target && locator->state != LOCATOR_CARRIED) {
 		if (open_turn(&turn, locator))
 			end_with(&turn, REFUSAL_CANCELLED);
 		return;
@@ -622,7 +765,8 @@ static void cancel_locator(struct locator *locator, const struct sip_message *ca
 		locator->cancel = cancel->text;
 		span_move_to(&copy, &locator->cancel);
 	}
-	forwarding_cancel(locator, cancel);
+	if (locator->target)
+		forwarding_cancel(locator, cancel);
 }
 
 void locating_take_cancel(struct locating *locating, const struct sip_message *cancel)
@@ -702,15 +846,18 @@ void locating_wake(struct locating *locating)
 			start_in(locator, 0);
 }
 
-static void on_claim_failed(void *context, struct span id)
+static void on_claim_failed(void *context, struct span id, uint64_t pause, uint64_t follow_up)
 {
 	struct locating *locating = context;
-	EACH_LOCATOR_OF(&locating->locators, id, locator)
-		if (!locator->text.size)
-			return;
-	struct locator *follow_up = locator_add(&locating->locators, NULL, id);
-	if (follow_up)
-		start_in(follow_up, FOLLOW_UP_DELAY);
+	bool has_follow_up = false;
+	EACH_LOCATOR_OF(&locating->locators, id, locator) {
+		has_follow_up |= !locator->text.size;
+		if (locator->state != LOCATOR_FORWARDED)
+			start_in(locator, locator->text.size ? pause : follow_up);
+	}
+	struct locator *added = has_follow_up ? NULL : locator_add(&locating->locators, NULL, id);
+	if (added)
+		start_in(added, follow_up);
 }
 
 static void route(void *locating, const struct sip_message *message, struct span id)
@@ -726,7 +873,7 @@ static bool is_routing(void *context, uint64_t key)
 
 struct owner_user locating_owner_user(struct locating *locating)
 {
-	return (struct owner_user){ locating, on_settled, on_claim_failed, route, is_routing };
+	return (struct owner_user){ locating, on_ownership_changed, on_claim_failed, route, is_routing };
 }
 
 static void on_kept_cancel(struct cancels *cancels, const struct sip_message *cancel)

@@ -30,11 +30,14 @@ void locators_close(struct locators *set)
 	index_close(&set->by_session);
 }
 
-static enum request_kind kind_of(const struct sip_message *message)
+static enum request_kind kind_of(const struct engine_config *config, const struct sip_message *message)
 {
 	if (!message || message->status || message->method != SIP_INVITE || message->to.tag.size)
 		return REQUEST_IN_DIALOG;
 	enum contact_role role = redirect_role_of(message);
+	/* With `redirect = forward` the sender will try no other node. */
+	if (role == CONTACT_NONE && config->forwards)
+		return REQUEST_LAST_RESORT;
 	if (role == CONTACT_NONE)
 		return REQUEST_FRESH_TRANSFER;
 	return role == CONTACT_LAST ? REQUEST_LAST_RESORT : REQUEST_REDIRECTED_TRANSFER;
@@ -66,7 +69,7 @@ static void take_message(struct locator *locator, const struct sip_message *mess
 
 struct locator *locator_add(struct locators *set, const struct sip_message *message, struct span session)
 {
-	enum request_kind kind = kind_of(message);
+	enum request_kind kind = kind_of(set->runtime->config, message);
 	struct locator *locator =
 		has_room(set, kind) ? malloc(sizeof(*locator) + (message ? message->text.size : 0)) : NULL;
 	if (!locator)
@@ -102,6 +105,7 @@ void locator_remove(struct locator *locator)
 	set->message_count -= locator->text.size != 0;
 	set->bytes -= locator->text.size;
 	free((void *)locator->cancel.at);
+	free((void *)locator->question.at);
 	free(locator);
 }
 

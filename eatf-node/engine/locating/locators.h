@@ -2,8 +2,7 @@
 #pragma once
 
 #include "cluster/routing.h"
-#include "membership/membership.h"
-#include "session/session.h"
+#include "locating/candidates.h"
 
 enum locator_state {
 	LOCATOR_PAUSED,       /* until its timer */
@@ -11,7 +10,8 @@ enum locator_state {
 	LOCATOR_AT_NODES,     /* a peer query is */
 	LOCATOR_AWAITS_STORE, /* nobody has the session, and the store does not answer */
 	LOCATOR_AWAITS_OWNER, /* the session is here, and the store has yet to settle that */
-	LOCATOR_FORWARDED,    /* the request is at the owner, which is watched */
+	LOCATOR_CARRIED,   /* the transfer's first step goes with this node's claim, which may yet be lost */
+	LOCATOR_FORWARDED, /* the request is at the owner, which is watched */
 };
 
 /* What the store has said. */
@@ -19,6 +19,7 @@ struct finding {
 	enum whereabouts whereabouts; /* SESSION_ORPHANED stands for any record, until its owner is heard */
 	struct store_item item;       /* a copy of that record */
 	uint64_t found_at;
+	const struct member *owner; /* that the record names, or NULL */
 };
 
 /* Holds one message until it has gone to its session, or has been answered. */
@@ -43,7 +44,15 @@ struct locator {
 	struct finding finding;
 	struct peer_query query;
 
-	/* Of a request that has been forwarded. */
+	/* Of a transfer. */
+	bool is_thorough;      /* the nearest store's answer has not been enough (rule S3) */
+	bool is_by_number;     /* its handset key has more sessions than a lookup gives */
+	bool is_uncertain;     /* the match may change when the nodes have said which calls they have */
+	bool has_peer_matches; /* they have, and it is being matched again */
+	struct span question;  /* with which they are asked */
+	struct peer_matches peer_matches;
+
+	/* Of a request that has been forwarded, or carried. */
 	struct member *target;
 	uint64_t target_boot; /* a hash */
 	struct span cancel;   /* a copy of the CANCEL that has followed it */

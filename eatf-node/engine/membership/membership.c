@@ -35,7 +35,7 @@ static void send_probe(struct peer_query *query, const struct member *member)
 		.patience = membership->runtime->config->probe_timeout,
 	};
 	probe.bytes = probe_compose(arena, membership_describe(membership), probe.next_hops, probe.branch,
-	                            query->session);
+	                            query->session, query->params);
 
 	/* Only a name or a connection needs a transaction. */
 	struct sip_packet packet = { .bytes = probe.bytes };
@@ -50,7 +50,7 @@ static void send_probe(struct peer_query *query, const struct member *member)
 
 void peer_query_stop(struct peer_query *query)
 {
-	if (!query->prev)
+	if (!peer_query_is_open(query))
 		return;
 	struct membership *membership = query->membership;
 	timer_stop(&membership->runtime->timers, &query->timer);
@@ -76,9 +76,12 @@ static void stop_awaiting(struct peer_query *query, member_set members)
 /* All who wait for the same verdict share it. */
 static void judge_silent(struct membership *membership, member_set silent)
 {
+	member_set fallen = 0;
 	EACH_MEMBER_OF(&membership->members, silent, member) {
-		if (member->is_reachable)
+		if (member->is_reachable) {
 			log_warning(NO_SPAN, "the node at %s does not answer", member->address);
+			fallen |= members_bit(&membership->members, member);
+		}
 		member_falls_silent(member, now(membership));
 		member->probe_at = now(membership);
 	}
@@ -89,6 +92,8 @@ static void judge_silent(struct membership *membership, member_set silent)
 			stop_awaiting(query, silent);
 		}
 	}
+	if (fallen && membership->fallen_silent)
+		membership->fallen_silent(membership->context, fallen);
 }
 
 /* A node that has been heard meanwhile, as one is that has just started, is not believed to be silent. */
@@ -172,7 +177,8 @@ static void take_ownership(struct peer_query *query, struct member *member, stru
 		query->owner = member;
 		query->ownership = ownership;
 	}
-	if (ownership.state != OWNERSHIP_CLAIMING && ownership.epoch > query->confirmed_epoch)
+	if (ownership.state >= OWNERSHIP_OWNED && !ownership.is_provisional &&
+	    ownership.epoch > query->confirmed_epoch)
 		query->confirmed_epoch = ownership.epoch;
 	if (ownership.epoch >= query->enough)
 		stop_awaiting(query, query->awaited);
@@ -202,18 +208,22 @@ bool membership_take_answer(struct membership *membership, const struct sip_mess
 		member->round_trip = now(membership) - query->started_at;
 	query->answered |= bit;
 	stop_awaiting(query, bit);
-	if (query->session.size && !span_equal(span_of(said.boot), runtime_boot(membership->runtime)))
+	if (span_equal(span_of(said.boot), runtime_boot(membership->runtime)))
+		return true;
+	if (query->heard)
+		query->heard(query, bit, response);
+	if (query->session.size)
 		take_ownership(query, member, probe_ownership_of(response));
 	return true;
 }
 
 void membership_answer_probe(struct membership *membership, const struct sip_message *probe,
-                             struct ownership ownership)
+                             struct ownership ownership, struct span params)
 {
 	struct span id = probe_session_of(probe);
 	struct response ok = { .status = 200 };
 	ok.content.headers = probe_answer_headers(&membership->runtime->arena,
-	                                          membership_describe(membership), id, ownership);
+	                                          membership_describe(membership), id, ownership, params);
 	struct sip_packet answer = reply_packet(membership->runtime, probe, &ok);
 	if (!membership->runtime->arena.failed)
 		membership->runtime->ports.send(membership->runtime->ports.context, &answer);

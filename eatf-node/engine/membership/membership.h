@@ -15,7 +15,7 @@ struct peer_query {
 	member_set answered, silent;
 	struct member *owner;       /* the node that has the session at the highest epoch, or NULL */
 	struct ownership ownership; /* that node's */
-	uint32_t confirmed_epoch;   /* the highest that is more than a claim */
+	uint32_t confirmed_epoch;   /* the highest that is more than a claim, and not provisional */
 
 	struct membership *membership;
 	struct index_link link;
@@ -28,6 +28,11 @@ struct peer_query {
 	bool was_late;
 	struct timer timer;
 	void (*done)(struct peer_query *query);
+
+	/* May be set just after the start: a further question, as parameters that last, and who gets each
+	 * answer. */
+	struct span params;
+	void (*heard)(struct peer_query *query, member_set from, const struct sip_message *answer);
 };
 
 struct membership {
@@ -40,6 +45,10 @@ struct membership {
 	uint64_t serial;
 	struct peer_query roll_call;
 	struct timer next_roll_call;
+
+	/* Told of nodes that answered their last probe, and now have not. May be NULL. */
+	void (*fallen_silent)(void *context, member_set members);
+	void *context;
 
 	/* See bypass.h. */
 	struct bypass *bypasses;
@@ -61,9 +70,9 @@ static inline bool membership_is_draining(const struct membership *membership)
 /* Probes the members whose `probe_at` has come. */
 void membership_call_roll(struct membership *membership);
 
-/* `ownership` is this node's, of the session that the probe names. */
+/* `ownership` is this node's, of the session that the probe names. `params` answer its further question. */
 void membership_answer_probe(struct membership *membership, const struct sip_message *probe,
-                             struct ownership ownership);
+                             struct ownership ownership, struct span params);
 /* False if the response is not to a probe. */
 bool membership_take_answer(struct membership *membership, const struct sip_message *response);
 
@@ -77,3 +86,8 @@ void peer_query_all(struct membership *membership, struct peer_query *query, str
 void peer_query_one(struct membership *membership, struct peer_query *query, const struct member *member,
                     void (*done)(struct peer_query *query));
 void peer_query_stop(struct peer_query *query);
+
+static inline bool peer_query_is_open(const struct peer_query *query)
+{
+	return query->prev;
+}

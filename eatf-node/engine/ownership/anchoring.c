@@ -104,6 +104,16 @@ static struct entry *add_entry(struct owner *owner)
 	                                    : owner_anchor(owner, span_head(text_span(&id), SESSION_ID_SIZE));
 }
 
+/* A conference bridge names the PSAP's dialog in Replaces, and the caller knows only its own (RFC 3891, 3).
+ */
+static const struct sip_message *with_dialogs_mapped(struct owner *owner, const struct sip_message *invite)
+{
+	struct arena *arena = &owner->runtime->arena;
+	const struct entry *named = table_find(&owner->table, call_session_named_in(arena, invite));
+	const struct session *session = entry_is(named, OWNERSHIP_OWNED) ? entry_unpack(named) : NULL;
+	return session ? call_map_dialogs(arena, session, invite) : invite;
+}
+
 static bool anchor(struct entry *entry, const struct sip_message *invite, const struct intent *intent,
                    struct span routes)
 {
@@ -113,6 +123,7 @@ static bool anchor(struct entry *entry, const struct sip_message *invite, const 
 	if (wants_number && owner->runtime->config->has_store)
 		anchoring_reserve_number(entry);
 
+	invite = with_dialogs_mapped(owner, invite);
 	arena_reset(&owner->table.arena);
 	struct step step = owner_step(owner, entry_clock(entry));
 	session_clear(step.session);

@@ -8,7 +8,7 @@ void bind_transaction(struct runtime *runtime, const struct sip_message *request
 	uint64_t key = sip_transaction_key(request, request->method);
 	struct sip_hop hop;
 	if (transactions_find(runtime->transactions, key, NULL, &hop))
-		transactions_claim(runtime->transactions, key, request->method, &hop, id);
+		transactions_bind(runtime->transactions, key, request->method, &hop, id);
 }
 
 bool deliver(struct entry *entry, const struct sip_message *message, const struct intent *intent)
@@ -21,7 +21,8 @@ bool deliver(struct entry *entry, const struct sip_message *message, const struc
 		call_transfer(&step, message, intent);
 	else
 		call_receive(&step, message);
-	return entry_commit_step(entry, &step, message);
+	/* If a claim that carries the step is lost, the message is still with its locator. */
+	return entry_commit_step(entry, &step, entry->claim ? NULL : message);
 }
 
 void deliver_to_ended(struct owner *owner, struct span id, const struct sip_message *response)

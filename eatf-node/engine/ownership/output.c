@@ -14,7 +14,8 @@ struct pending_output *output_copy(const struct step *step, const struct sip_mes
 	}
 	size_t count = 0, size = model.cause.size;
 	for (const struct action *action = step->first; action; action = action->next, count++)
-		size += action->bytes.size + action->branch.size + action->next_hops.size;
+		size += action->bytes.size + action->branch.size + action->next_hops.size +
+		        action->invite.size;
 	struct pending_output *output = malloc(sizeof(*output) + count * sizeof(struct action) + size);
 	if (!output)
 		return NULL;
@@ -28,6 +29,7 @@ struct pending_output *output_copy(const struct step *step, const struct sip_mes
 		span_move_to(&free_room, &copy->bytes);
 		span_move_to(&free_room, &copy->branch);
 		span_move_to(&free_room, &copy->next_hops);
+		span_move_to(&free_room, &copy->invite);
 		*link = copy;
 		link = &copy->next;
 	}
@@ -68,6 +70,8 @@ static void note(struct runtime *runtime, struct span id, const struct action *a
 	struct session_event event = action->event;
 	event.detail = action->bytes;
 	report_event(runtime, id, &event);
+	if (action->invite.size)
+		report_outcome(runtime, id, action);
 }
 
 bool output_perform(struct membership *membership, struct span id, const struct action *action)
@@ -79,8 +83,8 @@ bool output_perform(struct membership *membership, struct span id, const struct 
 	case ACTION_RESPOND:
 		bypass_respond(membership, action->key, &action->hop, action->status, action->bytes);
 		break;
-	case ACTION_CLAIM:
-		transactions_claim(runtime->transactions, action->key, action->method, &action->hop, id);
+	case ACTION_BIND:
+		transactions_bind(runtime->transactions, action->key, action->method, &action->hop, id);
 		break;
 	case ACTION_CANCEL:
 		transactions_cancel(runtime->transactions, action->branch, action->bytes);

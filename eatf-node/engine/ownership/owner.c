@@ -3,20 +3,27 @@
 #include "ownership/output.h"
 #include "record/record.h"
 #include "runtime/report.h"
+#include "session/invariants.h"
 #include "session/names.h"
 
 #include <stdlib.h>
 #include <utlist.h>
 
-static const char *const state_names[] = { "none", "claiming", "owned", "releasing", "ended" };
+static const char *const state_names[] = { "none",  "fencing",   "claiming", "contested",
+	                                   "owned", "releasing", "ended" };
 
 static const struct transition transitions[] = {
 	{ OWNERSHIP_NONE, OWNERSHIP_OWNED, "a call is anchored" },
-	{ OWNERSHIP_NONE, OWNERSHIP_CLAIMING, "a takeover is written" },
+	{ OWNERSHIP_NONE, OWNERSHIP_FENCING, "a takeover starts" },
+	{ OWNERSHIP_FENCING, OWNERSHIP_CLAIMING, "the newest record is known" },
+	{ OWNERSHIP_FENCING, OWNERSHIP_NONE, "it is outranked, or the call has ended" },
 	{ OWNERSHIP_CLAIMING, OWNERSHIP_OWNED, "the store confirms" },
 	{ OWNERSHIP_CLAIMING, OWNERSHIP_RELEASING, "the store confirms, and the call is over" },
 	{ OWNERSHIP_CLAIMING, OWNERSHIP_NONE, "the store refuses or fails" },
 	{ OWNERSHIP_OWNED, OWNERSHIP_RELEASING, "the call is over" },
+	{ OWNERSHIP_OWNED, OWNERSHIP_CONTESTED, "one of several stores refuses a write" },
+	{ OWNERSHIP_CONTESTED, OWNERSHIP_OWNED, "the other claim is dead or provisional" },
+	{ OWNERSHIP_CONTESTED, OWNERSHIP_NONE, "the other claim stands" },
 	{ OWNERSHIP_OWNED, OWNERSHIP_NONE, "another node has it" },
 	{ OWNERSHIP_RELEASING, OWNERSHIP_ENDED, "the last messages have left" },
 	{ OWNERSHIP_RELEASING, OWNERSHIP_NONE, "another node has it" },
@@ -36,10 +43,9 @@ static struct timers *timers_of(const struct entry *entry)
 	return &entry->table->runtime->timers;
 }
 
-static void announce_settled(struct entry *entry)
+static void announce(struct owner *owner, struct span id)
 {
-	const struct owner_user *user = &owner_of(entry)->user;
-	user->settled(user->context, entry_id(entry));
+	owner->user.changed(owner->user.context, id);
 }
 
 /* What must hold between two events. NULL if it all does. */
@@ -49,20 +55,20 @@ static const char *ownership_breach(const struct entry *entry)
 	enum ownership_state state = entry->ownership.state;
 	if (state == OWNERSHIP_NONE || !entry->ownership.epoch)
 		return "an entry has no ownership";
-	if ((state == OWNERSHIP_ENDED) != !entry->body.size)
-		return "only a tombstone may lack a session";
-	if (state != OWNERSHIP_CLAIMING && (state == OWNERSHIP_OWNED) == (entry->phase == STORE_ENDED))
+	if ((state == OWNERSHIP_ENDED || state == OWNERSHIP_FENCING) != !entry->body.size)
+		return "only a fence or a tombstone may lack a session";
+	if (state > OWNERSHIP_CLAIMING && (state > OWNERSHIP_OWNED) != (entry->phase == STORE_ENDED))
 		return "a session is served if and only if its call is not over";
-	if (state == OWNERSHIP_CLAIMING && entry->ownership.epoch < 2)
-		return "a claim does not raise the epoch";
-	if (entry_is_unsettled(entry) && !entry->output)
-		return "an unsettled session waits for nothing";
+	if ((state < OWNERSHIP_OWNED) != (entry->claim != NULL))
+		return "a claim is kept if and only if the ownership is open";
+	if ((state == OWNERSHIP_CLAIMING || state == OWNERSHIP_RELEASING) && !entry->output)
+		return "a session waits for the store with nothing to confirm";
 	if (state == OWNERSHIP_ENDED && entry->output)
 		return "a tombstone has messages to send";
-	if (replica->confirmed > replica->sent)
+	if (replica->confirmed > replica->stored || replica->stored > replica->sent)
 		return "the store has confirmed what was never sent";
 	const struct pending_output *first = entry->output;
-	if (first && (first->state == OUTPUT_READY || first->revision <= replica->confirmed))
+	if (first && !entry->claim && (first->state == OUTPUT_READY || first->revision <= replica->confirmed))
 		return "messages wait although they may leave";
 	return NULL;
 }
@@ -86,15 +92,51 @@ struct entry *owner_anchor(struct owner *owner, struct span id)
 	return entry;
 }
 
-struct entry *owner_claim(struct owner *owner, const struct store_item *item, uint64_t clock)
+struct entry *owner_claim(struct owner *owner, struct span id, uint32_t epoch)
 {
-	struct entry *entry = table_add(&owner->table, item->id, clock);
+	struct entry *entry = table_add(&owner->table, id, 0);
 	if (entry) {
-		entry->ownership.epoch = item->epoch + 1;
-		entry->replica.sent = entry->replica.confirmed = item->revision;
-		move(entry, OWNERSHIP_CLAIMING);
+		entry->ownership.epoch = epoch;
+		move(entry, OWNERSHIP_FENCING);
 	}
 	return entry;
+}
+
+/* The next write goes on from that record. A sole store takes it by the revision alone (rule C10). */
+static void succeed(struct entry *entry, const struct store_item *item)
+{
+	struct replica *replica = &entry->replica;
+	replica->replaces = item->revision;
+	replica->replaces_epoch = entry->table->runtime->config->has_site_stores ? item->epoch : 0;
+	if (item->revision > replica->sent)
+		replica->sent = item->revision;
+}
+
+void entry_begin_claim(struct entry *entry, const struct store_item *item, uint64_t clock)
+{
+	entry->born = timers_of(entry)->now - clock;
+	succeed(entry, item);
+	entry->replica.stored = entry->replica.confirmed = item->revision;
+	move(entry, OWNERSHIP_CLAIMING);
+}
+
+static void free_claim(struct entry *entry)
+{
+	if (!entry->claim)
+		return;
+	timer_stop(timers_of(entry), &entry->claim->timer);
+	peer_query_stop(&entry->claim->query);
+	free(entry->claim);
+	entry->claim = NULL;
+}
+
+struct ownership entry_ownership_told(const struct entry *entry)
+{
+	struct ownership ownership = entry_ownership(entry);
+	/* Else the rival would take this node's fence for that of a dead claimant, and claim above it. */
+	if (entry_is(entry, OWNERSHIP_CONTESTED) && entry->claim->epoch)
+		ownership.epoch = entry->claim->epoch;
+	return ownership;
 }
 
 static struct pending_output *take_first_output(struct entry *entry)
@@ -110,6 +152,7 @@ static struct pending_output *take_first_output(struct entry *entry)
 void entry_drop(struct entry *entry)
 {
 	move(entry, OWNERSHIP_NONE);
+	free_claim(entry);
 	while (entry->output)
 		free(take_first_output(entry));
 	replication_forget(&owner_of(entry)->replication, entry);
@@ -165,25 +208,21 @@ static void leave_transactions(struct entry *entry)
 void entry_yield(struct entry *entry)
 {
 	struct owner *owner = owner_of(entry);
-	if (entry_is(entry, OWNERSHIP_OWNED) || entry_is(entry, OWNERSHIP_RELEASING)) {
+	if (entry->ownership.state >= OWNERSHIP_CONTESTED && !entry_is(entry, OWNERSHIP_ENDED)) {
 		report_loss(owner->runtime, entry_id(entry), membership_is_draining(owner->membership));
 		route_causes(entry);
 		leave_transactions(entry);
 	}
-	announce_settled(entry);
+	move(entry, OWNERSHIP_NONE);
+	announce(owner, entry_id(entry));
 	entry_drop(entry);
 }
 
-bool owner_keeps(struct owner *owner, const struct store_item *item)
+void entry_give_up_claim(struct entry *entry, uint64_t pause, uint64_t follow_up)
 {
-	struct entry *entry = table_find(&owner->table, item->id);
-	if (!entry)
-		return false;
-	if (entry_is(entry, OWNERSHIP_CLAIMING) || item->epoch < entry->ownership.epoch ||
-	    span_equal(item->owner, runtime_boot(owner->runtime)))
-		return true;
-	entry_yield(entry);
-	return false;
+	const struct owner_user *user = &owner_of(entry)->user;
+	user->claim_failed(user->context, entry_id(entry), pause, follow_up);
+	entry_drop(entry);
 }
 
 static void on_tombstone_due(struct timer *timer)
@@ -198,17 +237,13 @@ static void on_tombstone_due(struct timer *timer)
 		entry_drop(entry);
 }
 
-/* `session` is for the port `ended`, or NULL. */
-static void leave_tombstone(struct entry *entry, const struct session *session)
+static void leave_tombstone(struct entry *entry)
 {
-	const struct engine_ports *ports = &entry->table->runtime->ports;
-	if (session && ports->ended)
-		ports->ended(ports->context, session);
 	free(entry_set_body(entry, &(struct packed){ 0 }));
 	move(entry, OWNERSHIP_ENDED);
 	entry->born = timers_of(entry)->now;
 	timer_start(timers_of(entry), &entry->timer, STORE_TOMBSTONE_LIFE, on_tombstone_due);
-	announce_settled(entry);
+	announce(owner_of(entry), entry_id(entry));
 }
 
 /* Write, then send. */
@@ -222,9 +257,16 @@ void owner_perform(struct owner *owner, struct span id, const struct action *fir
 			owner->user.route(owner->user.context, &failure, id);
 }
 
+static bool ends_the_call(const struct action *action)
+{
+	while (action && !(action->kind == ACTION_NOTE && action->event.kind == EVENT_ENDED))
+		action = action->next;
+	return action;
+}
+
 static bool may_leave(const struct pending_output *output)
 {
-	return output &&
+	return output && !output->entry->claim &&
 	       (output->state == OUTPUT_READY || output->revision <= output->entry->replica.confirmed);
 }
 
@@ -233,10 +275,12 @@ static void release_output(struct entry *entry)
 	while (may_leave(entry->output)) {
 		struct pending_output *output = take_first_output(entry);
 		owner_perform(owner_of(entry), entry_id(entry), output->first);
+		if (ends_the_call(output->first))
+			report_end(entry->table->runtime, entry_unpack(entry));
 		free(output);
 	}
 	if (!entry->output && entry_is(entry, OWNERSHIP_RELEASING))
-		leave_tombstone(entry, entry->table->runtime->ports.ended ? entry_unpack(entry) : NULL);
+		leave_tombstone(entry);
 	check(entry);
 }
 
@@ -311,12 +355,18 @@ static void on_due(struct timer *timer)
 
 struct step owner_step(struct owner *owner, uint64_t clock)
 {
+	const struct engine_config *config = owner->runtime->config;
+	owner->policy = config->call;
+	owner->policy.claims_provisionally = config->has_site_stores;
+	owner->policy.is_clustered = config->has_store || config->peers.size;
 	return (struct step){
 		.session = &owner->table.session,
-		.policy = &owner->runtime->config->call,
+		.policy = &owner->policy,
 		.arena = &owner->table.arena,
 		.now = clock,
-		.node_id = owner->runtime->config->node_id,
+		.node_id = config->node_id,
+		.is_cut_off = config->has_site_stores && (!owner->runtime->is_store_connected ||
+		                                          owner->runtime->standing != STORE_MAJORITY),
 	};
 }
 
@@ -332,6 +382,8 @@ static void note_state(struct entry *entry, const struct session *session)
 	entry->phase = is_over ? STORE_ENDED : session->state == SESSION_ENDING ? STORE_ENDING : STORE_LIVE;
 	entry->is_busy = !is_over && call_is_busy(session);
 	entry->has_open_requests = call_has_open_requests(session);
+	entry->ownership.is_provisional =
+		entry->table->runtime->config->has_site_stores && call_is_provisional(session);
 	if (!entry->is_set_up && session->state == SESSION_ANSWERED && !session->incoming_count) {
 		entry->is_set_up = true;
 		report_set_up(entry->table->runtime, session);
@@ -398,18 +450,25 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 	/* The session and the actions still point into the old body. */
 	void *old_body = is_changed ? entry_set_body(entry, &packed) : NULL;
 	note_state(entry, step->session);
-	/* During a transfer or a takeover the caller may have no voice, so the write waits for no batch. */
-	bool is_urgent = is_claim || step->session->transfer.state != TRANSFER_NONE;
-	bool is_written = must_write && replication_write(&owner->replication, entry, is_urgent);
+	/* During a transfer the caller may have no voice, so the write waits for no batch. takeover.c writes
+	 * a claim. */
+	bool is_urgent = step->session->transfer.state != TRANSFER_NONE;
+	bool is_written = must_write && !is_claim && replication_write(&owner->replication, entry, is_urgent);
 	if (!must_write && is_changed)
 		replication_write_soon(&owner->replication, entry);
 
-	if (output)
+	if (output) {
 		queue_output(entry, output, is_written);
-	else
+	} else {
 		owner_perform(owner, entry_id(entry), step->first);
+		if (ends_the_call(step->first))
+			report_end(owner->runtime, step->session);
+	}
+	const char *breach = session_breach(step->session);
+	if (breach)
+		report_breach(owner->runtime, entry_id(entry), breach);
 	if (!entry->output && entry_is(entry, OWNERSHIP_RELEASING))
-		leave_tombstone(entry, step->session);
+		leave_tombstone(entry);
 	free(old_body);
 	check(entry);
 	return true;
@@ -417,46 +476,69 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 
 /* What the store says. */
 
-static void confirm_claim(struct entry *entry)
+static void serve(struct entry *entry)
 {
+	free_claim(entry);
 	move(entry, entry->phase == STORE_ENDED ? OWNERSHIP_RELEASING : OWNERSHIP_OWNED);
-	report_takeover(entry->table->runtime);
 	if (entry_is(entry, OWNERSHIP_OWNED))
 		set_timer(entry, 0);
-	announce_settled(entry);
+	announce(owner_of(entry), entry_id(entry));
 }
 
-static void fail_claim(struct entry *entry)
+/* As the last resort, a claim counts with however few stores. */
+void entry_confirm_claim(struct entry *entry)
 {
-	struct owner *owner = owner_of(entry);
-	owner->user.claim_failed(owner->user.context, entry_id(entry));
-	owner->failed_claims++;
-	announce_settled(entry);
-	entry_drop(entry);
+	entry->replica.confirmed = entry->replica.stored;
+	report_takeover(entry->table->runtime);
+	serve(entry);
+	release_output(entry);
 }
 
-/* No confirmation will come, so nothing waits out `commit-wait`. */
-static void fail_write(struct entry *entry)
+/* No step runs and no message leaves until it is known whose the session is. */
+void entry_begin_contest(struct entry *entry)
 {
 	struct pending_output *output;
-	replication_write_again(&owner_of(entry)->replication, entry);
-	LL_FOREACH(entry->output, output)
-		if (output->state == OUTPUT_AWAITS_STORE)
-			timer_start(timers_of(entry), &output->timer, 0, on_unconfirmed);
+	move(entry, OWNERSHIP_CONTESTED);
+	timer_stop(timers_of(entry), &entry->timer);
+	replication_forget(&owner_of(entry)->replication, entry);
+	LL_FOREACH(entry->output, output) {
+		timer_stop(timers_of(entry), &output->timer);
+		peer_query_stop(&output->query);
+	}
 }
 
-static void on_written(struct entry *entry, enum store_result result)
+void entry_end_contest(struct entry *entry, uint32_t epoch, const struct store_item *newest)
 {
-	bool is_claim = entry_is(entry, OWNERSHIP_CLAIMING);
-	if (result == STORE_REFUSED) {
-		entry_yield(entry);
-	} else if (result != STORE_DONE) {
-		(is_claim ? fail_claim : fail_write)(entry);
-	} else {
-		if (is_claim)
-			confirm_claim(entry);
-		release_output(entry);
+	struct owner *owner = owner_of(entry);
+	struct pending_output *output;
+	entry->ownership.epoch = epoch;
+	if (newest)
+		succeed(entry, newest);
+	LL_FOREACH(entry->output, output) {
+		output->state = OUTPUT_AWAITS_STORE;
+		output->revision = entry->replica.sent + 1;
+		timer_start(timers_of(entry), &output->timer, owner->runtime->config->commit_wait,
+		            on_unconfirmed);
 	}
+	serve(entry);
+	if (newest && entry->output)
+		replication_write(&owner->replication, entry, true);
+	else
+		replication_write_soon(&owner->replication, entry);
+}
+
+void entry_take_write(struct entry *entry, bool has_failed)
+{
+	const struct replica *replica = &entry->replica;
+	struct pending_output *output;
+	if (entry_is(entry, OWNERSHIP_CONTESTED))
+		return;
+	release_output(entry);
+	/* If the write has failed, or too few stores have it, no confirmation will come. */
+	LL_FOREACH(entry->output, output)
+		if (output->state == OUTPUT_AWAITS_STORE &&
+		    (has_failed || output->revision <= replica->stored))
+			timer_start(timers_of(entry), &output->timer, 0, on_unconfirmed);
 }
 
 /* Rule C5: its tombstone may have come and gone while this node was away, so the parties are asked. */
@@ -475,15 +557,15 @@ static void on_swept(struct entry *entry)
 	entry->absences = entry->table->absences;
 }
 
-bool owner_open(struct owner *owner, struct membership *membership, struct owner_user user)
+bool owner_open(struct owner *owner, struct membership *membership, struct owner_user user,
+                void (*written)(struct entry *entry, const struct store_reply *reply))
 {
 	owner->runtime = membership->runtime;
 	owner->membership = membership;
 	owner->user = user;
 	if (!table_open(&owner->table, owner->runtime))
 		return false;
-	replication_open(&owner->replication, &owner->table,
-	                 (struct replication_user){ on_written, on_swept });
+	replication_open(&owner->replication, &owner->table, (struct replication_user){ written, on_swept });
 	return true;
 }
 

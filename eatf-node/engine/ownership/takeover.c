@@ -1,9 +1,17 @@
 #include "ownership/takeover.h"
 
-#include "call/transfer.h"
 #include "ownership/anchoring.h"
 #include "runtime/report.h"
+#include "runtime/store_client.h"
 #include "session/names.h"
+
+#include <stdlib.h>
+
+enum {
+	/* By then a store that was only overdue has answered, or counts as down. */
+	CUT_OFF_TIME = SECONDS(1),
+	FAILED_CLAIM_PAUSE = SECONDS(1)
+};
 
 static bool fits(const struct store_item *item, const struct envelope *envelope)
 {
@@ -24,33 +32,276 @@ enum record_result takeover_read(struct owner *owner, const struct store_item *i
 	return result;
 }
 
+bool takeover_is_cut_off(const struct owner *owner)
+{
+	return owner->runtime->standing == STORE_MINORITY ||
+	       runtime_now(owner->runtime) < owner->cut_off_until;
+}
+
+static bool add_claim(struct entry *entry, struct claim claim)
+{
+	if (!(entry->claim = malloc(sizeof(*entry->claim))))
+		return false;
+	*entry->claim = claim;
+	entry->claim->entry = entry;
+	return true;
+}
+
+/* The store may name this node as the owner by now, and then nobody else would come for the session. */
+static void fail_claim(struct entry *entry)
+{
+	owner_of(entry)->failed_claims++;
+	entry_give_up_claim(entry, 0, FAILED_CLAIM_PAUSE);
+}
+
+static struct fence_seen *fence_seen_of(struct owner *owner, struct span id)
+{
+	return &owner->fences_seen[span_hash(id, 0) % COUNT_OF(owner->fences_seen)];
+}
+
+/*
+ * With several stores, two claimants can each be refused by a different one. So each looks again after some
+ * two round trips, at a time of its own, and then claims above what it met unless a node has the session.
+ */
+static void lose_claim(struct entry *entry, const struct store_item *winner)
+{
+	struct owner *owner = owner_of(entry);
+	const struct engine_config *config = owner->runtime->config;
+	if (!config->has_site_stores) {
+		entry_yield(entry);
+		return;
+	}
+	if (winner)
+		*fence_seen_of(owner, entry_id(entry)) =
+			(struct fence_seen){ span_hash(entry_id(entry), 0), winner->epoch };
+	uint64_t pause = config->commit_wait / 2 + runtime_random(owner->runtime) % (config->commit_wait + 1);
+	entry_give_up_claim(entry, pause, pause);
+}
+
+/* The second phase. */
+
 /* A restarted node may have refused a repeat of the transfer, for want of the session. */
 static void drop_refused_transfer(const struct runtime *runtime, struct step *step)
 {
-	const struct incoming *invite = transfer_request(step->session);
+	const struct incoming *invite = session_transfer_request(step->session);
 	if (invite && !invite->earlier_path.key &&
 	    transactions_has_refused(runtime->transactions, invite->path.key))
 		call_drop_transfer(step);
 }
 
-bool takeover_claim(struct owner *owner, const struct store_item *item, const struct envelope *envelope,
-                    enum succession succession)
+static void on_write_due(struct timer *timer)
 {
-	struct entry *entry = owner->runtime->is_store_connected
-	                              ? owner_claim(owner, item, envelope->clock + item->age)
+	struct entry *entry = CONTAINER_OF(timer, struct claim, timer)->entry;
+	if (!replication_write(&owner_of(entry)->replication, entry, true))
+		fail_claim(entry);
+}
+
+/*
+ * Resumes the session from that record. The write leaves later in this turn of the loop, after the messages
+ * that wait for the session have been woken, so that a transfer's first step can go with it.
+ */
+static bool resume(struct entry *entry, const struct store_item *item)
+{
+	struct owner *owner = owner_of(entry);
+	struct envelope envelope;
+	if (takeover_read(owner, item, &envelope) != RECORD_READ)
+		return false;
+	entry_begin_claim(entry, item, envelope.clock + item->age);
+	struct step step = owner_step(owner, entry_clock(entry));
+	entry->is_set_up = !session_is_ringing(step.session);
+	call_resume(&step, entry->claim->succession);
+	drop_refused_transfer(owner->runtime, &step);
+	entry->claim->lacks_number = call_lacks_number(step.policy, step.session);
+	if (!entry_commit_step(entry, &step, NULL))
+		return false;
+	owner->user.changed(owner->user.context, entry_id(entry));
+	timer_start(&owner->runtime->timers, &entry->claim->timer, 0, on_write_due);
+	return true;
+}
+
+/* The first phase. */
+
+struct fence {
+	struct store_request request;
+	struct owner *owner;
+	char id[SESSION_ID_SIZE];
+	uint32_t epoch;
+};
+
+static void on_fenced(const struct store_request *request, const struct store_reply *reply);
+
+static bool send_fence(struct entry *entry, uint32_t epoch, store_set found_at)
+{
+	struct owner *owner = owner_of(entry);
+	struct store_command command = {
+		.verb = STORE_FENCE,
+		.id = entry_id(entry),
+		.owner = runtime_boot(owner->runtime),
+		.epoch = epoch,
+		.found_at = found_at,
+		.is_last_resort = true, /* the reply's standing is judged here */
+	};
+	struct fence fence = { .request.replied = on_fenced, .owner = owner, .epoch = epoch };
+	memcpy(fence.id, entry->id, SESSION_ID_SIZE);
+	entry->claim->epoch = epoch;
+	return STORE_SEND(owner->runtime, &command, fence);
+}
+
+static void take_claims_fence(struct entry *entry, const struct store_reply *reply)
+{
+	struct owner *owner = owner_of(entry);
+	const struct store_item *item = reply->item_count ? reply->items : NULL;
+	if (reply->result == STORE_REFUSED) {
+		lose_claim(entry, item);
+	} else if (reply->result != STORE_DONE) {
+		fail_claim(entry);
+	} else if (reply->standing == STORE_MINORITY && !entry->claim->is_last_resort) {
+		owner->cut_off_until = runtime_now(owner->runtime) + CUT_OFF_TIME;
+		entry_yield(entry);
+	} else if (!item || item->is_tombstone || !resume(entry, item)) {
+		entry_yield(entry);
+	}
+}
+
+bool takeover_start(struct owner *owner, const struct store_item *item, enum succession succession,
+                    bool is_last_resort)
+{
+	bool has_phases = owner->runtime->config->has_site_stores;
+	const struct fence_seen *seen = fence_seen_of(owner, item->id);
+	uint32_t below = seen->session == span_hash(item->id, 0) && seen->epoch > item->epoch ? seen->epoch
+	                                                                                      : item->epoch;
+	struct entry *entry = owner->runtime->is_store_connected && below < UINT32_MAX - 1
+	                              ? owner_claim(owner, item->id, below + 1)
 	                              : NULL;
 	if (!entry)
 		return false;
-	struct step step = owner_step(owner, entry_clock(entry));
-	entry->is_set_up = !session_is_ringing(step.session);
-	call_resume(&step, succession);
-	drop_refused_transfer(owner->runtime, &step);
-	bool lacks_number = call_lacks_number(step.policy, step.session);
-	if (!entry_commit_step(entry, &step, NULL) || entry->replica.sent == item->revision) {
-		entry_drop(entry);
-		return false;
+	if (add_claim(entry, (struct claim){ .succession = succession, .is_last_resort = is_last_resort }) &&
+	    (has_phases ? send_fence(entry, below + 1, item->found_at) : resume(entry, item)))
+		return true;
+	entry_drop(entry);
+	return false;
+}
+
+/* Meeting another node's claim. */
+
+/* Whether the newest record is that of a claimant which no party has turned to. */
+static bool can_be_taken_back(struct entry *entry, const struct store_item *item)
+{
+	struct owner *owner = owner_of(entry);
+	struct envelope envelope;
+	return !entry->ownership.is_provisional && takeover_read(owner, item, &envelope) == RECORD_READ &&
+	       call_is_provisional(&owner->table.session);
+}
+
+static void take_contests_fence(struct entry *entry, const struct store_reply *reply)
+{
+	struct owner *owner = owner_of(entry);
+	const struct store_item *item = reply->item_count ? reply->items : NULL;
+	if (reply->result != STORE_DONE || (item && item->is_tombstone)) {
+		/* Without a tombstone, the next write is refused again, and the contest starts anew. */
+		if (item && item->is_tombstone)
+			entry_yield(entry);
+		else
+			entry_end_contest(entry, entry->ownership.epoch, NULL);
+		return;
 	}
-	if (lacks_number)
-		anchoring_reserve_number(entry);
-	return true;
+	bool was_claimed = item && store_compare_ballots(item->epoch, item->owner, entry->ownership.epoch,
+	                                                 runtime_boot(owner->runtime)) > 0;
+	if (was_claimed && !can_be_taken_back(entry, item)) {
+		entry_yield(entry);
+		return;
+	}
+	struct step step;
+	if (was_claimed) {
+		if (!entry_begin_step(entry, &step)) {
+			entry_yield(entry);
+			return;
+		}
+		call_take_back(&step, item->epoch - entry->ownership.epoch + 1);
+		log_info(entry_id(entry), "taken back from a node that took this one for dead");
+	}
+	entry_end_contest(entry, entry->claim->epoch, item);
+	if (was_claimed && !entry_commit_step(entry, &step, NULL))
+		entry_yield(entry);
+}
+
+static void on_fenced(const struct store_request *request, const struct store_reply *reply)
+{
+	const struct fence *fence = CONTAINER_OF(request, struct fence, request);
+	struct entry *entry = table_find(&fence->owner->table, (struct span){ fence->id, SESSION_ID_SIZE });
+	if (!entry || !entry->claim || entry->claim->epoch != fence->epoch)
+		return;
+	if (entry_is(entry, OWNERSHIP_FENCING))
+		take_claims_fence(entry, reply);
+	else if (entry_is(entry, OWNERSHIP_CONTESTED))
+		take_contests_fence(entry, reply);
+}
+
+static void on_rivals_asked(struct peer_query *query)
+{
+	struct claim *claim = CONTAINER_OF(query, struct claim, query);
+	struct entry *entry = claim->entry;
+	struct ownership own = entry->ownership, rival = query->ownership;
+	/* Of two provisional owners the later stays, and any other owner outranks both. */
+	bool has_rival =
+		query->owner && (rival.epoch >= own.epoch || (own.is_provisional && !rival.is_provisional));
+	if (has_rival && (own.is_provisional || !rival.is_provisional))
+		entry_yield(entry);
+	else if (!send_fence(entry,
+	                     (rival.epoch > claim->outranked_at ? rival.epoch : claim->outranked_at) + 1, 0))
+		entry_end_contest(entry, own.epoch, NULL);
+}
+
+/*
+ * With several stores a higher ballot need not mean a new owner. It may be the fence of a claimant that has
+ * died or given up, or the record of one that took this node for dead while it went on serving.
+ */
+static void meet_claim(struct entry *entry, const struct store_item *item)
+{
+	struct owner *owner = owner_of(entry);
+	if (entry_is(entry, OWNERSHIP_CONTESTED))
+		return;
+	bool may_contest = owner->runtime->config->has_site_stores && entry_is(entry, OWNERSHIP_OWNED) &&
+	                   item && !item->is_tombstone && item->epoch < UINT32_MAX - 2 &&
+	                   (item->is_fence || !membership_is_draining(owner->membership));
+	if (!may_contest || !add_claim(entry, (struct claim){ .outranked_at = item->epoch })) {
+		entry_yield(entry);
+		return;
+	}
+	entry_begin_contest(entry);
+	peer_query_all(owner->membership, &entry->claim->query, entry_id(entry), UINT32_MAX, on_rivals_asked);
+}
+
+static bool is_claimed(const struct entry *entry)
+{
+	return entry_is(entry, OWNERSHIP_FENCING) || entry_is(entry, OWNERSHIP_CLAIMING);
+}
+
+bool takeover_keeps(struct owner *owner, const struct store_item *item)
+{
+	struct entry *entry = table_find(&owner->table, item->id);
+	struct span boot = runtime_boot(owner->runtime);
+	if (entry && !is_claimed(entry) && !span_equal(item->owner, boot) &&
+	    store_compare_ballots(item->epoch, item->owner, entry->ownership.epoch, boot) > 0)
+		meet_claim(entry, item);
+	return table_find(&owner->table, item->id);
+}
+
+void takeover_take_write(struct entry *entry, const struct store_reply *reply)
+{
+	const struct store_item *winner = reply->item_count ? reply->items : NULL;
+	if (!is_claimed(entry)) {
+		if (reply->result == STORE_REFUSED)
+			meet_claim(entry, winner);
+		else
+			entry_take_write(entry, reply->result != STORE_DONE);
+	} else if (reply->result == STORE_REFUSED) {
+		lose_claim(entry, winner);
+	} else if (reply->result != STORE_DONE) {
+		fail_claim(entry);
+	} else {
+		if (entry->claim->lacks_number)
+			anchoring_reserve_number(entry);
+		entry_confirm_claim(entry);
+	}
 }

@@ -1,4 +1,7 @@
-/* From another node's record to a claim (rules C10 and C11). locating/ and succession/ decide when. */
+/*
+ * How a session changes hands: claiming it from another node (rules C10, C11 and S2), and meeting another
+ * node's claim to it (rules C4 and S6). locating/ and succession/ decide when to claim.
+ */
 #pragma once
 
 #include "ownership/owner.h"
@@ -9,8 +12,19 @@ enum record_result takeover_read(struct owner *owner, const struct store_item *i
                                  struct envelope *envelope);
 
 /*
- * Claims the session that takeover_read() has just read. False without memory or a store. Else the user is
- * told when the claim is settled, either way.
+ * Claims the session of that record. The nodes must just have been asked, and none may have it (rule C8).
+ * Only as the last resort does it go on with fewer than half of the stores (rule S5). False without memory or
+ * a store. Else the user is told when the claim is settled, either way.
  */
-bool takeover_claim(struct owner *owner, const struct store_item *item, const struct envelope *envelope,
-                    enum succession succession);
+bool takeover_start(struct owner *owner, const struct store_item *item, enum succession succession,
+                    bool is_last_resort);
+
+/* Whether this node has lately reached fewer than half of the stores. */
+bool takeover_is_cut_off(const struct owner *owner);
+
+/* Gives the session up, or contests it, if the item outranks this node's. True if it is still in the table.
+ */
+bool takeover_keeps(struct owner *owner, const struct store_item *item);
+
+/* For owner_open(). */
+void takeover_take_write(struct entry *entry, const struct store_reply *reply);

@@ -20,7 +20,8 @@ enum {
 enum haste {
 	HASTE_URGENT,
 	HASTE_AWAITED,
-	HASTE_BACKGROUND
+	HASTE_BACKGROUND,
+	HASTE_REFILL
 };
 
 struct write {
@@ -29,6 +30,7 @@ struct write {
 	char id[SESSION_ID_SIZE];
 	uint32_t epoch, revision;
 	enum haste haste;
+	bool is_of_refill;
 };
 
 static struct runtime *runtime_of(const struct replication *replication)
@@ -56,7 +58,8 @@ void replication_write_soon(struct replication *replication, struct entry *entry
 		pump_in(replication, WRITE_DELAY);
 }
 
-void replication_write_again(struct replication *replication, struct entry *entry)
+/* The store is left alone for a moment first. */
+static void write_again(struct replication *replication, struct entry *entry)
 {
 	replication_write_soon(replication, entry);
 	if (runtime_of(replication)->is_store_connected)
@@ -74,15 +77,29 @@ static void on_written(const struct store_request *request, const struct store_r
 {
 	const struct write *write = CONTAINER_OF(request, struct write, request);
 	struct replication *replication = write->replication;
-	replication->in_background -= write->haste == HASTE_BACKGROUND;
+	replication->in_background -= write->haste >= HASTE_BACKGROUND;
+	replication->refills_unanswered -= write->is_of_refill;
+	if (replication->refill == REFILL_AWAITS_REPLIES && !replication->refills_unanswered)
+		pump_in(replication, 0);
 	struct entry *entry = table_find(replication->table, (struct span){ write->id, SESSION_ID_SIZE });
 	if (!entry || entry->ownership.epoch != write->epoch)
 		return;
-	if (reply->result == STORE_DONE) {
-		entry->replica.confirmed = write->revision;
-		entry_recount(entry);
-	}
-	replication->user.written(entry, reply->result);
+	/* It may have gone to one store only, so it confirms nothing. */
+	if (write->haste == HASTE_REFILL && reply->result != STORE_REFUSED)
+		return;
+	struct replica *replica = &entry->replica;
+	if (reply->result == STORE_DONE && write->revision > replica->stored)
+		replica->stored = write->revision;
+	if (reply->result == STORE_DONE && write->revision > replica->confirmed &&
+	    reply->standing != STORE_MINORITY)
+		replica->confirmed = write->revision;
+	/* The replies of several stores come in any order, and a later write stands for this one. */
+	bool is_overtaken = reply->result != STORE_REFUSED && write->revision < replica->stored;
+	if (reply->result == STORE_FAILED && !is_overtaken && !entry->claim)
+		write_again(replication, entry);
+	entry_recount(entry);
+	if (!is_overtaken || reply->result == STORE_DONE)
+		replication->user.written(entry, reply);
 }
 
 static struct span record_of(const struct entry *entry, uint32_t revision)
@@ -112,8 +129,9 @@ static bool send(struct replication *replication, struct entry *entry, enum hast
 		.request.replied = on_written,
 		.replication = replication,
 		.epoch = entry->ownership.epoch,
-		.revision = entry->replica.sent + 1,
+		.revision = entry->replica.sent + (haste != HASTE_REFILL),
 		.haste = haste,
+		.is_of_refill = haste >= HASTE_BACKGROUND && replication->refill == REFILL_WALKING,
 	};
 	memcpy(write.id, entry->id, SESSION_ID_SIZE);
 	struct store_command command = {
@@ -124,10 +142,12 @@ static bool send(struct replication *replication, struct entry *entry, enum hast
 		.data = entry->phase == STORE_ENDED ? NO_SPAN : record_of(entry, write.revision),
 		.epoch = write.epoch,
 		.revision = write.revision,
-		.replaces = entry_is(entry, OWNERSHIP_CLAIMING) ? entry->replica.sent : 0,
+		.replaces = entry->replica.replaces,
+		.replaces_epoch = entry->replica.replaces_epoch,
 		.phase = entry->phase,
 		.busy = entry->is_busy,
 		.renews_keys = renews_keys,
+		.is_refill = haste == HASTE_REFILL,
 	};
 	for (size_t i = 0; i < MATCH_KEYS_MOST; i++)
 		if (entry->keys[i].text.size)
@@ -139,8 +159,10 @@ static bool send(struct replication *replication, struct entry *entry, enum hast
 		replication_write_soon(replication, entry);
 		return false;
 	}
-	replication->in_background += haste == HASTE_BACKGROUND;
-	entry->replica.sent++;
+	replication->in_background += haste >= HASTE_BACKGROUND;
+	replication->refills_unanswered += write.is_of_refill;
+	entry->replica.sent = write.revision;
+	entry->replica.replaces = entry->replica.replaces_epoch = 0;
 	replication_forget(replication, entry);
 	entry_recount(entry);
 	return true;
@@ -159,12 +181,28 @@ static void sweep_on(struct replication *replication)
 {
 	struct entry *entry = table_walk(replication->table, &replication->cursor);
 	replication->is_sweeping = replication->cursor;
-	if (!entry || entry_is(entry, OWNERSHIP_CLAIMING))
+	if (!entry || entry->claim)
 		return;
 
 	replication->user.swept(entry);
 	if (entry->phase != STORE_ENDED || replication->sweeps_tombstones)
 		send(replication, entry, HASTE_BACKGROUND, true);
+}
+
+static void refill_on(struct replication *replication)
+{
+	struct entry *entry = table_walk(replication->table, &replication->refill_cursor);
+	if (entry_is(entry, OWNERSHIP_OWNED))
+		send(replication, entry,
+		     entry->replica.is_queued || !entry->replica.sent ? HASTE_BACKGROUND : HASTE_REFILL,
+		     true);
+	if (!replication->refill_cursor)
+		replication->refill = REFILL_AWAITS_REPLIES;
+}
+
+static bool is_walking(const struct replication *replication)
+{
+	return replication->is_sweeping || replication->refill == REFILL_WALKING;
 }
 
 static void pump(struct timer *timer)
@@ -173,16 +211,35 @@ static void pump(struct timer *timer)
 	if (!runtime_of(replication)->is_store_connected)
 		return;
 
-	/* The sweep and the queue get half of a slice each, so that neither starves. */
+	/* A walk and the queue get half of a slice each, so that neither starves. */
 	for (size_t done = 0; done < SLICE_SIZE && replication->in_background < IN_BACKGROUND_MOST; done++) {
-		if (replication->is_sweeping && (!replication->queue || done % 2))
-			sweep_on(replication);
+		if (is_walking(replication) && (!replication->queue || done % 2))
+			(replication->is_sweeping ? sweep_on : refill_on)(replication);
 		else if (!replication->queue ||
 		         !send(replication, replication->queue, HASTE_BACKGROUND, false))
 			break;
 	}
-	if (replication->queue || replication->is_sweeping)
+	if (replication->queue || is_walking(replication))
 		pump_in(replication, SLICE_INTERVAL);
+
+	const struct engine_ports *ports = &runtime_of(replication)->ports;
+	if (replication->refill == REFILL_AWAITS_REPLIES && !replication->refills_unanswered) {
+		replication->refill = REFILL_OFF;
+		if (ports->refilled)
+			ports->refilled(ports->context);
+	}
+}
+
+void replication_refill(struct replication *replication)
+{
+	replication->refill = replication->table->size ? REFILL_WALKING : REFILL_AWAITS_REPLIES;
+	replication->refill_cursor = 0;
+	pump_in(replication, 0);
+}
+
+void replication_stop_refill(struct replication *replication)
+{
+	replication->refill = REFILL_OFF;
 }
 
 void replication_sweep(struct replication *replication, bool with_tombstones)

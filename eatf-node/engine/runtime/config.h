@@ -15,6 +15,7 @@ struct engine_config {
 	struct span peers; /* URIs in angle brackets, with a comma between them */
 	size_t max_sessions;
 	bool has_store;
+	bool has_site_stores;     /* `site-redis` is set, so a claim has two phases (rule S2) */
 	bool redirects, forwards; /* `redirect` is on, or forward; neither if it is off */
 	uint64_t commit_wait, lookup_timeout, probe_timeout, store_wait, lease, drain_timeout;
 };

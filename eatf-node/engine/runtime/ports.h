@@ -2,10 +2,22 @@
 #pragma once
 
 #include "cluster/store.h"
+#include "session/session.h"
 #include "sip/transactions.h"
 
-struct session;
-struct session_event;
+/* The final response to a transfer's request. */
+struct transfer_answer {
+	struct span invite; /* its text */
+	struct sip_hop source;
+	struct span session; /* empty if none was found */
+	enum transfer_kind kind;
+	bool has_phase; /* if a session gave the answer */
+	enum session_state phase;
+	int status;
+	struct span reason; /* a refusal's name, or an event's detail; empty for a 200 or a 305 */
+	uint32_t took;      /* milliseconds, if a session gave the answer */
+	bool is_final;      /* no other node is left that may serve this INVITE */
+};
 
 struct engine_ports {
 	void *context;
@@ -22,6 +34,10 @@ struct engine_ports {
 	void (*traced)(void *context, bool is_sent, const struct sip_hop *hop, struct span bytes,
 	               struct span session);
 	void (*noted)(void *context, struct span session, const struct session_event *event);
-	/* Once for each call, on the node that owns it at its end. */
+	/* Not for a response that is only passed back from the owner. */
+	void (*answered)(void *context, const struct transfer_answer *answer);
+	/* What engine_store_refill() asked for is done. */
+	void (*refilled)(void *context);
+	/* Once for each call, on the node that owns it when it is ended. Its legs may still be winding up. */
 	void (*ended)(void *context, const struct session *session);
 };

@@ -1,6 +1,6 @@
 #include "runtime/report.h"
 
-#include "call/media.h"
+#include "call/intent.h"
 
 #define COUNTER(variable, ...) static const struct metric variable = { .type = METRIC_COUNTER, __VA_ARGS__ }
 #define HISTOGRAM(variable, ...) \
@@ -53,8 +53,7 @@ void report_start(struct runtime *runtime)
 void report_set_up(struct runtime *runtime, const struct session *session)
 {
 	bool has_key = session->keys.instance.size || session->keys.gr.size;
-	if (!session->is_presented &&
-	    !(has_key && media_has_active_speech(session_role(session, LEG_REMOTE))))
+	if (!session->is_presented && !(has_key && session_has_active_speech(session)))
 		metrics_count(runtime->metrics, &untransferable, NULL);
 }
 
@@ -107,6 +106,51 @@ void report_event(struct runtime *runtime, struct span id, const struct session_
 	log_event(id, event);
 	if (runtime->ports.noted)
 		runtime->ports.noted(runtime->ports.context, id, event);
+}
+
+void report_outcome(struct runtime *runtime, struct span id, const struct action *note)
+{
+	bool has_succeeded = note->event.kind == EVENT_TRANSFERRED;
+	struct transfer_answer answer = {
+		.invite = note->invite,
+		.source = note->hop,
+		.session = id,
+		.kind = note->event.transfer,
+		.has_phase = true,
+		.phase = note->phase,
+		.status = has_succeeded ? 200 : note->event.status,
+		.reason = has_succeeded ? NO_SPAN : note->bytes,
+		.took = note->event.took,
+		.is_final = true,
+	};
+	if (runtime->ports.answered)
+		runtime->ports.answered(runtime->ports.context, &answer);
+}
+
+void report_answer(struct runtime *runtime, const struct sip_message *request, struct span id, int status,
+                   const char *reason, bool is_final)
+{
+	if (!runtime->ports.answered || request->status || request->method != SIP_INVITE ||
+	    request->to.tag.size)
+		return;
+	struct intent intent = intent_of(&runtime->arena, &runtime->config->call, request, true);
+	struct transfer_answer answer = {
+		.invite = request->text,
+		.source = request->source,
+		.session = id,
+		.kind = intent.transfer,
+		.status = status,
+		.reason = span_of(reason),
+		.is_final = is_final,
+	};
+	if (intent.kind == INTENT_TRANSFER)
+		runtime->ports.answered(runtime->ports.context, &answer);
+}
+
+void report_end(struct runtime *runtime, const struct session *session)
+{
+	if (session && runtime->ports.ended)
+		runtime->ports.ended(runtime->ports.context, session);
 }
 
 void report_refusal(struct runtime *runtime, enum refusal refusal)

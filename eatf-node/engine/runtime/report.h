@@ -3,7 +3,7 @@
 
 #include "record/record.h"
 #include "runtime/runtime.h"
-#include "session/refusal.h"
+#include "session/step.h"
 
 /* Shows every counter from the start. */
 void report_start(struct runtime *runtime);
@@ -12,6 +12,13 @@ void report_anchoring(const struct session *session);
 void report_event(struct runtime *runtime, struct span id, const struct session_event *event);
 /* The call has been answered and acknowledged: counts it if no transfer could find it (rule A3). */
 void report_set_up(struct runtime *runtime, const struct session *session);
+/* A step's note of a transfer's outcome. */
+void report_outcome(struct runtime *runtime, struct span id, const struct action *note);
+/* A final answer that the node gives without a session's step. Nothing happens if it is no transfer's. */
+void report_answer(struct runtime *runtime, const struct sip_message *request, struct span id, int status,
+                   const char *reason, bool is_final);
+/* `session` is NULL if there was no memory to unpack it. */
+void report_end(struct runtime *runtime, const struct session *session);
 void report_refusal(struct runtime *runtime, enum refusal refusal);
 void report_redirect(struct runtime *runtime, struct span id);
 void report_forwarding(struct runtime *runtime);

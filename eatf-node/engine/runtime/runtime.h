@@ -26,6 +26,7 @@ struct runtime {
 
 	/* See store_client.h. */
 	bool is_store_connected;
+	enum store_standing standing;
 	uint64_t last_ticket;
 	struct store_request *store_requests;
 };

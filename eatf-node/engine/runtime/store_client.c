@@ -36,8 +36,12 @@ static void fail_before(struct runtime *runtime, uint64_t ticket)
 
 void store_take_reply(struct runtime *runtime, const struct store_reply *reply)
 {
-	fail_before(runtime, reply->ticket);
+	/* A sole store replies in order, so a command that it has passed over will get no reply. */
+	if (!runtime->config->has_site_stores)
+		fail_before(runtime, reply->ticket);
 	struct store_request *request = runtime->store_requests;
+	while (request && request->ticket < reply->ticket)
+		request = request->next;
 	if (request && request->ticket == reply->ticket) {
 		report_store_time(runtime, runtime_now(runtime) - request->sent_at);
 		finish(runtime, request, reply);

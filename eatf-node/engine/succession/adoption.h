@@ -6,6 +6,7 @@
 /* Which sessions of a node may be taken. */
 enum share {
 	SHARE_NONE,
+	SHARE_TRANSFERS, /* those with a transfer in flight */
 	SHARE_BUSY,
 	SHARE_ALL,
 	SHARE_HANDED_QUIET, /* those without open requests */
@@ -14,11 +15,16 @@ enum share {
 
 struct adoptions {
 	struct owner *owner;
+	struct adoption *all;
+	size_t count;
+	bool has_claimed;       /* in the batch that is being settled */
 	uint64_t round;         /* one batch leads to the next, but only within its round */
 	uint64_t failed_claims; /* the owner's count when the round began: a failure ends the round */
 	/* The hash of a boot id whose records could not be read, and until when it is left alone. */
 	uint64_t unreadable, unreadable_until;
 };
+
+void adoptions_close(struct adoptions *adoptions);
 
 /* Each heartbeat judges the nodes anew. */
 void adoptions_begin_round(struct adoptions *adoptions);

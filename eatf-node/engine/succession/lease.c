@@ -69,7 +69,8 @@ static enum share share_of(struct lease *lease, const struct store_item *node, u
 	if (node->has_lease || !is_gone(lease, members_find(members, span_of(said.address)), node->id))
 		return said.state == NODE_DRAINING ? SHARE_HANDED_QUIET : SHARE_NONE;
 	/* It may be this site that is cut off, with the primary. Its claims would later undo live calls. */
-	if (node->age < CUT_OFF_STORE_WAIT && members_are_all_lapsing(members, config->lease / 2))
+	if (!config->has_site_stores && node->age < CUT_OFF_STORE_WAIT &&
+	    members_are_all_lapsing(members, config->lease / 2))
 		return SHARE_NONE;
 
 	uint64_t wait = config->call.audit_interval ? config->call.audit_interval : QUIET_ORPHAN_WAIT;

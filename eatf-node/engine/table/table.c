@@ -44,7 +44,7 @@ static void count_in(struct entry *entry, unsigned kinds)
 
 void entry_recount(struct entry *entry)
 {
-	bool is_owned = entry_is(entry, OWNERSHIP_OWNED);
+	bool is_owned = entry_is(entry, OWNERSHIP_OWNED) || entry_is(entry, OWNERSHIP_CONTESTED);
 	count_in(entry, (is_owned && entry->phase == STORE_LIVE) << COUNT_LIVE | is_owned << COUNT_OWNED |
 	                        (is_owned && entry->has_open_requests) << COUNT_OPEN |
 	                        entry_is_unsaved(entry) << COUNT_UNSAVED);

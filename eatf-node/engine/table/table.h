@@ -17,8 +17,10 @@ struct entry_key {
 
 /* How far the store's copy of a session is. replication/ moves it. */
 struct replica {
-	uint32_t sent, confirmed; /* revisions; 0 if the session has never been written */
-	bool is_queued;           /* it has changed since `sent` */
+	/* Revisions: the last that was sent, that any store took, and that enough stores took. 0 is none. */
+	uint32_t sent, stored, confirmed;
+	uint32_t replaces, replaces_epoch; /* the record that the next write claims, if it does */
+	bool is_queued;                    /* it has changed since `sent` */
 	struct entry *next, *prev;
 };
 
@@ -36,6 +38,7 @@ struct entry {
 	bool is_busy, has_open_requests, is_set_up;
 
 	struct ownership ownership;
+	struct claim *claim; /* while it is fenced, claimed or contested */
 	struct replica replica;
 	struct pending_output *output; /* of the steps that wait for the store, oldest first */
 	uint32_t absences;             /* the table's count when the session was last beyond doubt */
@@ -104,7 +107,7 @@ struct session *entry_unpack(const struct entry *entry);
 /* `entry` may be NULL here and below. */
 static inline struct ownership entry_ownership(const struct entry *entry)
 {
-	return entry ? entry->ownership : (struct ownership){ OWNERSHIP_NONE, 0 };
+	return entry ? entry->ownership : (struct ownership){ OWNERSHIP_NONE };
 }
 
 static inline bool entry_is(const struct entry *entry, enum ownership_state state)
@@ -115,12 +118,12 @@ static inline bool entry_is(const struct entry *entry, enum ownership_state stat
 /* The store has yet to say whether this node has the session, so a message for it must wait. */
 static inline bool entry_is_unsettled(const struct entry *entry)
 {
-	return entry_is(entry, OWNERSHIP_CLAIMING) || entry_is(entry, OWNERSHIP_RELEASING);
+	return entry && !entry_is(entry, OWNERSHIP_OWNED) && !entry_is(entry, OWNERSHIP_ENDED);
 }
 
 static inline bool entry_is_unsaved(const struct entry *entry)
 {
-	return entry->replica.is_queued || entry->replica.confirmed != entry->replica.sent;
+	return entry->replica.is_queued || entry->replica.stored != entry->replica.sent;
 }
 
 /* The node has been away since it last knew the session to be its own, and may have missed its end. */
