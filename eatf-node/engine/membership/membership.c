@@ -162,6 +162,14 @@ void peer_query_all(struct membership *membership, struct peer_query *query, str
 	start(query, question);
 }
 
+void peer_query_doubt_silence(struct peer_query *query)
+{
+	query->awaited |= query->silent;
+	query->silent = 0;
+	if (query->awaited)
+		timer_start(&query->membership->runtime->timers, &query->timer, 0, on_tick);
+}
+
 void peer_query_one(struct membership *membership, struct peer_query *query, const struct member *member,
                     void (*done)(struct peer_query *query))
 {

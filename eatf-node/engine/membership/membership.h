@@ -82,6 +82,8 @@ bool membership_take_answer(struct membership *membership, const struct sip_mess
  */
 void peer_query_all(struct membership *membership, struct peer_query *query, struct span session,
                     uint32_t enough, void (*done)(struct peer_query *query));
+/* Just after the start: it waits for the nodes that are believed to be silent too. */
+void peer_query_doubt_silence(struct peer_query *query);
 /* Likewise asks one node whether it lives. */
 void peer_query_one(struct membership *membership, struct peer_query *query, const struct member *member,
                     void (*done)(struct peer_query *query));

@@ -16,6 +16,7 @@ struct pending_output {
 	enum output_state state;
 	uint32_t revision; /* the first that has this step */
 	bool must_ask;     /* without a confirmation, it goes on to OUTPUT_AWAITS_NODES */
+	bool is_urgent;    /* the caller may have no voice meanwhile */
 	bool was_late;
 	struct timer timer;
 	struct peer_query query;

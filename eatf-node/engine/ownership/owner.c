@@ -309,8 +309,10 @@ static void on_unconfirmed(struct timer *timer)
 		timer_start(&runtime->timers, timer, wait, on_unconfirmed);
 	} else if (output->must_ask) {
 		output->state = OUTPUT_AWAITS_NODES;
-		peer_query_all(owner->membership, &output->query, entry_id(output->entry), UINT32_MAX,
-		               on_nodes_asked);
+		peer_query_all(owner->membership, &output->query, entry_id(output->entry), UINT32_MAX, on_nodes_asked);
+		/* A partition may just have healed, long before the connections to the stores are back. */
+		if (runtime->config->has_site_stores && !output->is_urgent)
+			peer_query_doubt_silence(&output->query);
 	} else {
 		output->state = OUTPUT_READY;
 		release_output(output->entry);
@@ -394,6 +396,12 @@ static void note_state(struct entry *entry, const struct session *session)
 	set_timer(entry, entry_is(entry, OWNERSHIP_OWNED) ? call_next_due(session) : NEVER);
 }
 
+/* During a transfer the caller may have no voice, so its writes wait for no batch. */
+static bool is_urgent(const struct step *step)
+{
+	return step->session->transfer.state != TRANSFER_NONE;
+}
+
 /* False without memory. `*output` stays NULL if the step's actions may be carried out at once. */
 static bool copy_output(struct entry *entry, const struct step *step, const struct sip_message *cause,
                         bool must_write, struct pending_output **output)
@@ -410,6 +418,7 @@ static bool copy_output(struct entry *entry, const struct step *step, const stru
 	(*output)->state = must_write ? OUTPUT_AWAITS_STORE : OUTPUT_READY;
 	(*output)->revision = entry->replica.sent + 1;
 	(*output)->must_ask = must_ask;
+	(*output)->is_urgent = is_urgent(step);
 	return true;
 }
 
@@ -450,10 +459,8 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 	/* The session and the actions still point into the old body. */
 	void *old_body = is_changed ? entry_set_body(entry, &packed) : NULL;
 	note_state(entry, step->session);
-	/* During a transfer the caller may have no voice, so the write waits for no batch. takeover.c writes
-	 * a claim. */
-	bool is_urgent = step->session->transfer.state != TRANSFER_NONE;
-	bool is_written = must_write && !is_claim && replication_write(&owner->replication, entry, is_urgent);
+	/* takeover.c writes a claim, when all its steps are in. */
+	bool is_written = must_write && !is_claim && replication_write(&owner->replication, entry, is_urgent(step));
 	if (!must_write && is_changed)
 		replication_write_soon(&owner->replication, entry);
 

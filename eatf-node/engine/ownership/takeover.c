@@ -270,6 +270,7 @@ static void meet_claim(struct entry *entry, const struct store_item *item)
 	}
 	entry_begin_contest(entry);
 	peer_query_all(owner->membership, &entry->claim->query, entry_id(entry), UINT32_MAX, on_rivals_asked);
+	peer_query_doubt_silence(&entry->claim->query);
 }
 
 static bool is_claimed(const struct entry *entry)
