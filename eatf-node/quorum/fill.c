@@ -32,8 +32,8 @@ struct walk {
 	enum walk_purpose purpose;
 	size_t source;
 	struct store_command scan;
-	struct store_command
-		lease; /* of a lost owner, to be copied after its sessions; else without an owner */
+	/* The owner's, if any: it is copied after its sessions, since they are found by it. */
+	struct store_command lease;
 };
 
 /* A node does one at a time. After a failure, the next heartbeat starts it again. */
@@ -273,14 +273,14 @@ static void plan_copies(struct quorum *quorum, const struct round *round, const 
 	walk.scan.index = STORE_OF_OWNER;
 	EACH_ITEM(&source->reply, node) {
 		const struct store_item *there = item_named(&target->reply, node->id);
-		store_set leases = leases_of(round, node->id);
 		/* A node that knows only the primary would leave its copies behind when its calls end. */
-		bool knows_only_primary = quorum->config.has_primary && leases == set_of(0);
+		bool knows_only_primary =
+			quorum->config.has_primary && leases_of(round, node->id) == set_of(0);
 		if (!node->owned || (there && there->has_refilled) || knows_only_primary)
 			continue;
 		walk.scan.owner = node->id;
 		walk.lease = (struct store_command){ .verb = STORE_HEARTBEAT,
-			                             .owner = leases ? NO_SPAN : node->id,
+			                             .owner = node->id,
 			                             .data = node->data,
 			                             .age = node->age,
 			                             .is_copy = true };
