@@ -69,7 +69,7 @@ enum store_phase {
 enum store_index {
 	STORE_OF_OWNER,        /* the records of `owner` that are at least `age` old */
 	STORE_KEPT_TOMBSTONES, /* see `is_kept` */
-	STORE_BARE_FENCES,     /* those that no write has followed */
+	STORE_FENCES,          /* those of claims that have not made a second write */
 };
 
 /* A bit for each store of the list. */

@@ -47,11 +47,15 @@ static void on_store_lost(void *context)
 
 static void on_store_stands(void *context, enum store_standing standing)
 {
-	(void)context;
-	(void)standing;
+	engine_store_stands(engine_of(context), standing);
 }
 
 static void on_store_refill(void *context)
+{
+	engine_store_refill(engine_of(context));
+}
+
+static void port_refilled(void *context)
 {
 	struct io *io = context;
 	quorum_refilled(stores_quorum(io->stores));
@@ -118,6 +122,12 @@ static void port_noted(void *context, struct span session, const struct session_
 	io->observer.noted(io->observer.context, session, event);
 }
 
+static void port_answered(void *context, const struct transfer_answer *answer)
+{
+	struct io *io = context;
+	io->observer.answered(io->observer.context, answer);
+}
+
 static void port_ended(void *context, const struct session *session)
 {
 	struct io *io = context;
@@ -169,10 +179,12 @@ struct engine_ports bridge_ports(struct io *io)
 		.send = port_send,
 		.resolve = port_resolve,
 		.store = port_store,
+		.refilled = port_refilled,
 		.random = port_random,
 		.utc = port_utc,
 		.traced = io->tracer ? port_traced : NULL,
 		.noted = io->observer.noted ? port_noted : NULL,
+		.answered = io->observer.answered ? port_answered : NULL,
 		.ended = io->observer.ended ? port_ended : NULL,
 	};
 }

@@ -64,6 +64,7 @@ struct io *io_open(uv_loop_t *loop, const struct io_config *config, const struct
 		io_close(io);
 		return NULL;
 	}
+	engine_set_watching(io->engine, true);
 	io->reactor.turn_start = 0;
 	uv_prepare_start(&io->turn_end, turn_end);
 	return io;

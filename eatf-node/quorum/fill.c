@@ -267,7 +267,7 @@ static void plan_copies(struct quorum *quorum, const struct round *round, const 
 {
 	struct walk walk = { .purpose = WALK_COPIES, .source = source->store };
 	/* Fences first: one that goes during the walks has been replaced by its claimant's record. */
-	walk.scan.index = STORE_BARE_FENCES;
+	walk.scan.index = STORE_FENCES;
 	add_walk(quorum->repair, walk);
 
 	walk.scan.index = STORE_OF_OWNER;

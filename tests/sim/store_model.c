@@ -268,7 +268,8 @@ static void write_record(struct store_model *model, const struct store_command *
 
 	update_keys(model, stored, write, now);
 	put_in(model, &model->records, write, store_life_of(write), now);
-	if (fence && !is_fenced)
+	bool is_second = stored && is_same_writer(stored, write) && write->revision != stored->revision;
+	if (fence && !is_fenced && (is_second || write->phase == STORE_ENDED))
 		fence->expires_at = now;
 	else if (fence && write->phase == STORE_ENDED && lasts(fence, now + STORE_TOMBSTONE_LIFE))
 		fence->expires_at = now + STORE_TOMBSTONE_LIFE;
@@ -326,7 +327,7 @@ static bool is_asked_for(struct store_model *model, const struct stored_record *
 	if (query->verb == STORE_SCAN && query->index == STORE_OF_OWNER)
 		return is_owned_by(record, query->owner, now) && item_of(record, now).age >= query->age;
 	if (query->verb == STORE_SCAN)
-		return query->index == STORE_BARE_FENCES || is_kept_tombstone(record, now);
+		return query->index == STORE_FENCES || is_kept_tombstone(record, now);
 	return span_equal(write->id, query->id);
 }
 
@@ -336,7 +337,7 @@ static void read_records(struct store_model *model, const struct store_command *
 {
 	bool is_scan = query->verb == STORE_SCAN;
 	const struct stored_record *list =
-		is_scan && query->index == STORE_BARE_FENCES ? model->fences : model->records;
+		is_scan && query->index == STORE_FENCES ? model->fences : model->records;
 	const struct stored_record *record;
 	size_t count = 0, most = query->verb == STORE_ORPHANS ? query->most
 	                         : is_scan                    ? SIZE_MAX

@@ -1,4 +1,4 @@
-eatf_layer(redis USES dns quorum PACKAGES hiredis)
+eatf_layer(redis USES dns cluster PACKAGES hiredis)
 
 include(scripts.cmake)
 embed_scripts(${CMAKE_CURRENT_BINARY_DIR}/scripts)

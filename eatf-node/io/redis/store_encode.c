@@ -176,7 +176,7 @@ static void add_arguments(struct arena *arena, struct redis_words *words, const 
 		if (command->index == STORE_OF_OWNER)
 			PUT(&key, "owner:", command->owner);
 		else
-			PUT(&key, command->index == STORE_BARE_FENCES ? "fences" : "tombstones");
+			PUT(&key, command->index == STORE_FENCES ? "fences" : "tombstones");
 		add(words, text_span(&key));
 		add_number(arena, words, command->cursor);
 		add_number(arena, words, command->most ? command->most : 1);

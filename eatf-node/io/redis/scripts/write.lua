@@ -38,8 +38,10 @@ end
 
 if is_fenced and state == 'ended' and redis.call('PTTL', fence) > tonumber(TOMBSTONE_LIFE) then
 	redis.call('PEXPIRE', fence, TOMBSTONE_LIFE)
-elseif fence_epoch and not is_fenced then
-	redis.call('DEL', fence) -- the record has the ballot now
+elseif fence_epoch and not is_fenced and (state == 'ended' or (is_same_writer and revision ~= old_revision)) then
+	-- The record has the ballot too. But until its second write shows that the claim went through, a store
+	-- that restarts would get the ballot from nobody but as a fence (rule S4).
+	redis.call('DEL', fence)
 	try('ZREM', prefix .. 'fences', id)
 end
 if state == 'ended' and life == RECORD_LIFE then
