@@ -84,7 +84,9 @@ const char *agent_open(struct agent *agent, const char *local, const char *peer)
 
 	const char *host = host_of(agent, &agent->address);
 	const char *port = agent->address.port ? su_sprintf(agent->home, "%u", agent->address.port) : "*";
-	const char *uri = su_sprintf(agent->home, "sip:%s:%s;transport=udp,tcp", host, port);
+	/* This binds UDP and TCP. Given "transport=udp,tcp", sofia-sip reads a list that is out of scope, and
+	 * crashes. */
+	const char *uri = su_sprintf(agent->home, "sip:%s:%s", host, port);
 	agent->root = su_root_create(NULL);
 	if (agent->root && uri)
 		agent->nta = nta_agent_create(agent->root, URL_STRING_MAKE(uri), NULL, NULL, NTATAG_UA(1),
