@@ -53,68 +53,85 @@ static char *put(char *at, const void *value, size_t size)
 	return at + size;
 }
 
+static char *put_field(char *at, size_t number)
+{
+	*at = (char)number;
+	return at + 1;
+}
+
 static char *put_small(char *at, size_t number)
 {
 	return put(at, &(uint16_t){ (uint16_t)number }, sizeof(uint16_t));
 }
 
-static char *put_unless_zero(char *at, const void *value, size_t size)
+/* Forced inline, so that each size is a constant. This runs for every field at every step. */
+static ALWAYS_INLINE char *put_unless_zero(char *at, size_t number, const void *value, size_t size)
 {
 	static const char zeros[IPV6_SIZE];
-	return memcmp(value, zeros, size) ? put(at, value, size) : at;
+	return memcmp(value, zeros, size) != 0 ? put(put_field(at, number), value, size) : at;
 }
 
 static char *put_part(char *at, const struct layout *layout, const char *whole, struct texts *texts);
 
-/* Writes nothing for a field that is zero or empty. */
-static char *put_value(char *at, const struct field *field, const char *whole, struct texts *texts)
+static char *put_inner_part(char *at, size_t number, const struct layout *layout, const char *part,
+                            struct texts *texts)
 {
-	const char *place = whole + field->offset;
-	switch ((enum field_kind)field->kind) {
-	case FIELD_BOOL:
-		return put_unless_zero(at, place, sizeof(bool));
-	case FIELD_16_BITS:
-		return put_unless_zero(at, place, sizeof(uint16_t));
-	case FIELD_32_BITS:
-		return put_unless_zero(at, place, sizeof(uint32_t));
-	case FIELD_64_BITS:
-		return put_unless_zero(at, place, sizeof(uint64_t));
-	case FIELD_IP:
-		return put_unless_zero(at, place, IPV6_SIZE);
-	case FIELD_TEXT: {
-		struct span text = field_span_in(field, whole);
-		return text.size ? put_small(at, place_of(texts, text)) : at;
-	}
-	case FIELD_PART: {
-		char *end =
-			is_zeroed(place, field->part->size) ? at : put_part(at, field->part, place, texts);
-		return end > at + 1 ? end : at;
-	}
-	case FIELD_LIST: {
-		size_t count = field_count_in(field, whole);
-		at = count ? put_small(at, count) : at;
-		for (size_t i = 0; i < count; i++)
-			at = put_part(at, field->part, place + i * field->part->size, texts);
-		break;
-	}
-	case FIELD_UNUSED:
-	case FIELD_BYTES: /* only the envelope has such fields */
-		break;
-	}
+	if (is_zeroed(part, layout->size))
+		return at;
+	char *start = put_field(at, number), *end = put_part(start, layout, part, texts);
+	/* A part that has only its padding set comes to its closing zero. */
+	return end == start + 1 ? at : end;
+}
+
+static char *put_list(char *at, size_t number, const struct field *list, const char *whole,
+                      struct texts *texts)
+{
+	size_t count = field_count_in(list, whole);
+	if (count)
+		at = put_small(put_field(at, number), count);
+	for (size_t i = 0; i < count; i++)
+		at = put_part(at, list->part, whole + list->offset + i * list->part->size, texts);
 	return at;
 }
 
 static char *put_part(char *at, const struct layout *layout, const char *whole, struct texts *texts)
 {
-	for (size_t number = 1; number < layout->field_count; number++) {
-		char *end = put_value(at + 1, &layout->fields[number], whole, texts);
-		if (end != at + 1) {
-			*at = (char)number;
-			at = end;
+	const struct field *field = layout->fields + 1;
+	for (size_t number = 1, count = layout->field_count; number < count; number++, field++) {
+		const char *place = whole + field->offset;
+		switch ((enum field_kind)field->kind) {
+		case FIELD_BOOL:
+			at = put_unless_zero(at, number, place, sizeof(bool));
+			break;
+		case FIELD_16_BITS:
+			at = put_unless_zero(at, number, place, sizeof(uint16_t));
+			break;
+		case FIELD_32_BITS:
+			at = put_unless_zero(at, number, place, sizeof(uint32_t));
+			break;
+		case FIELD_64_BITS:
+			at = put_unless_zero(at, number, place, sizeof(uint64_t));
+			break;
+		case FIELD_IP:
+			at = put_unless_zero(at, number, place, IPV6_SIZE);
+			break;
+		case FIELD_TEXT:
+			if (field_span_in(field, whole).size)
+				at = put_small(put_field(at, number),
+				               place_of(texts, field_span_in(field, whole)));
+			break;
+		case FIELD_PART:
+			at = put_inner_part(at, number, field->part, place, texts);
+			break;
+		case FIELD_LIST:
+			at = put_list(at, number, field, whole, texts);
+			break;
+		case FIELD_UNUSED:
+		case FIELD_BYTES: /* only the envelope has such fields */
+			break;
 		}
 	}
-	*at = 0;
-	return at + 1;
+	return put_field(at, 0);
 }
 
 static size_t size_in_use(const struct session *session)

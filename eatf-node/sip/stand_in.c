@@ -34,7 +34,9 @@ char *stand_in_for_words(struct stand_in *stand_in, struct span text)
 char *stand_in_for_uri(struct stand_in *stand_in, struct span uri)
 {
 	char *copy = copy_of(stand_in, uri), *end = copy + stand_in->text.size;
-	char *at = copy + span_url_scheme(copy);
+	char *at = copy;
+	while (IS_ALPHANUM(*at) || *at == '+' || *at == '-' || *at == '.')
+		at++;
 	at += *at == ':';
 	for (bool has_user = false; at < end; at++) {
 		if (*at == '@' && !has_user)
