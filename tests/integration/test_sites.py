@@ -89,6 +89,18 @@ async def test_a_transfer_between_the_deaths_of_a_store_and_its_node_is_kept(sit
     await lab.emptied()
 
 
+async def test_the_stores_restart_in_turn_and_keep_a_dead_nodes_calls(sites):
+    lab = await sites(redis_acl=True)
+    calls = [await lab.call(name) for name in lab.nodes]
+    await lab.nodes["node-a"].admin.reaches("eatf_sessions_unsaved", 0)
+    lab.nodes["node-a"].kill()
+    for redis in lab.store.servers:
+        await redis.restart()
+        await has_only(redis, calls)
+        await lab.filled()
+    await carry_on(lab, calls, "node-b")
+
+
 async def test_a_store_that_returns_from_a_snapshot_brings_no_ended_call_back(sites):
     lab = await sites()
     redis, ended, live = lab.store.servers[1], await lab.call("node-a"), await lab.call("node-a")
