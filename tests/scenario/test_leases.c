@@ -86,6 +86,54 @@ SCENARIO(c12_a_restarted_node_takes_its_sessions_back)
 	hangs_up(psap, handset);
 }
 
+SCENARIO(c12_a_restarted_node_leaves_an_old_record_to_the_live_owner)
+{
+	call_in_cluster(2);
+	store_saves();
+	node_b_takes_over();
+	after(COMMIT_WAIT);
+	store_cuts_off(node_b);
+	store_goes_back();
+	store_goes_away();
+	node_restarts(node_a);
+	store_answers_again();
+	node_b->config.has_store = false; /* so that only node a is connected */
+	store_connect();
+	node_b->config.has_store = true;
+	quiet_for(SECONDS(1));
+	check(sessions_at(node_a) == 0 && sessions_at(node_b) == 1);
+	store_comes_back();
+	hangs_up(handset, psap);
+}
+
+static void all_watch(void)
+{
+	for (size_t i = 0; node_at(i); i++) {
+		engine_set_watching(node_enter(node_at(i)), true);
+		node_leave(node_at(i));
+	}
+}
+
+SCENARIO_SEEDED(w1_a_transfer_in_flight_goes_on_as_soon_as_its_node_is_missed, 10)
+{
+	call_in_cluster(3);
+	all_watch();
+	after(seed * 5);
+	invites(msc);
+	receives(psap, "INVITE");
+	node_dies(node_a);
+	answers(psap, "INVITE", 200);
+	awaits(psap, "ACK", PROBE_TIMEOUT + 50);
+	struct message *again = receives(psap, "INVITE");
+	again->is_read = false;
+	all_turn_to(again->node);
+	accepts_transfer(psap, msc);
+	quiet_for(3 * COMMIT_WAIT);
+	check(sessions_at(node_b) + sessions_at(node_c) == 1);
+	for (size_t i = 1; node_at(i); i++)
+		engine_set_watching(node_at(i)->engine, false);
+}
+
 SCENARIO(c12_a_cancel_waits_for_the_sessions_of_the_earlier_boot)
 {
 	start_cluster(1);

@@ -16,6 +16,10 @@ static const char *const spellings[] = {
 	"sip:+12375553333@ims.example.net;user=phone",
 	"sip:%2B1-237-555-3333;npdi@ims.example.net",
 	"TEL:+12375550000",
+	"tel:2375553333;phone-context=+1",
+	"sip:555-3333;phone-context=%2B1-237@ims.example.net;user=phone",
+	"sip:0012375553333@ims.example.net",
+	"tel:01112375553333;phone-context=ims.example.net",
 };
 
 SCENARIO_EACH(t1_any_spelling_of_an_e_stn_sr_is_a_transfer, spellings)
@@ -67,6 +71,29 @@ SCENARIO_EACH(t2_another_key_or_none_gets_480, mismatches)
 	msc->contact = row.msc;
 	answered_call();
 	msc->identity = "";
+	transfer_gets_480();
+}
+
+static const char *const keyless_identities[] = { "<tel:+12375551111>", "<tel:2375551111;phone-context=+1>" };
+
+SCENARIO_EACH(t2_without_a_key_the_number_finds_the_call, keyless_identities)
+{
+	struct party *other = new_caller("same last digits");
+	other->identity = "<tel:+12385551111>";
+	answered_call_of(other);
+	answered_call();
+	msc->contact = "<sip:mgcf>";
+	msc->identity = row;
+	transfers(msc);
+}
+
+SCENARIO(t2_a_number_that_two_calls_have_finds_neither)
+{
+	struct party *other = new_caller("other handset");
+	other->contact = "<sip:a@h>" INSTANCE(OTHER_IMEI);
+	answered_call_of(other);
+	answered_call();
+	msc->contact = "<sip:mgcf>";
 	transfer_gets_480();
 }
 

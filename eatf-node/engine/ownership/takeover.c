@@ -264,8 +264,13 @@ static void meet_claim(struct entry *entry, const struct store_item *item)
 	bool may_contest = owner->runtime->config->has_site_stores && entry_is(entry, OWNERSHIP_OWNED) &&
 	                   item && !item->is_tombstone && item->epoch < UINT32_MAX - 2 &&
 	                   (item->is_fence || !membership_is_draining(owner->membership));
-	if (!may_contest || !add_claim(entry, (struct claim){ .outranked_at = item->epoch })) {
+	if (!may_contest) {
 		entry_yield(entry);
+		return;
+	}
+	/* Without memory, the next refusal starts the contest. */
+	if (!add_claim(entry, (struct claim){ .outranked_at = item->epoch })) {
+		replication_write_soon(&owner->replication, entry);
 		return;
 	}
 	entry_begin_contest(entry);

@@ -29,6 +29,7 @@ struct node {
 	struct engine_config config;
 	struct sip_listener listeners[2];
 	uint64_t due;
+	enum store_standing standing;
 	bool is_connected; /* to the store */
 };
 

@@ -6,6 +6,8 @@
 static struct store_model model;
 static bool is_answering, fails_writes;
 static size_t failed_writes;
+/* The last write of the last session that was written, now and when the store saved. */
+static const struct store_command *last_write, *saved_write;
 
 void store_reset(void)
 {
@@ -13,6 +15,7 @@ void store_reset(void)
 	is_answering = true;
 	fails_writes = false;
 	failed_writes = 0;
+	last_write = saved_write = NULL;
 }
 
 void store_connect(void)
@@ -37,6 +40,9 @@ void store_takes(struct node *node, const struct store_command *command)
 		failed_writes++;
 	else
 		reply = store_model_apply(&model, command, now());
+	if (command->verb == STORE_WRITE && reply.result == STORE_DONE)
+		last_write = command;
+	reply.standing = node->standing;
 	engine_store_replied(node_enter(node), &reply);
 	node_leave(node);
 }
@@ -92,6 +98,34 @@ void store_loses_all(void)
 {
 	ladder_add("the store loses all", "");
 	model = (struct store_model){ .arena = &run_memory };
+}
+
+void store_saves(void)
+{
+	saved_write = last_write;
+}
+
+void store_goes_back(void)
+{
+	ladder_add("the store goes back to its snapshot", "");
+	model.records = NULL;
+	store_model_apply(&model, saved_write, now());
+}
+
+void store_stands(struct node *node, enum store_standing standing)
+{
+	node->standing = standing;
+	engine_store_stands(node_enter(node), standing);
+	node_leave(node);
+}
+
+void store_is_fenced(uint32_t epoch)
+{
+	struct store_command *fence = NEW(struct store_command);
+	*fence = (struct store_command){
+		.verb = STORE_FENCE, .id = last_write->id, .owner = SPAN("dead"), .epoch = epoch
+	};
+	store_model_apply(&model, fence, now());
 }
 
 bool store_keeps_something(void)

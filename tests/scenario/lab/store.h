@@ -22,5 +22,13 @@ void store_comes_back(void);
 /* As after a failover that the nodes have yet to notice. */
 void store_loses_all(void);
 
+/* Keeps what it holds now, and later goes back to that, as a Redis does that restarts from a snapshot. */
+void store_saves(void);
+void store_goes_back(void);
+/* For that node, the one store stands for this share of several. */
+void store_stands(struct node *node, enum store_standing standing);
+/* As by a claimant that dies before it writes. */
+void store_is_fenced(uint32_t epoch);
+
 /* Beyond tombstones and resting numbers, which will expire. */
 bool store_keeps_something(void);

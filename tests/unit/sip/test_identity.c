@@ -34,6 +34,39 @@ static void a_number_has_one_spelling(void **state)
 		assert_text(identity_number(arena, span_of(others[i])), "");
 }
 
+static void a_number_is_known_as_it_is_dialled(void **state)
+{
+	(void)state;
+	static const struct {
+		const char *written, *international;
+		bool is_same;
+	} rows[] = {
+		{ "01701234510", "+491701234510", true },
+		{ "00491701234510", "+491701234510", true },
+		{ "011491701234510", "+491701234510", true },
+		{ "810491701234510", "+491701234510", true },
+		{ "1701234510", "+491701234510", true },
+		{ "89161234567", "+79161234567", true },
+		{ "06301234567", "+36301234567", true },
+		{ "0612345678", "+390612345678", true },
+		{ "0401234567", "+358401234567", true },
+		{ "+1701234510", "+491701234510", false },
+		{ "701234510", "+491701234510", false },
+		{ "00441701234510", "+491701234510", false },
+		{ "112", "+49112", false },
+		{ "", "+491701234510", false },
+	};
+	for (size_t i = 0; i < COUNT_OF(rows); i++) {
+		struct span written = span_of(rows[i].written),
+			    international = span_of(rows[i].international);
+		assert_int_equal(identity_numbers_meet(written, international), rows[i].is_same);
+		assert_int_equal(identity_numbers_meet(international, written), rows[i].is_same);
+		if (rows[i].is_same)
+			assert_true(
+				span_equal(identity_number_end(written), identity_number_end(international)));
+	}
+}
+
 static void service_urns_compare_without_case(void **state)
 {
 	(void)state;
@@ -126,11 +159,9 @@ static void every_spelling_of_an_imei_is_one_key(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(a_number_has_one_spelling),
-		TEST(service_urns_compare_without_case),
-		TEST(asserted_numbers_are_listed_once),
-		TEST(handset_keys_come_from_the_contact),
-		TEST(every_spelling_of_an_imei_is_one_key),
+		TEST(a_number_has_one_spelling),          TEST(a_number_is_known_as_it_is_dialled),
+		TEST(service_urns_compare_without_case),  TEST(asserted_numbers_are_listed_once),
+		TEST(handset_keys_come_from_the_contact), TEST(every_spelling_of_an_imei_is_one_key),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,0 +1,117 @@
+/* Claims with several stores (rules S2, S5 and S6). The lab's one store stands for their majority. */
+#include "lab/cluster.h"
+
+static void call_at_sites(void)
+{
+	settings.has_site_stores = true;
+	call_in_cluster(3);
+}
+
+static void owner_dies(void)
+{
+	node_dies(node_a);
+	all_turn_to(node_b);
+}
+
+static void transfer_is_served_by(const struct node *node, uint64_t patience)
+{
+	struct message *update = awaits(psap, "INVITE", patience);
+	check(update->node == node);
+	update->is_read = false;
+	accepts_transfer(psap, msc);
+}
+
+static const enum store_standing enough[] = { STORE_MAJORITY, STORE_HALF };
+
+SCENARIO_EACH(s2_a_transfer_takes_a_dead_nodes_call_over, enough)
+{
+	call_at_sites();
+	owner_dies();
+	store_stands(node_b, row);
+	invites(msc);
+	transfer_is_served_by(node_b, PROBE_TIMEOUT);
+}
+
+SCENARIO(s2_a_claim_goes_above_the_fence_of_a_dead_claimant)
+{
+	call_at_sites();
+	store_is_fenced(7);
+	owner_dies();
+	invites(msc);
+	transfer_is_served_by(node_b, PROBE_TIMEOUT + 2 * COMMIT_WAIT);
+}
+
+SCENARIO(s2_an_owner_goes_above_the_fence_of_a_dead_claimant)
+{
+	call_at_sites();
+	store_is_fenced(2);
+	invites(msc);
+	transfer_is_served_by(node_a, 2 * COMMIT_WAIT);
+	check(metric(node_a, "eatf_ownership_conflicts_total", NULL) == 0);
+}
+
+SCENARIO(s5_a_node_that_is_cut_off_claims_only_as_the_last_resort)
+{
+	call_at_sites();
+	owner_dies();
+	node_dies(node_c);
+	store_stands(node_b, STORE_MINORITY);
+	invites(msc);
+	const char *contacts = header(awaits(msc, "305 INVITE", PROBE_TIMEOUT), "Contact");
+	check(strstr(next_value(&contacts), format("%s;user=phone;lr;eatf=owner", node_a->address)));
+	const char *last = between(next_value(&contacts), "<", ">");
+	check(strstr(last, format("%s;user=phone;lr;eatf=last", node_b->address)) &&
+	      sessions_at(node_b) == 0);
+	invites(msc, .again = true, .uri = last, .route = "");
+	transfer_is_served_by(node_b, PROBE_TIMEOUT);
+}
+
+SCENARIO(s5_a_request_in_a_dialog_waits_for_a_majority_and_is_then_served)
+{
+	call_at_sites();
+	owner_dies();
+	store_stands(node_b, STORE_MINORITY);
+	store_stands(node_c, STORE_MINORITY);
+	sends(handset, "INFO");
+	quiet_for(STORE_WAIT - 1);
+	check(awaits(psap, "INFO", 2 * PROBE_TIMEOUT)->node == node_b);
+	answers(psap, "INFO", 200);
+	awaits(handset, "200 INFO", PROBE_TIMEOUT);
+	store_stands(node_b, STORE_MAJORITY);
+	store_stands(node_c, STORE_MAJORITY);
+}
+
+/* The retained leg makes the call busy, so a survivor claims it although no party has asked. */
+static void frozen_owner_is_replaced(void)
+{
+	call_at_sites();
+	transfers(msc);
+	after(COMMIT_WAIT);
+	node_freezes(node_a);
+	quiet_for(LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	check(sessions_at(node_b) + sessions_at(node_c) == 1);
+	node_thaws(node_a);
+}
+
+SCENARIO(s6_an_owner_that_returns_takes_its_call_back)
+{
+	frozen_owner_is_replaced();
+	all_oblige(SECONDS(2));
+	check(sessions_at(node_a) == 1 && sessions_at(node_b) + sessions_at(node_c) == 0);
+	hangs_up(msc, psap);
+	is_released(handset);
+}
+
+SCENARIO(s6_a_claim_stands_once_a_party_has_turned_to_it)
+{
+	call_at_sites();
+	node_freezes(node_a);
+	all_turn_to(node_b);
+	sends(handset, "INFO");
+	awaits(psap, "INFO", SECONDS(1));
+	answers(psap, "INFO", 200);
+	receives(handset, "200 INFO");
+	node_thaws(node_a);
+	quiet_for(SECONDS(2));
+	check(sessions_at(node_a) == 0 && sessions_at(node_b) == 1);
+}
