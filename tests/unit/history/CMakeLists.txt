@@ -1,0 +1,1 @@
+eatf_tests(unit-history history PkgConfig::sqlite3)
