@@ -35,3 +35,22 @@ struct span search_number(struct arena *arena, struct span typed)
 {
 	return digits_after(arena, typed, SPAN("tel:"));
 }
+
+struct span search_quoted_number(struct arena *arena, struct span typed)
+{
+	struct text number = { .arena = arena };
+
+	/* In "+49 (0)170", the trunk prefix is no part of the number. */
+	size_t trunk = span_find(typed, SPAN("(0)"));
+
+	PUT(&number, span_head(typed, trunk), span_skip(typed, trunk + strlen("(0)")));
+	typed = text_span(&number);
+
+	struct span digits = search_number(arena, typed);
+
+	if (!digits.size || span_index(typed, '+') > span_index(typed, digits.at[0]))
+		return digits;
+	number = (struct text){ .arena = arena };
+	PUT(&number, "+", digits);
+	return text_span(&number);
+}

@@ -11,3 +11,6 @@ struct span search_imei(struct arena *arena, struct span typed);
 
 /* Digits with any separators, and with or without "tel:" and the plus. Gives the digits. */
 struct span search_number(struct arena *arena, struct span typed);
+
+/* The same, with its plus if it has one: the form that history/terms.h compares. */
+struct span search_quoted_number(struct arena *arena, struct span typed);

@@ -3,13 +3,18 @@
 #include "session/states.h"
 #include "sip/sdp.h"
 
-static json_t *time_of(const struct session *session, const struct session_event *event)
+uint64_t event_utc(const struct session *session, const struct session_event *event)
 {
 	/* The session's clock starts at 1. */
-	return event ? json_of_utc(session->started_utc + event->at - (event->at > 0)) : json_null();
+	return session->started_utc + event->at - (event->at > 0);
 }
 
-static const struct session_event *last_event(const struct session *session, enum event_kind kind)
+static json_t *time_of(const struct session *session, const struct session_event *event)
+{
+	return event ? json_of_utc(event_utc(session, event)) : json_null();
+}
+
+const struct session_event *last_event(const struct session *session, enum event_kind kind)
 {
 	for (size_t i = session->event_count; i--;) {
 		if (session->events[i].kind == kind)
@@ -27,7 +32,7 @@ static size_t count_events(const struct session *session, enum event_kind kind)
 	return count;
 }
 
-static json_t *words_json(struct span words)
+json_t *words_json(struct span words)
 {
 	json_t *list = json_array();
 
@@ -36,7 +41,7 @@ static json_t *words_json(struct span words)
 	return list;
 }
 
-static struct span imei_of(const struct handset_keys *keys)
+struct span imei_of(const struct handset_keys *keys)
 {
 	struct span prefix = SPAN("imei:"),
 		    key = span_starts(keys->instance, prefix) ? keys->instance : keys->gr;
@@ -53,11 +58,15 @@ static struct span caller_of(const struct session *session)
 	return NO_SPAN;
 }
 
+bool session_is_test(const struct session *session)
+{
+	return sip_is_test_call(session->uri);
+}
+
 json_t *session_summary_json(const struct session *session, const struct engine_config *owner)
 {
 	const struct leg *serving = session_role(session, LEG_SERVING);
-
-	return OBJECT_OF(
+	json_t *summary = OBJECT_OF(
 		MEMBER("id", json_of_span(session->id)), MEMBER("node_id", json_of_span(owner->node_id)),
 		MEMBER("site", json_of_span(owner->site)),
 		MEMBER("state", json_string(session_states.states[session->state])),
@@ -73,6 +82,8 @@ json_t *session_summary_json(const struct session *session, const struct engine_
 		MEMBER("serving", serving ? json_string(actor_name(serving->peer)) : json_null()),
 		MEMBER("transfers", json_of_count(count_events(session, EVENT_TRANSFERRED))),
 		MEMBER("takeovers", json_of_count(session->takeovers)));
+
+	return session_is_test(session) ? OBJECT_WITH(summary, MEMBER("test", json_true())) : summary;
 }
 
 static json_t *event_json(const struct session *session, const struct session_event *event)

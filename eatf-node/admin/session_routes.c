@@ -1,37 +1,29 @@
 /* The routes about calls. */
+#include "admin/history_query.h"
 #include "admin/routes.h"
 #include "admin/search.h"
 #include "admin/session_json.h"
-#include "engine/inspect.h"
+#include "admin/session_scan.h"
 
 enum {
 	PAGE_SIZE_USUAL = 100,
-	PAGE_SIZE_MOST = 1000,
-	SESSIONS_IN_A_TURN = 25
+	PAGE_SIZE_MOST = 1000
+};
+
+struct session_query {
+	struct history_query terms;
+	uint64_t limit, cursor;
 };
 
 struct visit {
 	struct admin *admin;
 	struct http_exchange *exchange;
-};
-
-struct session_query {
-	struct session_filter filter;
-	uint64_t limit, cursor;
+	const struct session_query *query;
 };
 
 static bool read_count(struct span text, uint64_t most, uint64_t *count)
 {
 	return !text.at || span_to_number(text, most, count);
-}
-
-static struct span with_prefix(struct arena *arena, const char *prefix, struct span value)
-{
-	struct text text = { .arena = arena };
-
-	if (value.size)
-		PUT(&text, prefix, value);
-	return text_span(&text);
 }
 
 /* Gives NULL, or what is wrong. A filter that cannot be read must not pass for one that matches all. */
@@ -41,19 +33,19 @@ static const char *read_query(struct http_exchange *exchange, struct session_que
 		                             "limit", "cursor", NULL };
 	struct arena *arena = &exchange->arena;
 	struct span imei = http_argument(exchange, "imei"), number = http_argument(exchange, "number");
+	struct span handset = search_imei(arena, imei), digits = search_quoted_number(arena, number);
 
-	*query = (struct session_query){ .limit = PAGE_SIZE_USUAL };
-	query->filter =
-		(struct session_filter){ .handset = with_prefix(arena, "imei:", search_imei(arena, imei)),
-		                         .number = with_prefix(arena, "+", search_number(arena, number)),
-		                         .call_id = http_argument(exchange, "call_id"),
-		                         .charging_id = http_argument(exchange, "charging_id") };
+	*query = (struct session_query){ .terms.period = ALL_TIME, .limit = PAGE_SIZE_USUAL };
+	query_want(&query->terms, TERM_IMEI, handset);
+	query_want(&query->terms, TERM_NUMBER, digits);
+	query_want(&query->terms, TERM_CALL_ID, http_argument(exchange, "call_id"));
+	query_want(&query->terms, TERM_CHARGING_ID, http_argument(exchange, "charging_id"));
 	if (!http_has_only_arguments(exchange, known))
 		return "the arguments are imei, number, call_id, charging_id, limit and cursor, each with a "
 		       "value";
-	if (imei.at && !query->filter.handset.size)
+	if (imei.at && !handset.size)
 		return "imei: expected 14 to 16 digits";
-	if (number.at && !query->filter.number.size)
+	if (number.at && !digits.size)
 		return "number: expected a telephone number";
 	if (!read_count(http_argument(exchange, "limit"), PAGE_SIZE_MOST, &query->limit) || !query->limit)
 		return "limit: expected a number from 1 to 1000";
@@ -67,11 +59,12 @@ static void add_summary(void *context, const struct session *session)
 	struct visit *visit = context;
 	struct text *body = &visit->exchange->body;
 
+	if (!call_matches(session, &visit->query->terms))
+		return;
 	PUT(body, visit->exchange->count++ ? "," : "");
 	text_take_json(body, session_summary_json(session, visit->admin->subject.engine_config));
 }
 
-/* A page grows by a few sessions in each turn of the loop, so that SIP is served in between. */
 void get_sessions(struct admin *admin, struct http_exchange *exchange)
 {
 	struct session_query query;
@@ -86,12 +79,8 @@ void get_sessions(struct admin *admin, struct http_exchange *exchange)
 		PUT(&exchange->body, "{\"sessions\":[");
 	}
 
-	size_t room = query.limit - exchange->count;
-
-	exchange->cursor =
-		engine_each_session(io_engine(admin->subject.io), exchange->cursor,
-	                            room < SESSIONS_IN_A_TURN ? room : SESSIONS_IN_A_TURN, &query.filter,
-	                            add_summary, &(struct visit){ admin, exchange });
+	scan_sessions(io_engine(admin->subject.io), exchange, query.limit, add_summary,
+	              &(struct visit){ admin, exchange, &query });
 	if (exchange->cursor && exchange->count < query.limit)
 		return;
 	if (exchange->cursor)
@@ -117,7 +106,7 @@ static void answer_detail(void *context, const struct session *session)
 void get_session(struct admin *admin, struct http_exchange *exchange)
 {
 	if (!engine_visit_session(io_engine(admin->subject.io), id_in(exchange), answer_detail,
-	                          &(struct visit){ admin, exchange }))
+	                          &(struct visit){ admin, exchange, NULL }))
 		answer_error(exchange, 404,
 		             "this node has no such session: it has ended, or another node owns it");
 }

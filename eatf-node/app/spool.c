@@ -4,12 +4,13 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "history/thread.h"
 
 enum {
 	RETRY_MILLISECONDS = 200,
@@ -159,18 +160,6 @@ static void *run(void *context)
 	return NULL;
 }
 
-/* With all signals blocked, SIGPIPE and SIGXFSZ are only errors of a write. */
-static int start_thread(struct spool *spool)
-{
-	sigset_t all, before;
-
-	sigfillset(&all);
-	pthread_sigmask(SIG_SETMASK, &all, &before);
-	int error = pthread_create(&spool->thread, NULL, run, spool);
-	pthread_sigmask(SIG_SETMASK, &before, NULL);
-	return error;
-}
-
 static void destroy(struct spool *spool)
 {
 	if (spool->path && spool->fd >= 0)
@@ -194,7 +183,7 @@ struct spool *spool_open(const char *path, size_t room, unsigned rest)
 		                 .queue = (char *)(spool + 1),
 		                 .batch = (char *)(spool + 1) + room };
 
-	int error = spool->fd < 0 ? errno : start_thread(spool);
+	int error = spool->fd < 0 ? errno : thread_start(&spool->thread, run, spool);
 	if (!error)
 		return spool;
 	destroy(spool);

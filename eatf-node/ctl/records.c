@@ -3,19 +3,17 @@
 #include <stdlib.h>
 
 #include "ctl/output.h"
+#include "history/terms.h"
 
-static bool has_number(const json_t *record, const char *digits)
+static bool has_number(const json_t *record, const char *wanted)
 {
 	const json_t *numbers = json_object_get(record, "numbers"), *number;
-	const char *stn = string_in(record, "stn");
 
 	EACH_ITEM(numbers, number) {
-		const char *text = json_string_value(number);
-
-		if (text && !strcmp(text + (*text == '+'), digits))
+		if (numbers_have(span_of(json_string_value(number)), span_of(wanted)))
 			return true;
 	}
-	return *stn && !strcmp(stn + 1, digits);
+	return numbers_have(span_of(string_in(record, "stn")), span_of(wanted));
 }
 
 static bool has_leg(const json_t *record, const char *call_id)

@@ -1,7 +1,8 @@
 /* eatfctl sessions */
 #include <stdlib.h>
 
-#include "ctl/members.h"
+#include "admin/history_query.h"
+#include "ctl/history.h"
 #include "ctl/output.h"
 #include "ctl/records.h"
 
@@ -60,8 +61,12 @@ static void print_sessions(struct ctl *ctl, const json_t *sessions)
 	TABLE_ROW(&table, "SESSION", "NODE", "STARTED (UTC)", "STATE", "NUMBER", "IMEI",
 	          ctl->record_file_count ? "ENDED BY" : "SERVED BY", "TRANSFERS");
 	EACH_ITEM(sessions, session)
-		TABLE_ROW(&table, string_in(session, "id"), string_in(session, "node_id"),
-		          moment_in(arena, session, "started"), string_in(session, "state"),
+		TABLE_ROW(&table, string_in(session, "id"),
+		          STRING_OF(arena, string_in(session, "node_id"),
+		                    flag_in(session, "stranded") ? " (silent)" : ""),
+		          moment_in(arena, session, "started"),
+		          STRING_OF(arena, string_in(session, "state"),
+		                    flag_in(session, "test") ? " (test)" : ""),
 		          list_in(arena, session, "numbers"), string_in(session, "imei"),
 		          string_in(session, ctl->record_file_count ? "ended_by" : "serving"),
 		          formatted(arena, "%lld", number_in(session, "transfers")));
@@ -77,6 +82,44 @@ static bool has_filter(const struct ctl *ctl)
 	return false;
 }
 
+/* A call may have ended, or changed its node, between two requests. */
+static void add_new_calls(json_t *found, const json_t *calls)
+{
+	json_t *ids = json_object(), *call;
+
+	EACH_ITEM(found, call)
+		json_object_set_new(ids, string_in(call, "id"), json_true());
+	EACH_ITEM(calls, call) {
+		if (!json_object_get(ids, string_in(call, "id")))
+			json_array_append(found, call);
+		json_object_set_new(ids, string_in(call, "id"), json_true());
+	}
+	json_decref(ids);
+}
+
+/* The live calls of dead nodes, and for a search also the calls that have ended. */
+static void add_other_calls(struct ctl *ctl, const struct members *members, json_t *found)
+{
+	struct history_query query = { .period = ALL_TIME, .limit = SEARCH_LIMIT_MOST };
+	json_t *calls = json_array();
+	struct peers peers;
+
+	history_add_terms(ctl, &query);
+	if (!history_peers_open(ctl, members, &peers)) {
+		if (query.count && ended_gather(&peers, &query, calls))
+			complain("there are older calls; eatfctl history takes --until");
+		stranded_gather(&peers, &query, SIZE_MAX, calls);
+		EACH_PEER(&peers, peer)
+		{
+			if (peer->are_calls_unknown)
+				complain("Redis did not tell of the live calls of %s", peer->name);
+		}
+	}
+	add_new_calls(found, calls);
+	json_decref(calls);
+	peers_close(&peers);
+}
+
 static enum outcome list(struct ctl *ctl, json_t *found)
 {
 	struct members members = { 0 };
@@ -90,6 +133,8 @@ static enum outcome list(struct ctl *ctl, json_t *found)
 		return outcome;
 	for (size_t i = 0; i < members.count; i++)
 		ask_member(ctl, &members.items[i], found);
+	if (members.count)
+		add_other_calls(ctl, &members, found);
 
 	json_t *sessions = sorted(&ctl->arena, found);
 
@@ -102,7 +147,9 @@ static enum outcome list(struct ctl *ctl, json_t *found)
 		return OUTCOME_NO_ANSWER;
 	if (!ctl->wants_json && !json_array_size(found))
 		say(ctl->record_file_count ? "No such call."
-		                           : "No live call. For those that have ended, add --records FILE.");
+		    : has_filter(ctl)
+		            ? "No live call, and none in a history. For call records, add --records FILE."
+		            : "No live call. For those that have ended, use eatfctl history.");
 	return json_array_size(found) || !has_filter(ctl) ? OUTCOME_GOOD : OUTCOME_BAD;
 }
 

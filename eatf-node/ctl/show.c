@@ -1,32 +1,38 @@
 /* eatfctl show, and eatfctl release */
 #include <unistd.h>
 
+#include "ctl/history.h"
 #include "ctl/ladder.h"
-#include "ctl/members.h"
 #include "ctl/output.h"
 #include "ctl/records.h"
 
 struct found {
-	json_t *call;
+	struct members members;
+	json_t *call; /* NULL if no node has it live */
 	const char *admin, *path;
 };
 
 static enum outcome find_live(struct ctl *ctl, struct found *found)
 {
-	struct members members;
-	enum outcome outcome = members_find(ctl, &members);
+	enum outcome outcome = members_find(ctl, &found->members);
 
 	if (outcome)
 		return outcome;
 	found->path = formatted(&ctl->arena, "/v1/sessions/%s", client_escape(ctl, ctl->session));
-	EACH_MEMBER(&members, member) {
+	EACH_MEMBER(&found->members, member) {
 		found->call = member_get(ctl, member, found->path);
 		found->admin = member->admin;
 		if (found->call && string_is(found->call, "id", ctl->session))
 			return OUTCOME_GOOD;
 	}
-	complain("no live call has the id %s; for one that has ended, use show --records FILE", ctl->session);
-	return members_complain(&members) ? OUTCOME_NO_ANSWER : OUTCOME_BAD;
+	found->call = NULL;
+	return OUTCOME_GOOD;
+}
+
+static enum outcome not_found(const struct ctl *ctl, const struct found *found, const char *advice)
+{
+	complain("no live call has the id %s%s", ctl->session, advice);
+	return members_complain(&found->members) ? OUTCOME_NO_ANSWER : OUTCOME_BAD;
 }
 
 static void add_fact(struct table *table, const char *name, const char *value)
@@ -43,6 +49,9 @@ static void print_facts(struct arena *arena, const json_t *call)
 	add_fact(&table, "Node",
 	         formatted(arena, "%s, at %s", string_in(call, "node_id"), string_in(call, "site")));
 	add_fact(&table, "State", string_in(call, "state"));
+	add_fact(&table, "Note",
+	         flag_in(call, "stranded") ? "its node does not answer; this is the copy in Redis" : "");
+	add_fact(&table, "Note", flag_in(call, "test") ? "a test call" : "");
 	add_fact(&table, "Started (UTC)", moment_in(arena, call, "started"));
 	add_fact(&table, "Ended (UTC)", moment_in(arena, call, "ended"));
 	add_fact(&table, "Ended by", string_in(call, "ended_by"));
@@ -52,6 +61,7 @@ static void print_facts(struct arena *arena, const json_t *call)
 	add_fact(&table, "IMEI", string_in(call, "imei"));
 	add_fact(&table, "STN", string_in(call, "stn"));
 	add_fact(&table, "Charging id", string_in(call, "charging_id"));
+	add_fact(&table, "First cell", string_in(call, "first_cell"));
 	add_fact(&table, "Cell", string_in(call, "cell"));
 	table_print(&table);
 }
@@ -112,16 +122,55 @@ static enum outcome show_record(struct ctl *ctl)
 	return outcome;
 }
 
+static const json_t *case_of(const json_t *result, const char *id)
+{
+	const json_t *found;
+
+	EACH_ITEM(json_object_get(result, "cases"), found) {
+		if (string_is(json_object_get(found, "call"), "id", id))
+			return found;
+	}
+	return NULL;
+}
+
+/* The histories have the call if it has ended, and in any case the handovers that did not find it. */
+static enum outcome show_with_history(struct ctl *ctl, const struct found *live, struct peers *peers)
+{
+	struct history_query query = { .period = ALL_TIME, .limit = 2 };
+
+	history_add_terms(ctl, &query);
+
+	json_t *result = cases_gather(peers, &query);
+	const json_t *found = case_of(result, ctl->session);
+	json_t *call = live->call ? live->call : json_object_get(found, "call");
+
+	if (call)
+		print_call(ctl, call);
+	if (flag_in(found, "lost_handover") && !ctl->wants_json) {
+		putchar('\n');
+		history_print_handovers(&ctl->arena, found);
+	}
+	json_decref(result);
+	return call ? OUTCOME_GOOD
+	            : not_found(ctl, live,
+	                        ", and no history has it; for call records, use show --records FILE");
+}
+
 enum outcome run_show(struct ctl *ctl)
 {
 	if (ctl->record_file_count)
 		return show_record(ctl);
 
-	struct found found;
-	enum outcome outcome = find_live(ctl, &found);
+	struct found live;
+	struct peers peers;
+	enum outcome outcome = find_live(ctl, &live);
 
+	if (outcome)
+		return outcome;
+	outcome = history_peers_open(ctl, &live.members, &peers);
 	if (!outcome)
-		print_call(ctl, found.call);
+		outcome = show_with_history(ctl, &live, &peers);
+	peers_close(&peers);
 	return outcome;
 }
 
@@ -151,6 +200,8 @@ enum outcome run_release(struct ctl *ctl)
 
 	if (outcome)
 		return outcome;
+	if (!found.call)
+		return not_found(ctl, &found, "");
 	if (!ctl->is_confirmed && !is_confirmed(ctl, found.call))
 		return OUTCOME_BAD;
 

@@ -46,12 +46,14 @@ async def test_a_node_that_dies_amid_the_hang_up_leaves_one_record(start_lab, tm
     unanswered = call.psap.intercept("BYE")
     await call.handset.hang_up()
     await unanswered
+    await records_in(path, 1)
     lab.nodes["node-a"].kill()
 
-    await records_in(path, 1)
+    await lab.nodes["node-b"].admin.reaches("eatf_takeovers_total", 1)
+    await lab.emptied()
     assert await lab.nodes["node-b"].stop() == 0
     [record] = await records_in(path, 1)
-    assert (record["node_id"], record["ended_by"]) == ("node-b", "handset")
+    assert (record["node_id"], record["ended_by"]) == ("node-a", "handset")
 
 
 async def test_a_node_that_wakes_after_the_call_writes_no_second_record(start_lab, tmp_path):

@@ -1,0 +1,14 @@
+/* A search of all nodes. A case is a call with its handovers, or a handover that no call explains. */
+#pragma once
+
+#include "admin/history_peers.h"
+#include "history/search.h"
+
+/* `Cases` in openapi.yaml. NULL without memory. */
+json_t *cases_gather(struct peers *peers, const struct history_query *query);
+
+/* Adds to the list the ended calls that match. True if the limit left some out. */
+bool ended_gather(struct peers *peers, const struct history_query *query, json_t *calls);
+
+/* Adds to the list the live calls of silent nodes that match, as the store has them. */
+void stranded_gather(struct peers *peers, const struct history_query *query, size_t most, json_t *calls);
