@@ -149,3 +149,15 @@ async def test_bad_usage_gives_2(words, complaint):
     result = await eatfctl(None, *words.split())
     assert (result.code, result.out) == (2, "")
     assert complaint in result.err
+
+
+async def test_status_tells_a_node_that_left_from_one_that_died_while_redis_is_down(start_lab):
+    lab = await start_lab(cscfs=False)
+    asked = lab.nodes["node-a"]
+    await until_it_says(asked, "status", "3 of 3", 0)
+    assert await lab.nodes["node-b"].stop() == 0
+    await until_it_says(asked, "status", r"node-b +site-b +\S+ +left", 1)
+    lab.store.servers[0].kill()
+    await until_it_says(asked, "status", r"node-a +site-a +\S+ +serving +0 +down", 1)
+    lab.nodes["node-c"].kill()
+    assert re.search(r"node-c +site-c +\S+ +unreachable", (await eatfctl(asked, "status")).out)
