@@ -157,6 +157,126 @@ paths:
       responses:
         <<: *session
         "500": *error
+  /v1/history:
+    get:
+      summary: This node's live calls, ended calls and answers to transfers that match all the terms
+      parameters: &search
+        - {name: number, in: query, schema: {type: string}, description: National or international}
+        - {name: imei, in: query, schema: {type: string}}
+        - {name: call_id, in: query, schema: {type: string}}
+        - {name: charging_id, in: query, schema: {type: string}}
+        - {name: cell, in: query, schema: {type: string}}
+        - {name: session, in: query, schema: {type: string}, description: "Alone, it gives a live call in full"}
+        - {name: handover, in: query, schema: {type: string}}
+        - {name: text, in: query, schema: {type: string}, description: In place of those above; it may be any of them}
+        - name: any
+          in: query
+          schema: {type: string}
+          description: Likewise. Up to 64 lines of "TERM SINCE UNTIL VALUE", with times in milliseconds since 1970.
+        - &since {name: since, in: query, schema: {type: string}, description: "1h, a date, or a date and time"}
+        - &until {name: until, in: query, schema: {type: string}}
+        - {name: failed, in: query, schema: {enum: ["true"]}}
+        - {name: only, in: query, schema: {enum: [calls, answers]}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+      responses:
+        "200":
+          description: What was found
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [live, ended, answers, more, problem]
+                properties:
+                  live: {type: array, items: {$ref: "#/components/schemas/FoundCall"}}
+                  ended: {type: array, items: {$ref: "#/components/schemas/CallRecord"}}
+                  answers: {type: array, items: {$ref: "#/components/schemas/HandoverAnswer"}}
+                  more: {type: boolean, description: The limit has left some out}
+                  problem: {type: [string, "null"], description: Why there are only live calls}
+        "400": *error
+        "401": *error
+        "403": *error
+        "503": *error
+  /v1/history/tally:
+    get:
+      summary: One page of this node's part of a report, for eatfctl; eatf-node/history/tally.h has its lines
+      parameters: [*since, *until, &cursor {name: cursor, in: query, schema: {type: string}}]
+      responses:
+        "200":
+          description: The page
+          content: {text/tab-separated-values: {schema: {type: string}}}
+        "400": *error
+        "401": *error
+        "403": *error
+        "409": *error
+        "503": *error
+  /v1/stranded:
+    get:
+      summary: One page of the live calls that Redis holds for another node. It takes the terms of /v1/history.
+      parameters:
+        - {name: owner, in: query, required: true, schema: {type: string}, description: That node's boot id}
+        - *cursor
+      responses:
+        "200":
+          description: The page. Each call's node_id and site are empty.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [calls, next]
+                properties:
+                  calls: {type: array, items: {$ref: "#/components/schemas/FoundCall"}}
+                  next: {type: [string, "null"]}
+        "400": *error
+        "401": *error
+        "403": *error
+        "409": *error
+  /v1/cluster/history:
+    get:
+      summary: The search of /v1/history on all nodes, with each handover beside its call
+      parameters: *search
+      responses:
+        "200":
+          description: The same as `eatfctl history --json`
+          content: {application/json: {schema: {$ref: "#/components/schemas/Cases"}}}
+        "400": *error
+        "401": *error
+        "403": *error
+        "503": *error
+  /v1/cluster/day:
+    get:
+      summary: The report of the last 24 hours on all nodes, by hour
+      responses:
+        "200":
+          description: The report
+          content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}
+        "401": *error
+        "403": *error
+        "503": *error
+  /v1/cluster/nodes:
+    get:
+      summary: Every node, with its own status, alarms and last transfers, each null if it did not tell
+      responses:
+        "200":
+          description: The nodes
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [nodes]
+                properties:
+                  nodes:
+                    type: array
+                    items:
+                      allOf: [{$ref: "#/components/schemas/Node"}]
+                      required: [status, alarms, transfers, problem]
+                      properties:
+                        status: {oneOf: [{$ref: "#/components/schemas/Status"}, {type: "null"}]}
+                        alarms: {type: [array, "null"], description: As /v1/alarms has them}
+                        transfers: {type: [array, "null"], items: {$ref: "#/components/schemas/Transfer"}}
+                        problem: {type: [string, "null"]}
+        "401": *error
+        "403": *error
+        "503": *error
 
 components:
   securitySchemes:
@@ -284,6 +404,8 @@ components:
         serving: {enum: [handset, msc, null], description: The peer of the access leg that carries the call}
         transfers: {type: integer, description: The successful ones in its history}
         takeovers: {type: integer}
+        test: {const: true, description: Only on a call of `eatfctl test-call`}
+        stranded: {const: true, description: "Only if its node does not answer, and it was read from Redis"}
     SessionDetail:
       allOf: [{$ref: "#/components/schemas/Session"}]
       required: [legs, history]
@@ -291,7 +413,7 @@ components:
         legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
         history: {type: array, items: {$ref: "#/components/schemas/Event"}}
     CallRecord:
-      description: One line of the call-records file. No route gives it.
+      description: One line of the call-records file, or an ended call in the history.
       allOf: [{$ref: "#/components/schemas/Session"}]
       required: [ended, ended_by, end_reason, end_status, legs, history]
       properties:
@@ -301,6 +423,125 @@ components:
         end_status: {type: [integer, "null"], description: The SIP status of a call that was never answered}
         legs: {type: array, items: {$ref: "#/components/schemas/NamedLeg"}}
         history: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        first_cell: {type: string, description: "Only in the history, and if `cell` is another"}
+    FoundCall:
+      anyOf:
+        - $ref: "#/components/schemas/Session"
+        - $ref: "#/components/schemas/SessionDetail"
+        - $ref: "#/components/schemas/CallRecord"
+    HandoverAnswer:
+      description: One node's final response to a transfer.
+      type: object
+      required: [handover, time, node_id, site, session, kind, phase, result, status, reason, explanation, took_ms,
+                 numbers, imei, instance, call_id, uri, cell, sender, origin, test]
+      properties:
+        handover: {type: string, description: The same for each copy of the INVITE}
+        time: {type: string, format: date-time}
+        node_id: {type: string}
+        site: {type: string}
+        session: {type: [string, "null"]}
+        kind: {$ref: "#/components/schemas/TransferKind"}
+        phase: {enum: [answered, alerting, pre_alerting, unknown]}
+        result:
+          enum: [succeeded, failed, retried, passed_on, unknown]
+          description: Only an answer is passed_on, and only a Handover unknown.
+        status: {type: integer}
+        reason: {type: [string, "null"]}
+        explanation: {type: [string, "null"], description: The reason in words}
+        took_ms: {type: integer}
+        numbers: {type: array, items: {type: string}}
+        imei: {type: [string, "null"]}
+        instance: {type: [string, "null"]}
+        call_id: {type: [string, "null"]}
+        uri: {type: [string, "null"]}
+        cell: {type: [string, "null"]}
+        sender: {type: string, description: The address that the INVITE came from}
+        origin: {type: [string, "null"], description: The sent-by of its last Via}
+        test: {type: boolean}
+    Handover:
+      description: The answer that tells how it ended for its sender.
+      allOf: [{$ref: "#/components/schemas/HandoverAnswer"}]
+      required: [way, cause]
+      properties:
+        way:
+          type: array
+          items:
+            type: object
+            required: [time, node_id, status]
+            properties: {time: {type: string, format: date-time}, node_id: {type: string}, status: {type: integer}}
+        cause: {type: [string, "null"], description: "The likely one, in words that may change"}
+    Missing:
+      description: The nodes whose history is not in the answer.
+      type: array
+      items:
+        type: object
+        required: [node_id, problem]
+        properties: {node_id: {type: string}, problem: {type: string}}
+    Cases:
+      type: object
+      required: [cases, more, missing]
+      properties:
+        cases:
+          description: The newest first.
+          type: array
+          items:
+            type: object
+            required: [time, lost_handover, call, handovers]
+            properties:
+              time: {type: string, format: date-time}
+              lost_handover: {type: boolean}
+              call: {oneOf: [{$ref: "#/components/schemas/FoundCall"}, {type: "null"}]}
+              handovers: {type: array, items: {$ref: "#/components/schemas/Handover"}}
+        more: {type: boolean}
+        missing: {$ref: "#/components/schemas/Missing"}
+    Figures:
+      type: object
+      required: [handovers]
+      properties:
+        calls:
+          type: object
+          required: [total, answered]
+          properties: {total: {type: integer}, answered: {type: integer}}
+        handovers:
+          type: object
+          required: [asked, succeeded, failed, unknown, success_rate, failures, took_ms]
+          properties:
+            asked: {type: integer, description: Those that succeeded or failed}
+            succeeded: {type: integer}
+            failed: {type: integer}
+            unknown: {type: integer}
+            success_rate: {type: [number, "null"], minimum: 0, maximum: 1}
+            failures: {type: object, additionalProperties: {type: integer}, description: By reason}
+            took_ms:
+              type: [object, "null"]
+              required: [p50, p95, p99, max]
+              properties: {p50: {type: integer}, p95: {type: integer}, p99: {type: integer}, max: {type: integer}}
+    Report:
+      allOf: [{$ref: "#/components/schemas/Figures"}]
+      required: [since, until, zone_minutes, calls, sites, plmns, kinds, phases, missing]
+      properties:
+        since: {type: string, format: date-time}
+        until: {type: string, format: date-time}
+        zone_minutes: {type: integer, description: "East of UTC, where the days begin"}
+        days: &groups
+          type: array
+          items:
+            description: It has one of the names.
+            allOf: [{$ref: "#/components/schemas/Figures"}]
+            required: []
+            properties:
+              day: {type: string, format: date}
+              hour: {type: string, format: date-time}
+              site: {type: string}
+              plmn: {type: string}
+              kind: {type: string}
+              phase: {type: string}
+        hours: *groups
+        sites: *groups
+        plmns: *groups
+        kinds: *groups
+        phases: *groups
+        missing: {$ref: "#/components/schemas/Missing"}
     NamedLeg:
       type: object
       required: [peer, call_id]

@@ -13,13 +13,26 @@ static const struct route {
 	const char *path; /* one that ends in a slash is followed by an id */
 	route_handler *handle;
 } routes[] = {
-	{ "GET", "/healthz", get_health },         { "GET", "/readyz", get_readiness },
-	{ "GET", "/metrics", get_metrics },        { "GET", "/v1/status", get_status },
-	{ "GET", "/v1/nodes", get_nodes },         { "GET", "/v1/settings", get_settings },
-	{ "GET", "/v1/transfers", get_transfers }, { "GET", "/v1/sessions", get_sessions },
-	{ "GET", "/v1/sessions/", get_session },   { "DELETE", "/v1/sessions/", delete_session },
-	{ "POST", "/v1/drain", post_drain },       { "POST", "/v1/resume", post_resume },
-	{ "GET", "/v1/alarms", get_alarms },       { "POST", "/v1/test-call", post_test_call },
+	{ "GET", "/healthz", get_health },
+	{ "GET", "/readyz", get_readiness },
+	{ "GET", "/metrics", get_metrics },
+	{ "GET", "/v1/status", get_status },
+	{ "GET", "/v1/nodes", get_nodes },
+	{ "GET", "/v1/settings", get_settings },
+	{ "GET", "/v1/transfers", get_transfers },
+	{ "GET", "/v1/sessions", get_sessions },
+	{ "GET", "/v1/sessions/", get_session },
+	{ "DELETE", "/v1/sessions/", delete_session },
+	{ "POST", "/v1/drain", post_drain },
+	{ "POST", "/v1/resume", post_resume },
+	{ "GET", "/v1/alarms", get_alarms },
+	{ "POST", "/v1/test-call", post_test_call },
+	{ "GET", "/v1/history", get_history },
+	{ "GET", "/v1/history/tally", get_tally },
+	{ "GET", "/v1/stranded", get_stranded },
+	{ "GET", "/v1/cluster/history", get_cluster_history },
+	{ "GET", "/v1/cluster/day", get_cluster_day },
+	{ "GET", "/v1/cluster/nodes", get_cluster_nodes },
 };
 
 static const struct page_file {

@@ -7,6 +7,7 @@
 #include "admin/admin.h"
 #include "app/call_records.h"
 #include "app/gauges.h"
+#include "app/handovers.h"
 #include "app/log_output.h"
 #include "app/reload.h"
 #include "app/setting_table.h"
@@ -22,6 +23,8 @@ struct node {
 	struct metrics *metrics;
 	struct log_output log;
 	struct call_records records;
+	struct history_output history;
+	struct handovers handovers;
 	struct supervisor supervisor;
 	struct io *io;
 	struct admin *admin;
@@ -39,6 +42,8 @@ static void stop(struct node *node, int exit_code)
 	if (node->io)
 		io_close(node->io);
 	node->io = NULL;
+	handovers_close(&node->handovers);
+	history_output_stop(&node->history);
 	supervisor_close(&node->supervisor);
 	signals_close(&node->signals);
 }
@@ -57,15 +62,25 @@ static void on_noted(void *context, struct span session, const struct session_ev
 {
 	struct node *node = context;
 
+	handovers_take_event(&node->handovers, session, event);
 	if (node->admin)
 		admin_note(node->admin, session, event);
+}
+
+static void on_answered(void *context, const struct transfer_answer *answer)
+{
+	struct node *node = context;
+
+	handovers_take_answer(&node->handovers, answer);
 }
 
 static void on_ended(void *context, const struct session *session)
 {
 	struct node *node = context;
 
-	call_records_add(&node->records, session);
+	if (node->records.spool)
+		call_records_add(&node->records, session);
+	history_output_add_call(&node->history, session);
 }
 
 static void update_gauges(void *context)
@@ -73,6 +88,7 @@ static void update_gauges(void *context)
 	struct node *node = context;
 
 	io_update_gauges(node->io);
+	history_output_update_gauges(&node->history);
 	gauges_update(node->metrics, node->log.spool, node->records.spool);
 }
 
@@ -126,11 +142,21 @@ static bool open_records(struct node *node)
 	return false;
 }
 
+static bool open_history(struct node *node)
+{
+	const struct settings *settings = node->settings;
+
+	return history_output_open(&node->history, &node->loop, settings->history,
+	                           (unsigned)settings->history_days, &settings->engine, node->metrics);
+}
+
 static bool open_io(struct node *node)
 {
 	struct io_observer observer = { .context = node,
 		                        .noted = on_noted,
-		                        .ended = node->records.spool ? on_ended : NULL,
+		                        .answered = on_answered,
+		                        .ended = node->records.spool || node->history.history ? on_ended
+		                                                                              : NULL,
 		                        .turned = on_turned };
 	struct io_error error;
 
@@ -148,6 +174,7 @@ static bool open_admin(struct node *node)
 	struct admin_subject subject = { .io = node->io,
 		                         .engine_config = &node->settings->engine,
 		                         .metrics = node->metrics,
+		                         .history = node->history.history,
 		                         .sentinel_count = redis->primary_name.size ? redis->server_count : 0,
 		                         .stores_digest = io_stores_digest(&node->settings->io),
 		                         .is_stopping = &node->is_stopping,
@@ -181,7 +208,8 @@ static void serve(struct node *node)
 	gauges_note_warnings(node->metrics, node->settings->warning_count);
 	supervisor_open(&node->supervisor, &node->loop);
 	signals_open(&node->signals, &node->loop, on_signal, node);
-	if (open_records(node) && open_io(node) && open_admin(node))
+	handovers_open(&node->handovers, &node->loop, &node->settings->engine, node->metrics, &node->history);
+	if (open_records(node) && open_history(node) && open_io(node) && open_admin(node))
 		announce(node);
 	else
 		stop(node, EXIT_FAILURE);
@@ -189,6 +217,7 @@ static void serve(struct node *node)
 	uv_run(&node->loop, UV_RUN_DEFAULT);
 	uv_loop_close(&node->loop);
 	call_records_close(&node->records);
+	history_output_close(&node->history);
 }
 
 int node_run(struct settings *settings, const struct settings_sources *sources)

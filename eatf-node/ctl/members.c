@@ -3,29 +3,15 @@
 #include <stdlib.h>
 
 #include "admin/health.h"
-#include "common/address.h"
+#include "admin/history_peers.h"
 #include "ctl/output.h"
-
-static bool is_on_loopback(const json_t *view, const char *name)
-{
-	struct address address;
-
-	return address_parse(span_of(string_in(view, name)), &address) && address_is_loopback(&address);
-}
 
 static struct member member_of(const struct ctl *ctl, json_t *view)
 {
-	struct member member = { .name = node_name_in(view),
-		                 .view = view,
-		                 .admin = string_in(view, "admin") };
-
-	if (json_is_true(json_object_get(view, "self")))
-		member.admin = ctl->admin;
-	else if (!*member.admin)
-		member.problem = "it has not answered yet, or its admin setting is off";
-	else if (is_on_loopback(view, "admin") && !is_on_loopback(view, "address"))
-		member.problem = "its admin setting is on loopback, so only its own host can ask it";
-	return member;
+	return (struct member){ .name = node_name_in(view),
+		                .view = view,
+		                .admin = flag_in(view, "self") ? ctl->admin : string_in(view, "admin"),
+		                .problem = view_problem(view) };
 }
 
 static int by_site_and_name(const void *first, const void *second)
@@ -78,8 +64,6 @@ bool members_complain(const struct members *members)
 			continue;
 		has_any = true;
 		complain("cannot ask %s (%s)", member->name, member->problem);
-		if (string_is(member->view, "state", "lost") && number_in(member->view, "sessions"))
-			complain("its calls are in Redis, and show on the node that takes them over");
 	}
 	return has_any;
 }

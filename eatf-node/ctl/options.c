@@ -2,6 +2,7 @@
 
 #include <getopt.h>
 
+#include "admin/history_query.h"
 #include "admin/search.h"
 #include "ctl/output.h"
 
@@ -19,9 +20,19 @@ static const char usage[] =
 	"    --e-stn-sr NUMBER  the number to transfer to; default: the node's first\n"
 	"  sessions             list the calls on all nodes\n"
 	"    --imei IMEI, --number NUMBER, --call-id ID, --charging-id ID\n"
-	"                       only the calls that match\n"
+	"                       only the calls that match, also those that have ended\n"
 	"    --records FILE     ended calls from this call-records file instead; may be repeated\n"
 	"  show ID              one call: its legs, media and history; also takes --records\n"
+	"  history              calls and handovers on all nodes, live or ended; takes the same four, and\n"
+	"    --cell ID          only those in this cell\n"
+	"    --since TIME, --until TIME\n"
+	"                       1h, 2026-11-03 or 2026-11-03T14:03+01:00; in UTC without a zone\n"
+	"    --month MONTH      2026-11, or last\n"
+	"    --failed           only lost handovers, and calls that were refused or given up\n"
+	"    --limit COUNT      default: the newest 100\n"
+	"    --csv              for a spreadsheet\n"
+	"  report               calls, handovers and their success rate; takes --since, --until, --month, "
+	"--csv\n"
 	"  release ID           hang up a call, after asking\n"
 	"    --yes              do not ask\n"
 	"  drain                make the node refuse new calls, and hand over those that it has\n"
@@ -60,6 +71,13 @@ static const struct option options[] = {
 	{ "number", required_argument, NULL, 'N' },
 	{ "call-id", required_argument, NULL, 'C' },
 	{ "charging-id", required_argument, NULL, 'G' },
+	{ "cell", required_argument, NULL, 'L' },
+	{ "since", required_argument, NULL, 'S' },
+	{ "until", required_argument, NULL, 'U' },
+	{ "month", required_argument, NULL, 'M' },
+	{ "limit", required_argument, NULL, 'T' },
+	{ "failed", no_argument, NULL, 'D' },
+	{ "csv", no_argument, NULL, 'V' },
 	{ NULL, 0, NULL, 0 },
 };
 
@@ -76,7 +94,8 @@ static const struct command {
 	{ "alarms", run_alarms, false, "" },          { "test-call", run_test_call, false, "123" },
 	{ "sessions", run_sessions, false, "INCGR" }, { "show", run_show, true, "R" },
 	{ "release", run_release, true, "Y" },        { "drain", run_drain, false, "WX" },
-	{ "resume", run_resume, false, "" },
+	{ "resume", run_resume, false, "" },          { "history", run_history, false, "INCGLSUMTDV" },
+	{ "report", run_report, false, "SUMV" },
 };
 
 static enum outcome run_help(struct ctl *ctl)
@@ -102,10 +121,45 @@ static const char *take_filter(struct ctl *ctl, enum filter filter, const char *
 		return "to see it only once";
 	if (filter == FILTER_IMEI && !(value = search_imei(&ctl->arena, value)).size)
 		return "14 to 16 digits";
-	if (filter == FILTER_NUMBER && !(value = search_number(&ctl->arena, value)).size)
+	if (filter == FILTER_NUMBER && !(value = search_quoted_number(&ctl->arena, value)).size)
 		return "a telephone number";
 	ctl->filters[filter] = formatted(&ctl->arena, "%.*s", SPAN_ARGS(value));
 	return NULL;
+}
+
+/* Those of `history` and `report`, which read the times themselves. */
+static const char *take_search_option(struct ctl *ctl, int letter, const char *value)
+{
+	uint64_t limit;
+
+	switch (letter) {
+	case 'L':
+		ctl->cell = value;
+		return NULL;
+	case 'S':
+		ctl->since = value;
+		return NULL;
+	case 'U':
+		ctl->until = value;
+		return NULL;
+	case 'M':
+		ctl->month = value;
+		return NULL;
+	case 'T':
+		if (!span_to_number(span_of(value), SEARCH_LIMIT_MOST, &limit) || !limit)
+			return "a number from 1 to 1000";
+		ctl->limit = limit;
+		return NULL;
+	case 'D':
+		ctl->wants_failed = true;
+		return NULL;
+	case 'V':
+		ctl->wants_csv = true;
+		return NULL;
+	default:
+		return take_filter(ctl, (enum filter)(strchr(filter_letters, letter) - filter_letters),
+		                   value);
+	}
 }
 
 static const char *take_option(struct ctl *ctl, int letter, const char *value)
@@ -159,8 +213,7 @@ static const char *take_option(struct ctl *ctl, int letter, const char *value)
 		ctl->record_files[ctl->record_file_count++] = value;
 		return NULL;
 	default:
-		return take_filter(ctl, (enum filter)(strchr(filter_letters, letter) - filter_letters),
-		                   value);
+		return take_search_option(ctl, letter, value);
 	}
 }
 

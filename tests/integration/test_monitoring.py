@@ -34,7 +34,8 @@ async def test_the_dashboards_queries_are_promql(tmp_path):
 
 
 async def test_rules_dashboard_and_manual_name_what_a_node_has(start_lab, tmp_path):
-    lab = await start_lab(nodes=2, redis="sentinel", cscfs=False, capture_nodes=True)
+    settings = {"history": str(tmp_path / "history.db")}
+    lab = await start_lab(nodes=2, redis="sentinel", cscfs=False, capture_nodes=True, settings=settings)
     await lab.move(await lab.call("node-a"), "node-b")
     page = tmp_path / "metrics"
     page.write_text(text := await api(lab.nodes["node-a"], "/metrics"))
