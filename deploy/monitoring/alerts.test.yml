@@ -131,6 +131,20 @@ tests:
               summary: "a has over 80% of max-sessions"
               runbook: docs/runbook.md#eatfnearlyfull
 
+  - name: EatfHandoverLost
+    interval: 1m
+    input_series:
+      - {series: 'eatf_handovers_lost_total{job="eatf",instance="a",kind="e_stn_sr",phase="unknown"}', values: 0x20 1x20}
+    alert_rule_test:
+      - {alertname: EatfHandoverLost, eval_time: 20m}
+      - alertname: EatfHandoverLost
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "a has lost a handover"
+              runbook: docs/runbook.md#eatfhandoverlost
+
   - name: EatfTransfersFail
     interval: 1m
     input_series:
@@ -411,6 +425,35 @@ tests:
             exp_annotations:
               summary: "a cannot write its call records"
               runbook: docs/runbook.md#eatfcallrecordsstuck
+
+  - name: EatfHistoryStuck
+    interval: 1m
+    input_series:
+      - {series: 'eatf_history_up{job="eatf",instance="a"}', values: 1x20 0x20}
+    alert_rule_test:
+      - {alertname: EatfHistoryStuck, eval_time: 20m}
+      - alertname: EatfHistoryStuck
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a}
+            exp_annotations:
+              summary: "a cannot write its history"
+              runbook: docs/runbook.md#eatfhistorystuck
+
+  - name: EatfHistoryDamaged
+    interval: 1m
+    input_series:
+      - {series: 'eatf_history_set_aside_total{job="eatf",instance="a"}', values: _x21 1x20}
+      - {series: 'process_start_time_seconds{job="eatf",instance="a"}', values: _x21 1260x20}
+    alert_rule_test:
+      - {alertname: EatfHistoryDamaged, eval_time: 20m}
+      - alertname: EatfHistoryDamaged
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: eatf, instance: a}
+            exp_annotations:
+              summary: "a has set a damaged history aside"
+              runbook: docs/runbook.md#eatfhistorydamaged
 
   - name: EatfLogLinesDropped
     interval: 1m

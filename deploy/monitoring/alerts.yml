@@ -71,7 +71,14 @@ groups:
           summary: "{{ $labels.instance }} has over 80% of max-sessions"
           runbook: docs/runbook.md#eatfnearlyfull
 
-      # A wrong number is no failure, nor is a 488 for as far as transfers then succeed.
+      - alert: EatfHandoverLost
+        expr: sum by (instance) (increase(eatf_handovers_lost_total[10m])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost a handover"
+          runbook: docs/runbook.md#eatfhandoverlost
+
+      # A wrong number is no failure, nor is a 488 if a transfer succeeds after it.
       - alert: EatfTransfersFail
         expr: |
           sum(increase(eatf_transfers_total{result="failed"}[10m]))
@@ -223,6 +230,23 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write its call records"
           runbook: docs/runbook.md#eatfcallrecordsstuck
+
+      - alert: EatfHistoryStuck
+        expr: eatf_history_up == 0 or increase(eatf_history_dropped_total[10m]) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history"
+          runbook: docs/runbook.md#eatfhistorystuck
+
+      # A file that is set aside at the start is counted before the first scrape.
+      - alert: EatfHistoryDamaged
+        expr: increase(eatf_history_set_aside_total[1h]) > 0
+          or eatf_history_set_aside_total > 0 and time() - process_start_time_seconds < 3600
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has set a damaged history aside"
+          runbook: docs/runbook.md#eatfhistorydamaged
 
       - alert: EatfLogLinesDropped
         expr: increase(eatf_log_lines_dropped_total[10m]) > 0

@@ -41,6 +41,16 @@ async def test_an_alarm_keeps_its_id_and_time_and_nagios_gets_its_weight(start_l
     await until_it_says(asked, "check --timeout x --nagios", "^EATF UNKNOWN", 3)
 
 
+async def test_the_first_lost_handover_is_an_alarm(start_lab):
+    lab = await start_lab(nodes=1, cscfs=False)
+    node, call = lab.nodes["node-a"], await lab.call()
+    await lab.move(call)
+    assert not await alarms_of(node)
+    await call.hang_up()
+    assert (await lab.start_transfer(call).outcome()).status == 480
+    await until_it_says(node, "alarms", "critical .* EatfHandoverLost/node-a", 1)
+
+
 async def test_a_test_call_that_fails_or_is_overdue(start_lab):
     node = (await start_lab(nodes=1, cscfs=False, settings={"test-call-age": "1s"})).nodes["node-a"]
     await until_it_says(node, "alarms", "EatfTestCallOverdue/node-a", 1)
