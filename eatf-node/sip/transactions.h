@@ -84,7 +84,6 @@ void transactions_respond(struct transactions *transactions, uint64_t key, const
 /*
  * Sets the owner of a server transaction, and makes one without a response if another node had the request.
  */
-#define transactions_claim transactions_bind
 void transactions_bind(struct transactions *transactions, uint64_t key, enum sip_method method,
                        const struct sip_hop *hop, struct span owner);
 
