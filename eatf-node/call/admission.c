@@ -1,83 +1,18 @@
 #include "call/admission.h"
 
 #include "call/conflict.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
 #include "call/setup.h"
 #include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
 #include "session/charging.h"
 #include "sip/sdp.h"
 
-static const struct leg *leg_made_by(const struct session *session, const struct sip_message *invite)
+static struct incoming *stored_duplicate(const struct session *session, const struct sip_message *invite)
 {
-	const struct leg *found = NULL;
-	EACH_LEG(session, leg)
-		if (span_equal(leg->call_id, invite->call_id) &&
-		    span_equal_nocase(leg->peer_tag, invite->from.tag) &&
-		    invite->cseq < leg->next_remote_cseq)
-			found = leg;
-	return found;
-}
-
-static uint64_t hash_of(const struct sip_message *invite)
-{
-	return transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq);
-}
-
-static bool has_failed_before(const struct session *session, const struct sip_message *invite)
-{
-	return session->transfer.refused_hash == hash_of(invite);
-}
-
-struct span admission_mark(struct step *step, const struct sip_message *invite)
-{
-	struct text to = { .arena = step->arena };
-	PUT(&to, invite->to.address, TRANSFER_MARK);
-	text_add_hex(&to, hash_of(invite));
-	return text_span(&to);
-}
-
-static bool was_presented_before(const struct session *session, const struct sip_message *invite)
-{
-	EACH_LEG(session, leg)
-		if (span_equal(leg->local, invite->to.address) && transfer_is_presented(leg->local))
-			return true;
-	return false;
-}
-
-bool admission_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite)
-{
-	return has_failed_before(session, invite) || leg_made_by(session, invite) ||
-	       transfer_was_accepted(arena, session, invite) || was_presented_before(session, invite);
-}
-
-static void forget_invite_of(struct session *session, uint32_t party)
-{
-	session->transfer.refused_hash = 0;
-	EACH_LEG(session, leg)
-		if (leg->party == party)
-			leg->next_remote_cseq = 0;
-}
-
-void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel)
-{
-	transfer_forget(step, cancel);
-	forget_invite_of(step->session, party);
-}
-
-void admission_drop(struct step *step)
-{
-	const struct incoming *invite = transfer_request(step->session);
-	transfer_refuse(step, REFUSAL_NO_SESSION);
-	if (invite->is_initial)
-		forget_invite_of(step->session, invite->party);
-}
-
-static struct incoming *stored_twin(const struct session *session, const struct sip_message *invite)
-{
-	const struct leg *leg = leg_made_by(session, invite);
+	const struct leg *leg = transfer_leg_of(session, invite);
 	EACH_INCOMING(session, request)
 		if (leg && request->party == leg->party && request->is_initial &&
 		    request->cseq == invite->cseq)
@@ -98,14 +33,14 @@ static bool gives_way(struct step *step, const struct incoming *stored, const st
 static void take_again(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
 	struct session *session = step->session;
-	struct incoming *stored = stored_twin(session, invite);
+	struct incoming *stored = stored_duplicate(session, invite);
 	if (stored && stored->state == INCOMING_REFUSED) {
 		step_reply(step, invite, &stored->refusal);
 	} else if (stored && gives_way(step, stored, invite, intent)) {
 		/* A CANCEL on the first branch was then the proxy's, and not the MSC's. */
 		session->transfer.cancelled = 0;
 		incoming_replace(step, stored, invite);
-	} else if (has_failed_before(session, invite)) {
+	} else if (transfer_has_failed(session, invite)) {
 		struct response failure = step_refusal(step, REFUSAL_REFUSED_BEFORE);
 		failure.status = session->transfer.refused_with;
 		step_reply(step, invite, &failure);
@@ -189,13 +124,13 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
-	if (admission_has_seen(step->arena, step->session, invite)) {
+	if (transfer_has_seen(step->arena, step->session, invite)) {
 		take_again(step, invite, intent);
 		return;
 	}
 	if (is_refused(step, invite, intent))
 		return;
-	if (transfer_is_pending(step->session))
+	if (session_transfer_is_pending(step->session))
 		transfer_refuse(step, REFUSAL_REPLACED);
 
 	enum actor peer = intent->transfer == TRANSFER_HAND_BACK ? ACTOR_HANDSET : ACTOR_MSC;

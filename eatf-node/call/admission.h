@@ -2,22 +2,9 @@
 #pragma once
 
 #include "call/intent.h"
-#include "session/step.h"
+#include "call/transfer.h"
 
-/* Whether this very INVITE has come before, on whatever branch. */
-bool admission_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite);
-
-/*
- * The To that the E-RUA presents an INVITE with (rule D4). After a failover two nodes may present it, under
- * two Call-IDs, and the second must not replace the first.
- */
-struct span admission_mark(struct step *step, const struct sip_message *invite);
-
-/* The party's INVITE was cancelled, perhaps by a proxy that will try another node. A copy counts as new. */
-void admission_forget(struct step *step, uint32_t party, const struct sip_message *cancel);
-
-/* Refuses the pending transfer as if the session were not here. A copy counts as new (rule T8). */
-void admission_drop(struct step *step);
+#define admission_has_seen transfer_has_seen
 
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 

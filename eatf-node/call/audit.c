@@ -1,8 +1,8 @@
 #include "call/audit.h"
 
 #include "call/ending.h"
-#include "call/leg.h"
-#include "call/outgoing.h"
+#include "dialog/leg.h"
+#include "dialog/outgoing.h"
 
 enum {
 	SILENCES_MOST = 3
@@ -45,7 +45,7 @@ static bool is_silence(const struct session *session, const struct leg *leg,
  * What a proxy says of a peer that is gone (RFC 5057, 5.1). But a live peer may answer OPTIONS as it would a
  * new INVITE (RFC 3261, 11.2), so from one leg alone these only put the call in doubt.
  */
-static bool is_rebuff(int status)
+static bool says_unreachable(int status)
 {
 	return status == 404 || status == 410 || status == 430 || status == 480 || status == 604 ||
 	       (status >= 502 && status <= 504);
@@ -55,7 +55,7 @@ static bool both_ends_are_gone(const struct session *session)
 {
 	size_t count = 0;
 	EACH_LEG(session, leg)
-		count += carries_the_call(leg) && leg->rebuffs >= SILENCES_MOST;
+		count += carries_the_call(leg) && leg->failed_audits >= SILENCES_MOST;
 	return count > 1;
 }
 
@@ -65,7 +65,7 @@ void audit_take_response(struct step *step, struct outgoing *options, const stru
 	outgoing_conclude(step, options, response);
 	leg->silences = is_silence(step->session, leg, response) ? leg->silences + 1 : 0;
 	if (!leg->silences && response->status != 481)
-		leg->rebuffs = is_rebuff(response->status) ? leg->rebuffs + 1 : 0;
+		leg->failed_audits = says_unreachable(response->status) ? leg->failed_audits + 1 : 0;
 	if (response->status == 481)
 		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
 	else if (leg->silences >= SILENCES_MOST || both_ends_are_gone(step->session))

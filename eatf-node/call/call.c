@@ -1,17 +1,11 @@
 #include "call/call.h"
 
-#include "call/acks.h"
 #include "call/admission.h"
-#include "call/answer.h"
 #include "call/audit.h"
 #include "call/deadlines.h"
 #include "call/early.h"
 #include "call/ending.h"
-#include "call/hangup.h"
-#include "call/headers.h"
-#include "call/prack.h"
-#include "call/realign.h"
-#include "call/references.h"
+#include "call/provisional.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/request.h"
@@ -21,6 +15,11 @@
 #include "call/stray.h"
 #include "call/transfer.h"
 #include "call/update.h"
+#include "dialog/headers.h"
+#include "dialog/outgoing.h"
+#include "dialog/references.h"
+#include "session/commitment.h"
+#include "session/states.h"
 
 enum {
 	/* Rule S6. After that the call is audited, so that a dead one does not stay for ever. */
@@ -28,26 +27,44 @@ enum {
 	CLAIMS_MOST = 1000
 };
 
+/* Ends a step that began with this digest of the session. */
+static void conclude(struct step *step, uint64_t digest)
+{
+	step->must_write |= commitment_was_made(step, digest);
+	session_sweep(step->session);
+}
+
 /*
  * An event only changes the session. Then each procedure does what the session now allows, whichever event
- * led there, so that races need no code of their own. Each makes way for those after it.
+ * led there, so that races need no code of their own.
  */
-static void advance(struct step *step)
+static void advance(struct step *step, uint64_t digest)
 {
-	transfer_advance(step);
-	answer_advance(step);
-	relay_advance(step);
-	update_withdraw(step);
-	request_advance(step);
-	relay_advance(step);
-	prack_advance(step);
-	update_advance(step);
-	realign_advance(step);
+	/*
+	 * First close what is open and no longer wanted: a stale offer on the remote leg would make the next
+	 * one look like glare. That may free a held request. A held return begins a transfer, for which more
+	 * has to be closed, so this repeats until none is taken up.
+	 */
+	do {
+		transfer_advance(step); /* the handset gets its 480 before the MSC its 200 (rule E4) */
+		setup_advance(step);
+		relay_advance(
+			step); /* acknowledges the PSAP's 2xx, unless the caller has just been given it */
+		update_withdraw(step);
+	} while (request_take_held(step));
+
+	/* Then begin what the legs are free for. An UPDATE must follow the PRACK (RFC 3311, 5.1). */
+	provisional_advance(step);
+	update_remote_leg(step);
+	update_serving_leg(
+		step); /* only while the remote leg is idle, since the PSAP's answer is what it offers */
 	early_advance(step);
-	transfer_advance(step);
+
+	/* Last, by what is now left: the timers, and the end of a call that has no caller. */
+	transfer_plan(step);
 	ending_advance(step);
 	audit_advance(step);
-	session_sweep(step->session);
+	conclude(step, digest);
 }
 
 bool call_can_anchor(const struct call_policy *policy, const struct sip_message *invite,
@@ -61,7 +78,9 @@ bool call_can_anchor(const struct call_policy *policy, const struct sip_message 
 void call_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
                  struct span routes)
 {
+	uint64_t digest = commitment_digest(step->session);
 	setup_anchor(step, invite, intent, routes);
+	conclude(step, digest);
 }
 
 struct span call_session_named_in(struct arena *arena, const struct sip_message *invite)
@@ -91,10 +110,10 @@ bool call_wants_number(const struct call_policy *policy, const struct sip_messag
 
 void call_give_number(struct step *step, struct span number)
 {
-	if (!session_is_ringing(step->session))
-		return;
-	step->must_write = true;
-	step->session->stn = number;
+	uint64_t digest = commitment_digest(step->session);
+	if (session_is_ringing(step->session))
+		step->session->stn = number;
+	conclude(step, digest);
 }
 
 bool call_lacks_number(const struct call_policy *policy, const struct session *session)
@@ -107,24 +126,26 @@ bool call_lacks_number(const struct call_policy *policy, const struct session *s
 
 void call_transfer(struct step *step, const struct sip_message *invite, const struct intent *intent)
 {
+	uint64_t digest = commitment_digest(step->session);
 	admission_take_invite(step, invite, intent);
-	advance(step);
+	advance(step, digest);
 }
 
 void call_receive(struct step *step, const struct sip_message *message)
 {
+	uint64_t digest = commitment_digest(step->session);
 	if (message->status)
 		response_take(step, message);
 	else if (message->method == SIP_CANCEL)
-		hangup_take_cancel(step, message);
+		ending_take_cancel(step, message);
 	else
 		request_take(step, message);
-	advance(step);
+	advance(step, digest);
 }
 
 void call_turn_away(struct step *step, const struct sip_message *response)
 {
-	step->session->state = SESSION_ENDING;
+	MOVE(step->session, session_states, step->session->state, SESSION_ENDING);
 	/* The call's own branches may still be in use. */
 	step->session->serial = UINT32_MAX / 2 + (uint32_t)(span_hash(response->to.tag, 0) >> 36);
 	(response->status < 200 ? stray_take_progress : stray_take)(step, response);
@@ -132,12 +153,14 @@ void call_turn_away(struct step *step, const struct sip_message *response)
 
 void call_run_timers(struct step *step)
 {
+	uint64_t digest = commitment_digest(step->session);
 	deadlines_run(step);
-	advance(step);
+	advance(step, digest);
 }
 
 void call_resume(struct step *step, enum succession succession)
 {
+	uint64_t digest = commitment_digest(step->session);
 	struct session *session = step->session;
 	if (succession == SUCCESSION_OWNER_LOST) {
 		session->is_unheard = session->is_provisional = true;
@@ -145,7 +168,7 @@ void call_resume(struct step *step, enum succession succession)
 			session->restrained_until = step->now + RESTRAINT;
 	}
 	resume_session(step, 1);
-	advance(step);
+	advance(step, digest);
 }
 
 bool call_is_provisional(const struct session *session)
@@ -155,30 +178,34 @@ bool call_is_provisional(const struct session *session)
 
 void call_take_back(struct step *step, uint32_t claims)
 {
+	uint64_t digest = commitment_digest(step->session);
 	claims = claims < CLAIMS_MOST ? claims : CLAIMS_MOST;
 	step_confirm_claim(step);
 	resume_session(step, claims + 1);
 	resume_doubt_media(step, claims);
-	advance(step);
+	advance(step, digest);
 }
 
 void call_drop_transfer(struct step *step)
 {
-	admission_drop(step);
-	advance(step);
+	uint64_t digest = commitment_digest(step->session);
+	transfer_drop(step);
+	advance(step, digest);
 }
 
 void call_doubt(struct step *step)
 {
+	uint64_t digest = commitment_digest(step->session);
 	step->session->is_unheard = true;
 	audit_call(step);
-	advance(step);
+	advance(step, digest);
 }
 
 void call_release(struct step *step)
 {
+	uint64_t digest = commitment_digest(step->session);
 	ending_begin(step, (struct ending){ .by = ACTOR_OPERATOR, .why = "released" });
-	advance(step);
+	advance(step, digest);
 }
 
 uint64_t call_next_due(const struct session *session)
@@ -197,7 +224,7 @@ bool call_is_busy(const struct session *session)
 	EACH_LEG(session, leg)
 		if (leg->role == LEG_RETAINED || refresh_is_own(session, leg))
 			return true;
-	return transfer_is_pending(session) || session->wait_until || session->held_answer.status;
+	return session_transfer_is_pending(session) || session->wait_until || session->held_answer.status;
 }
 
 bool call_has_open_requests(const struct session *session)

@@ -1,14 +1,13 @@
 #include "call/deadlines.h"
 
-#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
-#include "call/incoming.h"
-#include "call/outgoing.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/response.h"
 #include "call/transfer.h"
+#include "dialog/incoming.h"
+#include "dialog/outgoing.h"
 
 static uint64_t sooner(uint64_t time, uint64_t deadline)
 {
@@ -79,7 +78,7 @@ static void run_outgoing(struct step *step, struct outgoing *request)
 	if (request->state == OUTGOING_PAUSED) {
 		outgoing_send_again(step, request);
 	} else if (request->state == OUTGOING_ACKNOWLEDGED) {
-		acks_run_timer(step, request);
+		outgoing_run_ack_timer(step, request);
 	} else {
 		struct sip_message timeout = outgoing_give_up(step, request);
 		request->deadline = 0;
@@ -93,7 +92,7 @@ void deadlines_run(struct step *step)
 	if (step_is_due(step, session->restrained_until)) {
 		session->restrained_until = 0;
 		EACH_LEG(session, leg)
-			if (leg->rebuffs)
+			if (leg->failed_audits)
 				audit_leg(step, leg);
 	}
 	EACH_INCOMING(session, request)

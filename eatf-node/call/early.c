@@ -1,12 +1,12 @@
 #include "call/early.h"
 
 #include "call/ending.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
 #include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
 
 #define PACKAGE "g.3gpp.state-and-event"
 
@@ -34,7 +34,7 @@ void early_give_answer(struct step *step, struct leg *access, struct incoming *i
 	struct response progress = { .status = 183, .content.headers = text_span(&headers) };
 	early_announce_package(step, access, &progress.content);
 	if (!invite->is_initial)
-		media_keep_way_back(access, invite->number);
+		media_checkpoint(access, invite->number);
 	media_give_answer(step, access, &progress.content, remote->media.received);
 	struct sip_message message = incoming_message(step, invite);
 	headers_speak_for(step, remote, &message, &progress);
@@ -73,7 +73,7 @@ static void advance_fork(struct step *step, struct leg *access, struct incoming 
 void early_advance(struct step *step)
 {
 	struct session *session = step->session;
-	if (!session_is_ringing(session) || !session->rewrites_sdp || transfer_is_pending(session))
+	if (!session_is_ringing(session) || !session->rewrites_sdp || session_transfer_is_pending(session))
 		return;
 	struct leg *serving = session_role(session, LEG_SERVING);
 	struct incoming *invite = serving ? session_open_invite(session, serving->party) : NULL;

@@ -1,4 +1,4 @@
-/* The end of a call, and the loss of a leg that may lead to it. */
+/* How a leg ends, by its peer's word or by its silence, and whether the call ends with it. */
 #pragma once
 
 #include "session/step.h"
@@ -6,7 +6,7 @@
 struct ending {
 	enum actor by;
 	const char *why;
-	struct sip_content farewell;    /* passes in the BYE or CANCEL */
+	struct sip_content bye;         /* passes in the BYE or CANCEL */
 	const struct response *failure; /* for INVITEs that are open; with NULL they get 480 */
 };
 
@@ -32,3 +32,8 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 
 /* Ends a call that has no caller left, and waits for none. */
 void ending_advance(struct step *step);
+
+/* BYE and CANCEL (rules A5, T6, T7, T10, T11 and E4). */
+
+void ending_take_bye(struct step *step, struct leg *leg, const struct sip_message *bye);
+void ending_take_cancel(struct step *step, const struct sip_message *cancel);

@@ -1,13 +1,12 @@
 #include "call/refresh.h"
 
-#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
-#include "call/headers.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
 #include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
 #include "sip/value.h"
 
 /* RFC 4028, 4 and 10. */
@@ -170,7 +169,7 @@ void refresh_take_outcome(struct step *step, struct outgoing *refresh, const str
 static bool is_timed(const struct session *session, const struct leg *leg)
 {
 	return leg->timer.refresher != REFRESHER_NONE &&
-	       (leg->role == LEG_REMOTE || leg->role == LEG_SERVING) && !transfer_is_pending(session);
+	       (leg->role == LEG_REMOTE || leg->role == LEG_SERVING) && !session_transfer_is_pending(session);
 }
 
 bool refresh_is_own(const struct session *session, const struct leg *leg)

@@ -1,17 +1,16 @@
 #include "call/relay.h"
 
-#include "call/acks.h"
 #include "call/audit.h"
 #include "call/ending.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
-#include "call/references.h"
 #include "call/refresh.h"
-#include "call/release.h"
 #include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
+#include "dialog/references.h"
+#include "dialog/release.h"
 
 struct leg *relay_partner(const struct session *session, const struct leg *leg)
 {
@@ -42,19 +41,19 @@ void relay_send(struct step *step, struct leg *to, const struct incoming *reques
 	outgoing_send(step, relay);
 }
 
-static void pass_success(struct step *step, struct leg *from, struct incoming *asker, struct response ok,
+static void pass_success(struct step *step, struct leg *from, struct incoming *upstream, struct response ok,
                          const struct sip_message *response)
 {
-	struct leg *to = session_leg(step->session, asker->leg);
-	if (leg_is_refreshed_by(asker->method)) {
+	struct leg *to = session_leg(step->session, upstream->leg);
+	if (leg_is_refreshed_by(upstream->method)) {
 		leg_tell_contact(to, response);
 		refresh_give_response(step, to, &ok.content);
 	}
-	if (asker->method == SIP_INVITE)
+	if (upstream->method == SIP_INVITE)
 		step_note(step, (struct session_event){ .kind = EVENT_MODIFIED, .actor = to->peer });
-	if (leg_is_refreshed_by(asker->method) || asker->method == SIP_PRACK)
-		media_give_response(step, to, asker, from, &ok.content, RESPONSE_FINAL);
-	incoming_respond(step, asker, to, &ok);
+	if (leg_is_refreshed_by(upstream->method) || upstream->method == SIP_PRACK)
+		media_give_response(step, to, upstream, from, &ok.content, RESPONSE_FINAL);
+	incoming_respond(step, upstream, to, &ok);
 }
 
 /* Rules T6 and T8: the PSAP would hang up on these, though the call can go on. */
@@ -64,32 +63,32 @@ static bool must_be_hidden(const struct step *step, const struct leg *from,
 	const struct session *session = step->session;
 	bool outlives_481 = session_role(session, LEG_RETAINED) || ending_may_be_anothers_work(step) ||
 	                    leg_unacknowledged_invite(session, from);
-	bool goes_on = transfer_is_pending(session) || (response->status == 481 && outlives_481);
+	bool goes_on = session_transfer_is_pending(session) || (response->status == 481 && outlives_481);
 	bool is_spare = from->role == LEG_RETAINED || from->role == LEG_CANDIDATE ||
 	                (from->role == LEG_SERVING && goes_on);
 	return is_spare && (response->status == 408 || response->status == 481);
 }
 
-static void pass_response(struct step *step, struct leg *from, struct incoming *asker,
+static void pass_response(struct step *step, struct leg *from, struct incoming *upstream,
                           const struct sip_message *response)
 {
 	struct session *session = step->session;
 	if (response->status < 300) {
-		pass_success(step, from, asker, headers_passing_response(step, response), response);
-	} else if (asker->method == SIP_PRACK && response->status == 481 &&
-	           session_inherited(session, asker)) {
+		pass_success(step, from, upstream, headers_passing_response(step, response), response);
+	} else if (upstream->method == SIP_PRACK && response->status == 481 &&
+	           session_inherited(session, upstream)) {
 		/* The earlier owner's PRACK has arrived. */
 		session->rewrites_sdp = true;
-		pass_success(step, from, asker, (struct response){ .status = 200 }, response);
+		pass_success(step, from, upstream, (struct response){ .status = 200 }, response);
 	} else if (must_be_hidden(step, from, response)) {
-		incoming_refuse(step, asker, REFUSAL_CALLER_AWAY);
+		incoming_refuse(step, upstream, REFUSAL_CALLER_AWAY);
 	} else {
 		struct response failure = headers_passing_response(step, response);
-		/* The asker cannot know that a later request has overtaken its own (RFC 3261, 12.2.2). */
+		/* The sender cannot know that a later request has overtaken its own (RFC 3261, 12.2.2). */
 		if (response->status == 500 && response->cseq < from->local_cseq && !response->is_local &&
 		    !sip_has(response, SIP_RETRY_AFTER))
 			headers_add(step, &failure.content, SPAN("Retry-After: 1\r\n"));
-		incoming_fail(step, asker, &failure);
+		incoming_fail(step, upstream, &failure);
 	}
 }
 
@@ -97,15 +96,16 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 {
 	struct session *session = step->session;
 	struct leg *from = session_leg(session, relay->leg);
-	struct incoming *asker = session_asker(session, relay);
-	if (asker && outgoing_met_busy_peer(session, relay, response) && outgoing_pause(step, relay))
+	struct incoming *upstream = session_upstream(session, relay);
+	if (upstream && outgoing_met_busy_peer(session, relay, response) && outgoing_pause(step, relay))
 		return;
 
 	bool is_exchange = relay->method == SIP_INVITE || media_awaits_answer(from, relay->number);
-	/* An asker that has seen the early answer and the failure sets things right itself (RFC 6141, 3.4).
+	/* A sender that has seen the early answer and the failure sets things right itself (RFC 6141, 3.4).
 	 */
-	bool is_undone_unseen = from->media.reinvite == relay->number &&
-	                        (!asker || session_leg(session, asker->leg)->media.reinvite != asker->number);
+	bool is_undone_unseen =
+		from->media.reinvite == relay->number &&
+		(!upstream || session_leg(session, upstream->leg)->media.reinvite != upstream->number);
 	if (response->status >= 300 && from->role == LEG_REMOTE &&
 	    (is_undone_unseen || outgoing_leaves_doubt(session, relay, response)))
 		media_set_source(session, from, 0);
@@ -116,11 +116,11 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 		transfer_note_life(session, from);
 	if (response->status < 300 && is_exchange)
 		media_set_source(session, from,
-		                 !asker                     ? 0
-		                 : from->role == LEG_REMOTE ? asker->party
+		                 !upstream                  ? 0
+		                 : from->role == LEG_REMOTE ? upstream->party
 		                                            : from->party);
-	if (asker)
-		pass_response(step, from, asker, response);
+	if (upstream)
+		pass_response(step, from, upstream, response);
 
 	/* RFC 5057, 5.1: to another method, a 481 may mean less than the dialog. */
 	if (response->status == 481 && leg_is_refreshed_by(relay->method))
@@ -141,7 +141,7 @@ void relay_take_ack(struct step *step, struct incoming *invite, const struct sip
 	}
 	if (ack && relay && relay->state == OUTGOING_ACCEPTED) {
 		struct sip_content content = headers_passing(step, ack);
-		acks_send(step, relay, &content);
+		outgoing_ack(step, relay, &content);
 	}
 	incoming_finish(step, invite);
 	if (leg->state == LEG_LEAVING)
@@ -157,7 +157,7 @@ static void answer_if_stuck(struct step *step, struct incoming *request)
 	if (!relay) {
 		incoming_refuse(step, request,
 		                request->method == SIP_INVITE ? REFUSAL_CANCELLED : REFUSAL_CALLER_AWAY);
-	} else if (leg->role == LEG_REMOTE && is_offer && transfer_is_pending(session) &&
+	} else if (leg->role == LEG_REMOTE && is_offer && session_transfer_is_pending(session) &&
 	           !transfer_negotiates_on(session, session_leg(session, relay->leg))) {
 		incoming_refuse(step, request, REFUSAL_GLARE);
 		outgoing_cancel(step, relay, NO_SPAN);
@@ -169,12 +169,13 @@ static void answer_if_stuck(struct step *step, struct incoming *request)
 static bool ack_will_pass(const struct step *step, const struct outgoing *invite)
 {
 	const struct session *session = step->session;
-	const struct incoming *asker = session_incoming(session, invite->answers);
-	if (!asker || asker->state != INCOMING_ACCEPTED)
+	const struct incoming *upstream = session_incoming(session, invite->answers);
+	if (!upstream || upstream->state != INCOMING_ACCEPTED)
 		return false;
-	const struct leg *leg = session_leg(session, asker->leg);
+	const struct leg *leg = session_leg(session, upstream->leg);
 	return !incoming_receipt_is_overdue(step, leg) &&
-	       (leg->role == LEG_REMOTE || (leg->role == LEG_SERVING && !transfer_is_pending(session)));
+	       (leg->role == LEG_REMOTE ||
+	        (leg->role == LEG_SERVING && !session_transfer_is_pending(session)));
 }
 
 void relay_advance(struct step *step)
@@ -182,9 +183,9 @@ void relay_advance(struct step *step)
 	struct session *session = step->session;
 	EACH_INCOMING(session, request)
 		if (request->state == INCOMING_OPEN && !request->is_initial &&
-		    request != transfer_request(session))
+		    request != session_transfer_request(session))
 			answer_if_stuck(step, request);
 	EACH_OUTGOING(session, invite)
 		if (invite->state == OUTGOING_ACCEPTED && !ack_will_pass(step, invite))
-			acks_send(step, invite, NULL);
+			outgoing_ack(step, invite, NULL);
 }

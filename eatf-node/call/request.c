@@ -1,15 +1,15 @@
 #include "call/request.h"
 
 #include "call/admission.h"
-#include "call/hangup.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
-#include "call/prack.h"
+#include "call/ending.h"
+#include "call/provisional.h"
 #include "call/relay.h"
 #include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
 #include "session/names.h"
 #include "session/states.h"
 
@@ -46,7 +46,8 @@ static bool clashes(struct step *step, const struct leg *leg, struct incoming *r
 static void answer_alone(struct step *step, struct leg *leg, struct incoming *request,
                          const struct sip_message *message)
 {
-	if (begins_exchange(message) && leg->role != LEG_RETAINED && transfer_is_pending(step->session)) {
+	if (begins_exchange(message) && leg->role != LEG_RETAINED &&
+	    session_transfer_is_pending(step->session)) {
 		incoming_refuse(step, request, REFUSAL_GLARE);
 	} else if (begins_exchange(message) ||
 	           (message->method != SIP_OPTIONS && message->method != SIP_UPDATE)) {
@@ -107,7 +108,7 @@ static bool return_must_wait(const struct session *session, const struct leg *le
 	bool is_updating = false;
 	EACH_OUTGOING(session, own)
 		is_updating |= own->purpose == PURPOSE_UPDATE && own->state != OUTGOING_DONE;
-	return transfer_is_pending(session) || (leg->role == LEG_SERVING && is_updating);
+	return session_transfer_is_pending(session) || (leg->role == LEG_SERVING && is_updating);
 }
 
 /* Rule T12. A 491 would cost the caller seconds, and the node's own offer is soon answered. */
@@ -133,7 +134,7 @@ static void dispatch(struct step *step, struct leg *leg, struct incoming *reques
 	struct session *session = step->session;
 	struct leg *partner = relay_partner(session, leg);
 	if (message->method == SIP_PRACK) {
-		prack_take(step, leg, request, message);
+		provisional_take_prack(step, leg, request, message);
 	} else if (must_wait(session, leg, message)) {
 		MOVE(session, incoming_states, request->state, INCOMING_HELD);
 		request->text = message->text;
@@ -146,7 +147,7 @@ static void dispatch(struct step *step, struct leg *leg, struct incoming *reques
 	}
 }
 
-void request_advance(struct step *step)
+bool request_take_held(struct step *step)
 {
 	struct session *session = step->session;
 	EACH_INCOMING(session, request) {
@@ -158,7 +159,9 @@ void request_advance(struct step *step)
 			continue;
 		MOVE(session, incoming_states, request->state, INCOMING_OPEN);
 		dispatch(step, leg, request, &message);
+		return true;
 	}
+	return false;
 }
 
 static struct incoming *accepted_invite(const struct session *session, const struct leg *leg)
@@ -174,8 +177,8 @@ static bool acknowledges(const struct leg *leg, const struct incoming *invite, c
 	return invite->cseq == ack->cseq && !(lacks_answer && invite->earlier_path.key);
 }
 
-static struct incoming *stored_twin(const struct session *session, const struct leg *leg,
-                                    const struct sip_message *message)
+static struct incoming *stored_duplicate(const struct session *session, const struct leg *leg,
+                                         const struct sip_message *message)
 {
 	EACH_INCOMING(session, request)
 		if (request->leg == leg->number && !request->is_initial && request->cseq == message->cseq &&
@@ -225,7 +228,7 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 static void take_on_leg(struct step *step, struct leg *leg, const struct sip_message *message)
 {
 	struct session *session = step->session;
-	struct incoming *stored = stored_twin(session, leg, message);
+	struct incoming *stored = stored_duplicate(session, leg, message);
 	if (stored) {
 		step_confirm_claim(step);
 		incoming_replace(step, stored, message);
@@ -238,7 +241,7 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 	leg->next_remote_cseq = (uint64_t)message->cseq + 1;
 	step_confirm_claim(step);
 	if (message->method == SIP_BYE)
-		hangup_take_bye(step, leg, message);
+		ending_take_bye(step, leg, message);
 	else if (leg->role == LEG_NO_ROLE)
 		step_refuse(step, message, REFUSAL_NO_DIALOG);
 	else if (!message->max_forwards)
@@ -260,7 +263,7 @@ static void take_without_leg(struct step *step, const struct sip_message *messag
 	uint32_t tag = name_in(message->to.tag).number;
 	bool is_of_setup = first && first->tag == tag;
 	if (is_of_setup && first->state == LEG_NEW && message->method == SIP_BYE)
-		hangup_take_bye(step, first, message);
+		ending_take_bye(step, first, message);
 	else if (is_of_setup || tag > session->serial)
 		step_refuse(step, message, REFUSAL_SESSION_UNKNOWN);
 	else
@@ -275,7 +278,7 @@ void request_take(struct step *step, const struct sip_message *message)
 		leg = NULL;
 	if (leg) {
 		session->is_unheard = false;
-		leg->rebuffs = 0;
+		leg->failed_audits = 0;
 	}
 
 	if (message->method == SIP_ACK) {

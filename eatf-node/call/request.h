@@ -5,5 +5,5 @@
 
 void request_take(struct step *step, const struct sip_message *message);
 
-/* Rule T10: takes up a return that has waited for a transfer. */
-void request_advance(struct step *step);
+/* Takes up one request that has been held and need wait no longer (rules T10 and T12). False if none is. */
+bool request_take_held(struct step *step);

@@ -2,22 +2,24 @@
 
 #include "call/audit.h"
 #include "call/early.h"
-#include "call/outgoing.h"
-#include "call/progress.h"
-#include "call/realign.h"
+#include "call/provisional.h"
 #include "call/refresh.h"
 #include "call/relay.h"
 #include "call/setup.h"
 #include "call/stray.h"
 #include "call/update.h"
+#include "dialog/outgoing.h"
 
 typedef void response_taker(struct step *step, struct outgoing *request, const struct sip_message *response);
 
 static response_taker *const final_takers[] = {
-	[PURPOSE_RELAY] = relay_take_response,     [PURPOSE_UPDATE] = update_take_response,
-	[PURPOSE_REFRESH] = refresh_take_outcome,  [PURPOSE_AUDIT] = audit_take_response,
-	[PURPOSE_INFORM] = early_take_response,    [PURPOSE_NOTICE] = outgoing_conclude,
-	[PURPOSE_REALIGN] = realign_take_response,
+	[PURPOSE_RELAY] = relay_take_response,
+	[PURPOSE_UPDATE] = update_take_response,
+	[PURPOSE_REFRESH] = refresh_take_outcome,
+	[PURPOSE_AUDIT] = audit_take_response,
+	[PURPOSE_INFORM] = early_take_response,
+	[PURPOSE_NOTICE] = outgoing_conclude,
+	[PURPOSE_REALIGN] = update_take_serving_response,
 };
 
 static bool came_out_of_order(const struct session *session, const struct outgoing *request,
@@ -45,7 +47,7 @@ static void take_final(struct step *step, struct outgoing *request, const struct
 
 static void take_provisional(struct step *step, struct outgoing *invite, const struct sip_message *response)
 {
-	progress_take(step, session_leg(step->session, invite->leg), invite, response);
+	provisional_take(step, session_leg(step->session, invite->leg), invite, response);
 	if (invite->purpose == PURPOSE_UPDATE)
 		update_take_progress(step, invite);
 }

@@ -1,11 +1,10 @@
 #include "call/resume.h"
 
-#include "call/acks.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
 #include "call/setup.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
 #include "sip/sdp.h"
 
 static void bind(struct step *step, const struct incoming *request, struct sip_return *path)
@@ -32,7 +31,7 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 	if (request->state == OUTGOING_ACCEPTED) {
 		/* Only the other leg's ACK has the answer to an offer. */
 		if (!media_owes_answer(leg, request->number))
-			acks_send(step, request, NULL);
+			outgoing_ack(step, request, NULL);
 		return;
 	}
 	if (request->purpose == PURPOSE_SETUP) {
@@ -54,7 +53,6 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 void resume_session(struct step *step, uint32_t fences)
 {
 	struct session *session = step->session;
-	step->must_write = true;
 	session->takeovers++;
 	/* Tags and branches that the earlier owner made and never recorded must not be made again. */
 	session->serial += fences * FENCE_STEP;
@@ -72,7 +70,7 @@ void resume_session(struct step *step, uint32_t fences)
 	EACH_LEG(session, leg)
 		if (leg->repeat.incoming)
 			incoming_repeat_afresh(step, leg);
-	acks_resume(step);
+	outgoing_resume_acks(step);
 	EACH_OUTGOING(session, request)
 		resume_outgoing(step, request);
 	setup_rescue_transfer(step);

@@ -1,19 +1,112 @@
 #include "call/setup.h"
 
-#include "call/admission.h"
-#include "call/answer.h"
 #include "call/ending.h"
-#include "call/forks.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
-#include "call/progress.h"
-#include "call/release.h"
+#include "call/provisional.h"
+#include "call/refresh.h"
 #include "call/stray.h"
 #include "call/transfer.h"
+#include "dialog/forks.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
+#include "dialog/release.h"
 #include "session/states.h"
+
+/* The PSAP's 2xx on its way to the caller (rules A5, T6, E4 and E5). */
+
+/* The first 2xx to the first INVITE. It is held until a leg can be given it. */
+static void take_success(struct step *step, struct leg *remote, struct outgoing *setup,
+                         const struct sip_message *ok)
+{
+	struct session *session = step->session;
+	leg_establish(step, remote, ok);
+	setup->leg = remote->number;
+	outgoing_conclude(step, setup, ok);
+	forks_keep_only(step, remote);
+
+	/* Rule E5: a re-INVITE follows an UPDATE that was crossed, or not understood. */
+	remote->declined = 0;
+	remote->early_media = NO_SPAN;
+	EACH_OUTGOING(session, request)
+		if (request->purpose == PURPOSE_UPDATE)
+			outgoing_let_go(step, request);
+
+	MOVE(session, session_states, session->state, SESSION_ANSWERED);
+	session->setup.routes = session->setup.sent_by = NO_SPAN;
+	session->held_answer = headers_passing_response(step, ok);
+	refresh_take_response(step, remote, ok);
+	step_note(step, (struct session_event){ .kind = EVENT_ANSWERED, .actor = ACTOR_PSAP });
+}
+
+static void fit_to_leg(struct step *step, struct incoming *request, struct leg *access,
+                       const struct leg *remote, struct response *ok)
+{
+	media_give_response(step, access, request, remote, &ok->content, RESPONSE_FINAL);
+	/* Without its PRACK, the peer may not have had the reliable response that held the answer. */
+	struct span unconfirmed = access->repeat.incoming == request->number
+	                                  ? sip_content_sdp(&access->repeat.response.content)
+	                                  : NO_SPAN;
+	if (unconfirmed.size)
+		sip_content_set_sdp(step->arena, &ok->content, access->media.last_sent);
+	refresh_give_response(step, access, &ok->content);
+}
+
+void setup_accept_in_place(struct step *step, struct incoming *request, struct leg *access,
+                           const struct leg *remote, struct response ok)
+{
+	struct sip_message message = incoming_message(step, request);
+	access->own_contact = remote->contact;
+
+	/* These speak of the remote leg, or of what another request asked for. */
+	headers_remove(step, &ok.content, HEADER(SIP_P_CHARGING_VECTOR) | HEADER(SIP_REQUIRE));
+	headers_set_contact(step, &ok.content, access);
+	refresh_fit_response(step, &ok.content, &message);
+	fit_to_leg(step, request, access, remote, &ok);
+	headers_speak_for(step, remote, &message, &ok);
+	incoming_respond(step, request, access, &ok);
+}
+
+static bool is_ready(const struct step *step, const struct leg *access, const struct incoming *invite,
+                     const struct leg *remote)
+{
+	/* RFC 3262, 3. But in a cluster the PRACK may be stuck at a dead node: three repeats are enough. */
+	const struct repeat *repeat = &access->repeat;
+	bool has_waited = step->policy->is_clustered && repeat->interval >= T2_IN_T1 * step->policy->t1 &&
+	                  access->media.state == MEDIA_STABLE;
+	if (repeat->incoming && sip_content_sdp(&repeat->response.content).size && !has_waited)
+		return false;
+	bool has_no_media = invite->awaits_offer && !access->media.sent.size;
+	return remote->media_from == access->party || remote->declined == access->party || has_no_media;
+}
+
+void setup_advance(struct step *step)
+{
+	struct session *session = step->session;
+	if (!session->held_answer.status || session_transfer_is_pending(session))
+		return;
+	const struct leg *remote = session_role(session, LEG_REMOTE);
+	struct leg *access = session_role(session, LEG_SERVING);
+	struct incoming *invite = access ? session_open_invite(session, access->party) : NULL;
+	if (!invite || !is_ready(step, access, invite, remote))
+		return;
+
+	struct response ok = session->held_answer;
+	session->held_answer = (struct response){ 0 };
+	EACH_OUTGOING(session, setup)
+		if (setup->purpose == PURPOSE_SETUP)
+			setup->answers = invite->number;
+	if (incoming_is_transfer(invite)) {
+		setup_accept_in_place(step, invite, access, remote, ok);
+		return;
+	}
+	access->own_contact = remote->contact;
+	fit_to_leg(step, invite, access, remote, &ok);
+	incoming_respond(step, invite, access, &ok);
+}
+
+/* The first INVITE and its responses. */
 
 enum {
 	TIMER_B_IN_T1 = 64
@@ -81,7 +174,7 @@ void setup_anchor(struct step *step, const struct sip_message *invite, const str
 	struct incoming *request = incoming_add(step, access, invite);
 	media_take_offer(step, access, request->offer, request->number);
 
-	struct span to = session->is_presented ? admission_mark(step, invite) : invite->to.address;
+	struct span to = session->is_presented ? transfer_mark(step, invite) : invite->to.address;
 	struct leg *remote = leg_add_remote(step, invite->from.address, to, sip_header(invite, SIP_CONTACT));
 	place(step, remote, request, headers_passing(step, invite), invite->max_forwards - 1);
 	step_note(step, (struct session_event){
@@ -103,7 +196,7 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 		MOVE(session, session_states, session->state, SESSION_ALERTING);
 		step_note(step, (struct session_event){ .kind = EVENT_ALERTING, .actor = ACTOR_PSAP });
 	}
-	progress_take(step, remote, setup, response);
+	provisional_take(step, remote, setup, response);
 	/* RFC 6228. */
 	if (response->status == 199)
 		forks_end(step, remote);
@@ -123,7 +216,7 @@ void setup_take_response(struct step *step, struct outgoing *setup, const struct
 	bool is_success = response->status >= 200 && response->status < 300;
 	if (setup->state == OUTGOING_SENT) {
 		if (is_success)
-			answer_take(step, forks_take(step, setup, response), setup, response);
+			take_success(step, forks_take(step, setup, response), setup, response);
 		else if (response->status < 200)
 			take_provisional(step, setup, response);
 		else
@@ -176,7 +269,7 @@ static void place_like(struct step *step, const struct outgoing *first, const st
 void setup_place_again(struct step *step)
 {
 	struct outgoing *first = session_setup(step->session);
-	const struct incoming *invite = transfer_request(step->session);
+	const struct incoming *invite = session_transfer_request(step->session);
 	give_up(step, first);
 	transfer_promote(step);
 	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);

@@ -1,8 +1,19 @@
-/* The call's first INVITE (rules A1 to A3, D4 and C13). */
+/* Setting the call up, from its first INVITE to the 2xx that the caller gets (rules A1 to A5, D4 and C13). */
 #pragma once
 
 #include "call/intent.h"
 #include "session/step.h"
+
+/* The PSAP's 2xx on its way to the caller (rules A5, T6, E4 and E5). */
+
+/* Accepts a request of an access leg, with a 2xx that the PSAP gave to another. */
+void setup_accept_in_place(struct step *step, struct incoming *request, struct leg *access,
+                           const struct leg *remote, struct response ok);
+
+/* Passes the held 2xx on, once its time has come. */
+void setup_advance(struct step *step);
+
+/* The first INVITE and its responses. */
 
 void setup_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,
                   struct span routes);

@@ -1,11 +1,10 @@
 #include "call/stray.h"
 
-#include "call/acks.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
-#include "call/release.h"
 #include "call/transfer.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
+#include "dialog/release.h"
 #include "session/names.h"
 #include "sip/sdp.h"
 
@@ -25,7 +24,7 @@ static void turn_away(struct step *step, const struct sip_message *ok)
 	leg->ack_had_answer = step->session->setup.lacked_offer && sip_sdp(ok).size;
 	if (leg->ack_had_answer)
 		leg->media.sent = sdp_inactive_answer(step->arena, sip_sdp(ok));
-	acks_send_again(step, leg, ok->cseq);
+	outgoing_ack_again(step, leg, ok->cseq);
 	/* Rule D4: the transfer that it presented is to be undone, and not the call ended. */
 	struct sip_content undo = { .headers = SPAN("Reason: SIP;cause=487\r\n") };
 	release_leg(step, leg, transfer_is_presented(ok->to.address) ? &undo : NULL);
@@ -67,7 +66,7 @@ void stray_take(struct step *step, const struct sip_message *ok)
 	} else if (!ack_is_to_come(step->session, leg, ok->cseq)) {
 		if (ok->cseq > leg->acked_cseq && (leg->role == LEG_REMOTE || leg->role == LEG_SERVING))
 			take_late_acceptance(step, leg, ok);
-		acks_send_again(step, leg, ok->cseq);
+		outgoing_ack_again(step, leg, ok->cseq);
 	}
 }
 

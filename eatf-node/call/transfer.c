@@ -1,7 +1,7 @@
 #include "call/transfer.h"
 
-#include "call/incoming.h"
-#include "call/release.h"
+#include "dialog/incoming.h"
+#include "dialog/release.h"
 #include "session/states.h"
 
 enum {
@@ -36,7 +36,6 @@ static void conclude(struct step *step, enum event_kind kind, int status, const 
 		if (!incoming_is_unanswered(request))
 			request->text = NO_SPAN;
 	}
-	step->must_write = true;
 	transfer->incoming = 0;
 	transfer->has_early_answer = false;
 	transfer->started_at = transfer->deadline = 0;
@@ -48,9 +47,22 @@ static void ask_each_fork_anew(struct session *session)
 		leg->declined = 0;
 }
 
-uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq)
+static uint64_t invite_hash(struct span call_id, struct span from_tag, uint32_t cseq)
 {
 	return span_hash(call_id, span_hash(from_tag, cseq));
+}
+
+static uint64_t hash_of(const struct sip_message *invite)
+{
+	return invite_hash(invite->call_id, invite->from.tag, invite->cseq);
+}
+
+struct span transfer_mark(struct step *step, const struct sip_message *invite)
+{
+	struct text to = { .arena = step->arena };
+	PUT(&to, invite->to.address, TRANSFER_MARK);
+	text_add_hex(&to, hash_of(invite));
+	return text_span(&to);
 }
 
 static struct span hash_text(struct arena *arena, struct span before, const struct sip_message *invite)
@@ -58,9 +70,7 @@ static struct span hash_text(struct arena *arena, struct span before, const stru
 	struct text text = { .arena = arena };
 	text_add(&text, before);
 	bool is_presented = transfer_is_presented(invite->to.address);
-	text_add_hex(&text, is_presented
-	                            ? span_hash(invite->to.address, 0)
-	                            : transfer_invite_hash(invite->call_id, invite->from.tag, invite->cseq));
+	text_add_hex(&text, is_presented ? span_hash(invite->to.address, 0) : hash_of(invite));
 	return text_span(&text);
 }
 
@@ -71,17 +81,63 @@ static void remember_accepted(struct step *step, const struct sip_message *invit
 	*accepted = hash_text(step->arena, span_skip(*accepted, is_full ? HASH_DIGITS : 0), invite);
 }
 
-bool transfer_was_accepted(struct arena *arena, const struct session *session,
-                           const struct sip_message *invite)
+static bool was_accepted(struct arena *arena, const struct session *session, const struct sip_message *invite)
 {
 	struct span accepted = session->transfer.accepted;
 	return accepted.size && span_contains(accepted, hash_text(arena, NO_SPAN, invite));
 }
 
-void transfer_forget(struct step *step, const struct sip_message *cancel)
+const struct leg *transfer_leg_of(const struct session *session, const struct sip_message *invite)
+{
+	const struct leg *found = NULL;
+	EACH_LEG(session, leg)
+		if (span_equal(leg->call_id, invite->call_id) &&
+		    span_equal_nocase(leg->peer_tag, invite->from.tag) &&
+		    invite->cseq < leg->next_remote_cseq)
+			found = leg;
+	return found;
+}
+
+bool transfer_has_failed(const struct session *session, const struct sip_message *invite)
+{
+	return session->transfer.refused_hash == hash_of(invite);
+}
+
+static bool was_presented_before(const struct session *session, const struct sip_message *invite)
+{
+	EACH_LEG(session, leg)
+		if (span_equal(leg->local, invite->to.address) && transfer_is_presented(leg->local))
+			return true;
+	return false;
+}
+
+bool transfer_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite)
+{
+	return transfer_has_failed(session, invite) || transfer_leg_of(session, invite) ||
+	       was_accepted(arena, session, invite) || was_presented_before(session, invite);
+}
+
+static void forget_invite_of(struct session *session, uint32_t party)
+{
+	session->transfer.refused_hash = 0;
+	EACH_LEG(session, leg)
+		if (leg->party == party)
+			leg->next_remote_cseq = 0;
+}
+
+void transfer_forget(struct step *step, uint32_t party, const struct sip_message *cancel)
 {
 	struct transfer *transfer = &step->session->transfer;
 	transfer->accepted.size = span_find(transfer->accepted, hash_text(step->arena, NO_SPAN, cancel));
+	forget_invite_of(step->session, party);
+}
+
+void transfer_drop(struct step *step)
+{
+	const struct incoming *invite = session_transfer_request(step->session);
+	transfer_refuse(step, REFUSAL_NO_SESSION);
+	if (invite->is_initial)
+		forget_invite_of(step->session, invite->party);
 }
 
 void transfer_note_life(struct session *session, const struct leg *leg)
@@ -110,7 +166,7 @@ void transfer_begin(struct step *step, enum transfer_kind kind, struct incoming 
 void transfer_promote(struct step *step)
 {
 	struct session *session = step->session;
-	const struct incoming *request = transfer_request(session);
+	const struct incoming *request = session_transfer_request(session);
 	struct sip_message message = incoming_message(step, request);
 	session_move_to_cell(session, &message);
 
@@ -157,10 +213,10 @@ void transfer_fail(struct step *step, const struct response *failure, const char
 {
 	struct session *session = step->session;
 	struct transfer *transfer = &session->transfer;
-	struct incoming *request = transfer_request(session);
+	struct incoming *request = session_transfer_request(session);
 	if (request) {
 		const struct leg *leg = session_leg(session, request->leg);
-		transfer->refused_hash = transfer_invite_hash(leg->call_id, leg->peer_tag, request->cseq);
+		transfer->refused_hash = invite_hash(leg->call_id, leg->peer_tag, request->cseq);
 		transfer->refused_with = failure->status;
 		incoming_fail(step, request, failure);
 	}
@@ -218,10 +274,6 @@ static void time_the_release(struct step *step)
 {
 	struct session *session = step->session;
 	struct transfer *transfer = &session->transfer;
-	const struct leg *retained = session_role(session, LEG_RETAINED);
-	if (retained && retained->state != LEG_CONFIRMED && session->state == SESSION_ANSWERED)
-		release_party(step, retained->party, REFUSAL_TRANSFERRED);
-
 	bool is_settled = session_transfer_is_confirmed(session);
 	if (is_settled)
 		move(session, TRANSFER_NONE);
@@ -234,17 +286,30 @@ static void time_the_release(struct step *step)
 void transfer_advance(struct step *step)
 {
 	struct session *session = step->session;
-	if (transfer_is_pending(session) && !transfer_request(session))
+	if (session_transfer_is_pending(session) && !session_transfer_request(session))
 		transfer_refuse(step, REFUSAL_LEG_ENDED);
-	if (transfer_is_pending(session))
-		time_the_answer(step);
-	else
+
+	/* Rule E4: the PSAP has answered the new leg, so the handset's early dialog can go no further. */
+	const struct leg *retained = session_role(session, LEG_RETAINED);
+	if (!session_transfer_is_pending(session) && retained && retained->state != LEG_CONFIRMED &&
+	    session->state == SESSION_ANSWERED)
+		release_party(step, retained->party, REFUSAL_TRANSFERRED);
+}
+
+void transfer_plan(struct step *step)
+{
+	struct session *session = step->session;
+	if (!session_transfer_is_pending(session)) {
 		time_the_release(step);
+		return;
+	}
+	move(session, session_pending(session, PURPOSE_UPDATE) ? TRANSFER_OFFERED : TRANSFER_WAITING);
+	time_the_answer(step);
 }
 
 uint64_t transfer_due(const struct session *session)
 {
-	if (transfer_is_pending(session))
+	if (session_transfer_is_pending(session))
 		return session->transfer.deadline;
 	/* Rule S6: at the earlier owner, the handset may have returned to the retained leg. */
 	return session->restrained_until ? 0 : session->transfer.release_at;
@@ -254,7 +319,7 @@ void transfer_run_timers(struct step *step)
 {
 	if (!step_is_due(step, transfer_due(step->session)))
 		return;
-	if (transfer_is_pending(step->session))
+	if (session_transfer_is_pending(step->session))
 		transfer_refuse(step, REFUSAL_TRANSFER_TIMEOUT);
 	else
 		release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);

@@ -6,23 +6,12 @@
 
 #include "session/step.h"
 
-/* In the To of an INVITE that the E-RUA presents: see admission_mark(). */
+/* In the To of an INVITE that the E-RUA presents: see transfer_mark(). */
 #define TRANSFER_MARK ";eatf-invite="
 
 static inline bool transfer_is_presented(struct span to)
 {
 	return span_contains(to, SPAN(TRANSFER_MARK));
-}
-
-static inline bool transfer_is_pending(const struct session *session)
-{
-	return session_transfer_is_pending(session);
-}
-
-/* The request that asks for the pending transfer, or NULL. */
-static inline struct incoming *transfer_request(const struct session *session)
-{
-	return session_transfer_request(session);
 }
 
 /* Rule T12: whether it is one of the two legs between which PRACK and UPDATE pass during a transfer. */
@@ -34,17 +23,28 @@ static inline bool transfer_negotiates_on(const struct session *session, const s
 /* Whether a pending transfer keeps this leg's offers from the other leg. */
 static inline bool transfer_bars_offers(const struct session *session, const struct leg *leg)
 {
-	return transfer_is_pending(session) && !transfer_negotiates_on(session, leg);
+	return session_transfer_is_pending(session) && !transfer_negotiates_on(session, leg);
 }
 
-/* Tells one INVITE from another, whatever its branch (rule T8). */
-uint64_t transfer_invite_hash(struct span call_id, struct span from_tag, uint32_t cseq);
+/*
+ * Rule T8: whether this very INVITE has come before, on whatever branch; whether it was the last that failed;
+ * and the leg that it has made, or NULL.
+ */
+bool transfer_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite);
+bool transfer_has_failed(const struct session *session, const struct sip_message *invite);
+const struct leg *transfer_leg_of(const struct session *session, const struct sip_message *invite);
 
-bool transfer_was_accepted(struct arena *arena, const struct session *session,
-                           const struct sip_message *invite);
+/*
+ * The To that the E-RUA presents an INVITE with (rule D4). After a failover two nodes may present it, under
+ * two Call-IDs, and the second must not replace the first.
+ */
+struct span transfer_mark(struct step *step, const struct sip_message *invite);
 
-/* The last transfer INVITE was cancelled: a copy of it counts as new. */
-void transfer_forget(struct step *step, const struct sip_message *cancel);
+/* The party's INVITE was cancelled, perhaps by a proxy that will try another node. A copy counts as new. */
+void transfer_forget(struct step *step, uint32_t party, const struct sip_message *cancel);
+
+/* Refuses the pending transfer as if the session were not here. A copy counts as new (rule T8). */
+void transfer_drop(struct step *step);
 
 /* The leg's peer goes on with the call, so a CANCEL that crossed its 2xx was only a proxy's. */
 void transfer_note_life(struct session *session, const struct leg *leg);
@@ -70,6 +70,8 @@ void transfer_note_refusal(struct step *step, const struct sip_message *invite, 
 /* No leg serves: the retained one does again. */
 void transfer_undo(struct step *step, const char *why);
 
+/* The first ends the legs that a transfer has no more use for. The second sets its state and its timers. */
 void transfer_advance(struct step *step);
+void transfer_plan(struct step *step);
 void transfer_run_timers(struct step *step);
 uint64_t transfer_due(const struct session *session);

@@ -1,25 +1,23 @@
 #include "call/update.h"
 
-#include "call/acks.h"
-#include "call/answer.h"
 #include "call/conflict.h"
 #include "call/early.h"
 #include "call/ending.h"
-#include "call/headers.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/outgoing.h"
 #include "call/refresh.h"
+#include "call/setup.h"
 #include "call/transfer.h"
 #include "common/log.h"
-#include "session/states.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
 #include "sip/sdp.h"
 
 enum {
 	/* Of PATIENT_TRIES, since such a try may have taken 32 s. */
-	TRIES_FOR_A_SETBACK = 12,
-	PAUSE_AFTER_A_SETBACK = SECONDS(1)
+	TRIES_FOR_A_FAILURE = 12,
+	PAUSE_AFTER_A_FAILURE = SECONDS(1)
 };
 
 /* Rule T8. The ACK never comes if the PSAP has had a failure from another branch of that INVITE. */
@@ -79,7 +77,7 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 	if (!offer.size)
 		return;
 	struct sip_message request = incoming_message(
-		step, access->role == LEG_CANDIDATE ? transfer_request(session)
+		step, access->role == LEG_CANDIDATE ? session_transfer_request(session)
 						    : session_open_invite(session, access->party));
 	struct span method = remote->state == LEG_CONFIRMED ? SPAN("INVITE") : SPAN("UPDATE");
 
@@ -102,7 +100,7 @@ static void send_offer(struct step *step, const struct leg *access, struct leg *
 
 static const struct leg *wanted_leg(const struct session *session)
 {
-	return session_role(session, transfer_is_pending(session) ? LEG_CANDIDATE : LEG_SERVING);
+	return session_role(session, session_transfer_is_pending(session) ? LEG_CANDIDATE : LEG_SERVING);
 }
 
 void update_withdraw(struct step *step)
@@ -114,11 +112,10 @@ void update_withdraw(struct step *step)
 			outgoing_cancel(step, update, NO_SPAN);
 }
 
-void update_advance(struct step *step)
+void update_remote_leg(struct step *step)
 {
 	struct session *session = step->session;
 	const struct leg *access = wanted_leg(session);
-	update_withdraw(step);
 	if (!access)
 		return;
 
@@ -126,15 +123,12 @@ void update_advance(struct step *step)
 		if (remote->role == LEG_REMOTE && remote->media_from != access->party &&
 		    remote->declined != access->party && can_take_offer(step, remote))
 			send_offer(step, access, remote);
-	if (transfer_is_pending(session))
-		MOVE(session, transfer_states, session->transfer.state,
-		     session_pending(session, PURPOSE_UPDATE) ? TRANSFER_OFFERED : TRANSFER_WAITING);
 }
 
 /* The request of the transfer that waits for this fork, or NULL. A return waits for its own fork only. */
 static struct incoming *waiting_for(const struct session *session, const struct leg *remote)
 {
-	struct incoming *request = transfer_request(session);
+	struct incoming *request = session_transfer_request(session);
 	if (request && !request->is_initial && session_leg(session, request->leg)->fork != remote->fork)
 		return NULL;
 	return request;
@@ -166,7 +160,7 @@ static void take_acceptance(struct step *step, const struct leg *remote, const s
 	struct leg *access = leg_for_fork(step, session_leg(session, request->leg), remote);
 	transfer_promote(step);
 	if (!request->is_initial || !session_is_ringing(session))
-		answer_in_place(step, request, access, remote, headers_passing_response(step, ok));
+		setup_accept_in_place(step, request, access, remote, headers_passing_response(step, ok));
 }
 
 /* Rules T7 and E5. */
@@ -215,10 +209,10 @@ static bool try_again(struct step *step, struct outgoing *update, const struct s
 		return true;
 	}
 	/* Nobody else would repeat the offer that gives the caller its voice back. */
-	if (!transfer_is_pending(session) && outgoing_may_succeed_later(response) &&
-	    update->tries_left >= TRIES_FOR_A_SETBACK) {
-		update->tries_left -= TRIES_FOR_A_SETBACK;
-		outgoing_wait(step, update, PAUSE_AFTER_A_SETBACK);
+	if (!session_transfer_is_pending(session) && outgoing_may_succeed_later(response) &&
+	    update->tries_left >= TRIES_FOR_A_FAILURE) {
+		update->tries_left -= TRIES_FOR_A_FAILURE;
+		outgoing_wait(step, update, PAUSE_AFTER_A_FAILURE);
 		return true;
 	}
 	return refresh_ask_for_longer(step, update, response);
@@ -237,11 +231,10 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
 		remote->media.reinvite == update->number || outgoing_leaves_doubt(session, update, response);
 	outgoing_conclude(step, update, response);
 	if (update->state == OUTGOING_ACCEPTED)
-		acks_send(step, update, NULL);
+		outgoing_ack(step, update, NULL);
 	if (remote->role != LEG_REMOTE)
 		return;
 
-	step->must_write = true;
 	if (response->status < 300) {
 		remote->media_from = is_wanted ? update->party : 0;
 		refresh_take_response(step, remote, response);
@@ -259,4 +252,69 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
 	}
 	if (response->status == 481 && update->method == SIP_INVITE)
 		ending_lose_leg(step, remote, LOSS_DENIED, "no_dialog");
+}
+
+/* The other way: the serving leg gets the PSAP's media. */
+
+static bool speech_has_moved(struct span known, struct span latest)
+{
+	struct sdp before, after;
+	if (!sdp_parse(known, &before) || !sdp_parse(latest, &after))
+		return false;
+	const struct sdp_media *from = sdp_speech(&before), *to = sdp_speech(&after);
+	return from && to &&
+	       (from->port != to->port || !span_equal(sdp_address(&before, from), sdp_address(&after, to)));
+}
+
+static bool must_be_told(const struct session *session, const struct leg *serving, const struct leg *remote)
+{
+	return serving->state == LEG_CONFIRMED && !serving->declined &&
+	       remote->media_from == serving->party && !leg_is_busy(session, serving, SIP_INVITE) &&
+	       !leg_is_busy(session, remote, SIP_INVITE) &&
+	       speech_has_moved(serving->media.sent, remote->media.received);
+}
+
+void update_serving_leg(struct step *step)
+{
+	struct session *session = step->session;
+	if (!session->rewrites_sdp || session->state != SESSION_ANSWERED)
+		return;
+	if (session_transfer_is_pending(session)) {
+		struct outgoing *invite = session_pending(session, PURPOSE_REALIGN);
+		if (invite)
+			outgoing_cancel(step, invite, NO_SPAN);
+		return;
+	}
+	struct leg *serving = session_role(session, LEG_SERVING);
+	const struct leg *remote = session_role(session, LEG_REMOTE);
+	if (!serving || !must_be_told(session, serving, remote))
+		return;
+
+	/* Once for each transfer, or two ends that move with every answer would never settle. */
+	serving->declined = remote->party;
+	struct outgoing *invite =
+		outgoing_add(step, serving, PURPOSE_REALIGN, SPAN("INVITE"), refresh_content(step, serving));
+	media_give_offer(step, serving, &invite->content, remote->media.received, invite->number);
+	headers_support_preconditions(step, &invite->content);
+	outgoing_send(step, invite);
+}
+
+void update_take_serving_response(struct step *step, struct outgoing *invite,
+                                  const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct leg *leg = session_leg(session, invite->leg);
+	if ((outgoing_met_busy_peer(session, invite, response) && outgoing_pause(step, invite)) ||
+	    refresh_ask_for_longer(step, invite, response))
+		return;
+	outgoing_conclude(step, invite, response);
+	if (response->status == 481)
+		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
+	if (response->status >= 300)
+		return;
+
+	refresh_take_response(step, leg, response);
+	struct leg *remote = leg->role == LEG_SERVING ? session_opposite(session, leg) : NULL;
+	if (remote && speech_has_moved(remote->media.sent, leg->media.received))
+		remote->media_from = 0;
 }

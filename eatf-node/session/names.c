@@ -68,14 +68,10 @@ struct span name_of_ack_branch(struct arena *arena, struct span session, uint32_
 	return text_span(&text);
 }
 
-struct span name_session_of(const struct sip_message *message)
-{
-	return (message->status ? name_in_branch(message->via.branch) : name_in(message->to.tag)).session;
-}
-
 struct span name_session_in(struct arena *arena, const struct sip_message *message)
 {
-	return name_in_lower_case(arena, name_session_of(message));
+	struct name name = message->status ? name_in_branch(message->via.branch) : name_in(message->to.tag);
+	return name_in_lower_case(arena, name.session);
 }
 
 struct span name_of_second_attempt(struct arena *arena, struct span first)

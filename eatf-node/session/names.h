@@ -25,6 +25,5 @@ struct span name_of_second_attempt(struct arena *arena, struct span first);
 
 /* The id in a response's branch or a request's To tag, in lower case. */
 struct span name_session_in(struct arena *arena, const struct sip_message *message);
-struct span name_session_of(const struct sip_message *message);
 
 bool name_is_session_id(struct span text);

@@ -46,10 +46,10 @@ struct incoming *session_incoming(const struct session *session, uint32_t number
 	return NULL;
 }
 
-struct incoming *session_asker(const struct session *session, const struct outgoing *request)
+struct incoming *session_upstream(const struct session *session, const struct outgoing *request)
 {
-	struct incoming *asker = session_incoming(session, request->answers);
-	return asker && asker->state == INCOMING_OPEN ? asker : NULL;
+	struct incoming *upstream = session_incoming(session, request->answers);
+	return upstream && upstream->state == INCOMING_OPEN ? upstream : NULL;
 }
 
 struct outgoing *session_relay(const struct session *session, const struct incoming *request)
@@ -115,19 +115,15 @@ static bool has_direction(struct span text, enum sdp_direction wanted)
 	return sdp_parse(text, &sdp) && (sdp_direction(&sdp, sdp_speech(&sdp)) & wanted);
 }
 
-bool leg_has_active_speech(const struct leg *remote)
+bool session_has_active_speech(const struct session *session)
 {
+	const struct leg *remote = session_role(session, LEG_REMOTE);
 	const struct media *media = &remote->media;
 	/* The caller has yet to answer the PSAP's offer, or the node has done so in its place. */
 	if (!remote->media_from || (!media->sent.size && media->state == MEDIA_OFFER_RECEIVED))
 		return true;
 	return has_direction(media->sent, SDP_RECEIVES) &&
 	       (!media->received.size || has_direction(media->received, SDP_SENDS));
-}
-
-bool session_has_active_speech(const struct session *session)
-{
-	return leg_has_active_speech(session_role(session, LEG_REMOTE));
 }
 
 void session_move_to_cell(struct session *session, const struct sip_message *invite)
@@ -143,7 +139,7 @@ void session_move_to_cell(struct session *session, const struct sip_message *inv
 bool session_is_in_doubt(const struct session *session)
 {
 	EACH_LEG(session, leg)
-		if ((leg->role == LEG_SERVING && (leg->silences || leg->rebuffs)) ||
+		if ((leg->role == LEG_SERVING && (leg->silences || leg->failed_audits)) ||
 		    (leg->role == LEG_REMOTE && leg->silences))
 			return true;
 	return session->wait_until || session->is_unheard;
@@ -188,9 +184,9 @@ static void forget_the_oldest(struct session *session)
 		if ((request->state != INCOMING_REFUSED && leg->role != LEG_NO_ROLE) ||
 		    ++count <= WINDING_UP_MOST)
 			continue;
-		request->state = INCOMING_DONE;
+		MOVE(session, incoming_states, request->state, INCOMING_DONE);
 		if (leg->role == LEG_NO_ROLE) {
-			leg->state = LEG_ENDED;
+			MOVE(session, leg_states, leg->state, LEG_ENDED);
 			leg->repeat = (struct repeat){ 0 };
 		}
 	}
@@ -201,7 +197,7 @@ static void forget_the_oldest(struct session *session)
 		                  session_leg(session, request->leg)->role != LEG_NO_ROLE;
 		if (!is_awaited && request != session_setup(session) &&
 		    ++count > WINDING_UP_MOST + FORKS_MOST)
-			request->state = OUTGOING_DONE;
+			MOVE(session, outgoing_states, request->state, OUTGOING_DONE);
 	}
 }
 

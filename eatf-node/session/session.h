@@ -116,8 +116,8 @@ struct leg {
 
 	struct media media;
 	struct session_timer timer;
-	uint32_t silences; /* audits in a row without an answer */
-	uint32_t rebuffs;  /* audits in a row whose failure says that the peer cannot be reached */
+	uint32_t silences;      /* audits in a row without an answer */
+	uint32_t failed_audits; /* audits in a row whose failure says that the peer cannot be reached */
 
 	uint32_t media_from; /* of a remote leg: the party whose media the PSAP has */
 	uint32_t declined;   /* a party whose media is not to be offered to it again */
@@ -303,7 +303,6 @@ static inline bool session_transfer_is_pending(const struct session *session)
 /* Rules T6 and E4: whether the leg that serves has shown that it has the call. */
 bool session_transfer_is_confirmed(const struct session *session);
 
-bool leg_has_active_speech(const struct leg *remote);
 /* Rule T3. The session must not be ending. */
 bool session_has_active_speech(const struct session *session);
 /* Rule T3: whether its caller may be gone. */
@@ -317,7 +316,7 @@ struct leg *session_fork(const struct session *session, enum leg_role role, uint
 struct leg *session_opposite(const struct session *session, const struct leg *leg);
 struct incoming *session_incoming(const struct session *session, uint32_t number);
 /* The request that waits for the responses to this one. */
-struct incoming *session_asker(const struct session *session, const struct outgoing *request);
+struct incoming *session_upstream(const struct session *session, const struct outgoing *request);
 /* The request that carries this one on. */
 struct outgoing *session_relay(const struct session *session, const struct incoming *request);
 /* The call's first INVITE, while it may still be answered. */

@@ -23,7 +23,7 @@ static const struct transition leg_moves[] = {
 	{ LEG_EARLY, LEG_ENDED, "failure, or another fork answers" },
 	{ LEG_CONFIRMED, LEG_LEAVING, "released before its ACK" },
 	{ LEG_CONFIRMED, LEG_ENDED, "BYE" },
-	{ LEG_LEAVING, LEG_ENDED, "ACK or timeout, then BYE" },
+	{ LEG_LEAVING, LEG_ENDED, "ACK or timeout, then BYE; or no room" },
 };
 const struct state_table leg_states = STATE_TABLE("leg", leg_names, leg_moves);
 
@@ -71,8 +71,8 @@ static const struct transition incoming_moves[] = {
 	{ INCOMING_OPEN, INCOMING_REFUSED, "failure to INVITE" },
 	{ INCOMING_OPEN, INCOMING_DONE, "any other final response" },
 	{ INCOMING_HELD, INCOMING_OPEN, "its turn comes, or its end" },
-	{ INCOMING_ACCEPTED, INCOMING_DONE, "ACK or timeout" },
-	{ INCOMING_REFUSED, INCOMING_DONE, "surely sent" },
+	{ INCOMING_ACCEPTED, INCOMING_DONE, "ACK, timeout or no room" },
+	{ INCOMING_REFUSED, INCOMING_DONE, "surely sent, or no room" },
 };
 const struct state_table incoming_states = STATE_TABLE("incoming request", incoming_names, incoming_moves);
 
@@ -89,6 +89,6 @@ static const struct transition outgoing_moves[] = {
 	{ OUTGOING_CANCELLED, OUTGOING_DONE, "any other final response" },
 	{ OUTGOING_ACCEPTED, OUTGOING_ACKNOWLEDGED, "ACK" },
 	{ OUTGOING_SENT, OUTGOING_ACKNOWLEDGED, "an ACK on its own" },
-	{ OUTGOING_ACKNOWLEDGED, OUTGOING_DONE, "surely arrived" },
+	{ OUTGOING_ACKNOWLEDGED, OUTGOING_DONE, "surely arrived, or no room" },
 };
 const struct state_table outgoing_states = STATE_TABLE("outgoing request", outgoing_names, outgoing_moves);

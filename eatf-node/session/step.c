@@ -20,7 +20,6 @@ void step_add(struct step *step, struct action action)
 
 size_t step_next_place(struct step *step, size_t *count, size_t room)
 {
-	step->must_write = true;
 	if (*count < room)
 		return (*count)++;
 	step->arena->failed = true;
@@ -30,7 +29,6 @@ size_t step_next_place(struct step *step, size_t *count, size_t room)
 void step_confirm_claim(struct step *step)
 {
 	struct session *session = step->session;
-	step->must_write |= session->is_provisional;
 	session->is_provisional = false;
 	if (session->restrained_until)
 		session->restrained_until = step->now;
@@ -81,7 +79,6 @@ void step_respond(struct step *step, const struct sip_return *path, struct span 
 
 void step_reply(struct step *step, const struct sip_message *request, const struct response *response)
 {
-	step->must_write = true;
 	struct sip_return path = sip_return_of(step->arena, request);
 	struct text charging = { .arena = step->arena };
 	if (!sip_line_value(response->content.headers, SIP_P_CHARGING_VECTOR).size)

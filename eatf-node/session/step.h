@@ -15,8 +15,6 @@ enum action_kind {
 	ACTION_COUNT_REFUSAL,
 };
 
-#define ACTION_CLAIM ACTION_BIND
-
 struct action {
 	struct action *next;
 	enum action_kind kind;
@@ -49,9 +47,7 @@ struct step {
 	struct span node_id;
 	bool is_cut_off; /* rule S5: the node reaches no majority of the stores */
 
-	/*
-	 * A successor must know of it, so its actions wait (rules C3 and C4). Else it is written soon after.
-	 */
+	/* Its actions wait for its write: see session/commitment.h. Else it is written soon after them. */
 	bool must_write;
 	struct action *first, *last;
 };

@@ -82,8 +82,9 @@ SCENARIO_EACH(t7_a_busy_psap_is_tried_again_soon, delays)
 	accepts_transfer(psap, msc);
 }
 
-SCENARIO(t7_after_five_more_tries_the_transfer_fails)
+SCENARIO(t7_a_node_on_its_own_fails_the_transfer_after_five_more_tries)
 {
+	settings.has_store = false;
 	pending_transfer();
 	for (int i = 0; i < 5; i++) {
 		answers(psap, "INVITE", 491);
@@ -93,6 +94,19 @@ SCENARIO(t7_after_five_more_tries_the_transfer_fails)
 	answers(psap, "INVITE", 491);
 	check(receives(msc, NULL)->status >= 400);
 	call_is_as_it_was();
+}
+
+SCENARIO(t7_a_cluster_tries_for_as_long_as_the_timeout_allows)
+{
+	settings.has_store = true;
+	settings.call.transfer_timeout = SECONDS(3);
+	pending_transfer();
+	for (answers(psap, "INVITE", 491); now() < SECONDS(2) + T1; answers(psap, "INVITE", 491)) {
+		retry_comes();
+		receives(psap, "INVITE");
+	}
+	retry_comes();
+	accepts_transfer(psap, msc);
 }
 
 SCENARIO(t7_an_offer_of_the_psap_in_the_pause_does_not_stop_the_transfer)

@@ -178,6 +178,19 @@ static void is_audited(int by_handset, int by_psap)
 	answers(handset, "OPTIONS", by_handset);
 }
 
+static const int unreachable[] = { 404, 480, 503 };
+
+SCENARIO_EACH(a7_a_handset_that_cannot_be_reached_leaves_its_call_up_and_a_redial_wins, unreachable)
+{
+	answered_call();
+	for (int i = 0; i < 4; i++)
+		is_audited(row, 200);
+	struct party *again = new_caller("redial");
+	answered_call_of(again);
+	invites(msc);
+	accepts_transfer(again->callee, msc);
+}
+
 SCENARIO(a7_a_call_of_which_neither_end_can_be_reached_is_ended)
 {
 	answered_call();

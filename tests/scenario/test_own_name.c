@@ -2,6 +2,8 @@
 #include "lab/dialog.h"
 #include "lab/lab.h"
 
+#include <ctype.h>
+
 #define OWN_IOI "\"type3eatf.example.net\""
 
 SCENARIO(a10_a_psaps_503_does_not_read_as_the_nodes)
@@ -172,4 +174,35 @@ SCENARIO(a11_a_dialog_is_named_as_each_leg_knows_it)
 	check_header(refer, "Target-Dialog",
 	             format("%s;local-tag=%s;remote-tag=%s", far->call_id, far->local_tag, far->remote_tag));
 	check_header(refer, "Replaces", "other;to-tag=1");
+}
+
+SCENARIO(a11_a_bridge_replaces_the_dialog_that_the_handset_knows)
+{
+	answered_call();
+	const struct dialog *near = psap->dialog, *far = handset->dialog;
+	struct party *bridge = new_caller("bridge");
+	bridge->contact = "<sip:conference@example.net>;isfocus";
+	const char *replaces = format("Replaces: %s;to-tag=%s;from-tag=%s\r\n", near->call_id,
+	                              near->remote_tag, near->local_tag);
+	check_header(answered_call_of(bridge, .headers = replaces).request, "Replaces",
+	             format("%s;to-tag=%s;from-tag=%s", far->call_id, far->local_tag, far->remote_tag));
+}
+
+static const char *in_capitals(const char *string)
+{
+	char *copy = (char *)format("%s", string);
+	for (char *c = copy; *c; c++)
+		*c = (char)toupper(*c);
+	return copy;
+}
+
+SCENARIO(a4_tags_compare_without_case)
+{
+	answered_call();
+	struct dialog *dialog = psap->dialog;
+	dialog->local = replaced(dialog->local, dialog->local_tag, in_capitals(dialog->local_tag));
+	dialog->remote = replaced(dialog->remote, dialog->remote_tag, in_capitals(dialog->remote_tag));
+	dialog->local_tag = in_capitals(dialog->local_tag);
+	dialog->remote_tag = in_capitals(dialog->remote_tag);
+	hangs_up(psap, handset);
 }

@@ -136,6 +136,18 @@ SCENARIO(t12_a_bearer_that_never_comes_leaves_the_call_with_the_handset)
 	psap_gets_the_handset_back();
 }
 
+SCENARIO(t12_a_487_may_have_overtaken_the_early_answer)
+{
+	call_with_preconditions();
+	invites(msc);
+	receives(psap, "INVITE");
+	cancels(msc);
+	receives(msc, "487 INVITE");
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 487);
+	psap_gets_the_handset_back();
+}
+
 SCENARIO(t12_a_psap_that_lacks_the_extension_is_asked_without_requiring_it)
 {
 	answered_call();

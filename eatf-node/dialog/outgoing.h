@@ -1,4 +1,8 @@
-/* The requests that a session sends. */
+/*
+ * The requests that a session sends, from the first try to the ACK. Nothing confirms an ACK, and a repeat of
+ * the 2xx goes to the node that sent the INVITE. So an INVITE becomes its ACK, and stays in the record for a
+ * while, for a successor to send again.
+ */
 #pragma once
 
 #include "session/step.h"
@@ -71,6 +75,18 @@ void outgoing_drop(struct step *step, struct outgoing *request);
 /* Its deadline has passed. Gives the timeout that stands for its response. */
 struct sip_message outgoing_give_up(struct step *step, const struct outgoing *request);
 
-/* For acks.h. */
-void outgoing_send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
-                       const struct sip_content *content);
+/* The ACK of a 2xx (rules A5 and C11). */
+
+/* Acknowledges its 2xx with what the other leg's ACK brought, or with NULL on the node's own behalf. */
+void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed);
+
+/* For a 2xx that has come again. */
+void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq);
+
+/* Takes up the ACKs that an earlier owner may not have got through, or has yet to send. */
+void outgoing_resume_acks(struct step *step);
+
+/* Sends those of the leg once more, since its peer may be waiting for one. */
+void outgoing_repeat_inherited_acks(struct step *step, const struct leg *leg);
+
+void outgoing_run_ack_timer(struct step *step, struct outgoing *ack);

@@ -1,7 +1,7 @@
-#include "call/incoming.h"
+#include "dialog/incoming.h"
 
-#include "call/headers.h"
-#include "call/media.h"
+#include "dialog/headers.h"
+#include "dialog/media.h"
 #include "session/charging.h"
 #include "session/names.h"
 #include "session/states.h"
@@ -100,7 +100,6 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
                      const struct response *response)
 {
 	struct session *session = step->session;
-	step->must_write = true;
 	stop_repeating(step, request);
 	request->offer = NO_SPAN;
 	/* The note of a transfer's outcome, later in this step, needs its request. */
@@ -149,7 +148,6 @@ void incoming_respond_reliably(struct step *step, struct incoming *request, stru
 	struct response numbered = *response;
 	headers_add(step, &numbered.content, text_span(&rseq));
 
-	step->must_write = true;
 	incoming_respond(step, request, leg, &numbered);
 	start_repeating(step, request, leg, &numbered);
 }
@@ -196,7 +194,7 @@ void incoming_repeat_failure(struct step *step, const struct incoming *request)
 void incoming_fail_earlier_path(struct step *step, const struct incoming *request,
                                 const struct response *failure)
 {
-	/* Without a party or a CSeq, it is the twin of no later request. */
+	/* Without a party or a CSeq, it is the duplicate of no later request. */
 	struct incoming *branch = next_place(step);
 	*branch = (struct incoming){
 		.number = ++step->session->serial,
@@ -226,7 +224,6 @@ void incoming_replace(struct step *step, struct incoming *request, const struct 
 		request->earlier_path = request->path;
 	}
 	request->path = path;
-	step->must_write = true;
 
 	if (request->method == SIP_INVITE)
 		step_respond(step, &request->path, NO_SPAN, NO_SPAN, &trying);

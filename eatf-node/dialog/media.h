@@ -28,7 +28,7 @@ void media_give_own_answer(struct step *step, struct leg *leg, struct sip_conten
 void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *content);
 
 /* RFC 6141, 3: a re-INVITE changes the session before its final response, and then succeeds. */
-void media_keep_way_back(struct leg *leg, uint32_t reinvite);
+void media_checkpoint(struct leg *leg, uint32_t reinvite);
 void media_commit(struct leg *leg, uint32_t reinvite);
 
 /* A 2xx accepts the last offer after all, though a failure had come for it. */
@@ -47,18 +47,15 @@ void media_set_source(struct session *session, const struct leg *leg, uint32_t p
 struct span media_of_peer(const struct leg *leg);
 
 /* RFC 3262, 5: only a reliable response can make an offer or settle an answer. */
-enum firmness {
+enum reliability {
 	RESPONSE_UNRELIABLE,
 	RESPONSE_RELIABLE,
 	RESPONSE_FINAL
 };
 
 void media_take_response(struct step *step, struct leg *leg, struct outgoing *request, struct span sdp,
-                         enum firmness firmness);
+                         enum reliability reliability);
 
 /* Puts into a response to `request` what it owes `leg`, out of what `from` has said. */
 void media_give_response(struct step *step, struct leg *leg, struct incoming *request, const struct leg *from,
-                         struct sip_content *content, enum firmness firmness);
-
-/* Rule T3. */
-bool media_has_active_speech(const struct leg *remote);
+                         struct sip_content *content, enum reliability reliability);

@@ -1,10 +1,9 @@
-#include "call/outgoing.h"
+#include "dialog/outgoing.h"
 
-#include "call/acks.h"
-#include "call/headers.h"
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/references.h"
+#include "dialog/headers.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/references.h"
 #include "session/charging.h"
 #include "session/names.h"
 #include "session/states.h"
@@ -158,7 +157,6 @@ static void close_last_try(struct outgoing *request)
 void outgoing_send(struct step *step, struct outgoing *request)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
-	step->must_write = true;
 	MOVE(step->session, outgoing_states, request->state, OUTGOING_SENT);
 	request->branch = ++step->session->serial;
 	request->cseq = ++leg->local_cseq;
@@ -171,9 +169,9 @@ void outgoing_send(struct step *step, struct outgoing *request)
 		return;
 	}
 
-	const struct incoming *asker = session_asker(step->session, request);
-	if (asker && span_equal(request->method_name, SPAN("REFER")))
-		references_note_refer(step, leg, asker->cseq, request->cseq);
+	const struct incoming *upstream = session_upstream(step->session, request);
+	if (upstream && span_equal(request->method_name, SPAN("REFER")))
+		references_note_refer(step, leg, upstream->cseq, request->cseq);
 	if (request->method == SIP_INVITE && sdp_has_preconditions(sip_content_sdp(&request->content)))
 		note_open_try(step, leg, request);
 	struct sip_request whole = whole_request(step, leg, request);
@@ -253,7 +251,11 @@ bool outgoing_leaves_doubt(const struct session *session, const struct outgoing 
 {
 	const struct leg *leg = session_leg(session, request->leg);
 	bool is_exchange = request->method == SIP_INVITE || media_awaits_answer(leg, request->number);
-	return is_exchange && (failure->is_local || failure->status == 408 || failure->status == 504);
+	int status = failure->status;
+	/* With preconditions, the failure may have overtaken a reliable response that held the answer. */
+	bool may_follow_answer =
+		request->open_tries.size && (status == 487 || status == 500 || status == 580);
+	return is_exchange && (failure->is_local || status == 408 || status == 504 || may_follow_answer);
 }
 
 void outgoing_wait(struct step *step, struct outgoing *request, uint64_t pause)
@@ -273,9 +275,9 @@ bool outgoing_pause(struct step *step, struct outgoing *request)
 
 	/* The peer may be waiting for an ACK, and repeating its 2xx to an earlier owner. */
 	const struct leg *leg = session_leg(step->session, request->leg);
-	acks_repeat_inherited(step, leg);
+	outgoing_repeat_inherited_acks(step, leg);
 	if (step->session->takeovers && leg->acked_cseq)
-		acks_send_again(step, leg, leg->acked_cseq);
+		outgoing_ack_again(step, leg, leg->acked_cseq);
 	return true;
 }
 
@@ -289,7 +291,7 @@ void outgoing_conclude(struct step *step, struct outgoing *request, const struct
 {
 	struct leg *leg = session_leg(step->session, request->leg);
 	if (request->method == SIP_INVITE)
-		acks_repeat_inherited(step, leg);
+		outgoing_repeat_inherited_acks(step, leg);
 	request->content = (struct sip_content){ 0 };
 	request->open_tries = NO_SPAN;
 	request->deadline = 0;
@@ -317,7 +319,6 @@ void outgoing_conclude(struct step *step, struct outgoing *request, const struct
 
 void outgoing_let_go(struct step *step, struct outgoing *request)
 {
-	step->must_write = true;
 	if (request->state == OUTGOING_PAUSED) {
 		outgoing_finish(step, request);
 	} else if (request->state == OUTGOING_SENT) {
@@ -353,12 +354,122 @@ struct sip_message outgoing_give_up(struct step *step, const struct outgoing *re
 	return (struct sip_message){ .status = 408, .method = request->method, .is_local = true };
 }
 
-void outgoing_send_ack(struct step *step, const struct leg *leg, uint32_t cseq,
-                       const struct sip_content *content)
+/* The ACK of a 2xx (rules A5 and C11). */
+
+enum {
+	/* By then a peer that lacks the ACK has repeated its 2xx four times. */
+	KEPT_IN_T1 = 16,
+	/* Together, half the time for which the peer waits. */
+	INHERITED_REPEATS = 8,
+	REPEAT_INTERVAL_IN_T1 = 4
+};
+
+static void send_ack(struct step *step, struct outgoing *ack)
 {
-	struct sip_request ack = request_on(step, leg, SPAN("ACK"), cseq);
-	ack.branch = name_of_ack_branch(step->arena, step->session->id, leg->number, cseq);
-	ack.content = *content;
-	headers_lack_charging(step, leg, &ack.content);
-	step_add(step, dispatch_of(step, leg, &ack));
+	const struct leg *leg = session_leg(step->session, ack->leg);
+	struct sip_request whole = request_on(step, leg, SPAN("ACK"), ack->cseq);
+	whole.branch = name_of_ack_branch(step->arena, step->session->id, leg->number, ack->cseq);
+	whole.content = ack->content;
+	headers_lack_charging(step, leg, &whole.content);
+	step_add(step, dispatch_of(step, leg, &whole));
+	ack->deadline = step->now + (ack->tries_left ? REPEAT_INTERVAL_IN_T1 : KEPT_IN_T1) * step->policy->t1;
+	if (leg->role == LEG_NO_ROLE)
+		outgoing_finish(step, ack);
+}
+
+static void turn_into_ack(struct step *step, struct outgoing *request, struct sip_content content)
+{
+	MOVE(step->session, outgoing_states, request->state, OUTGOING_ACKNOWLEDGED);
+	request->purpose = PURPOSE_NOTICE;
+	request->method = SIP_ACK;
+	request->method_name = SPAN("ACK");
+	request->answers = request->tries_left = 0;
+	request->awaits_offer = false;
+	request->content = content;
+}
+
+static struct outgoing *add_ack(struct step *step, const struct leg *leg, uint32_t cseq)
+{
+	struct outgoing *ack =
+		outgoing_add(step, leg, PURPOSE_NOTICE, SPAN("ACK"), (struct sip_content){ 0 });
+	ack->cseq = cseq;
+	turn_into_ack(step, ack, ack->content);
+	return ack;
+}
+
+void outgoing_ack(struct step *step, struct outgoing *invite, const struct sip_content *passed)
+{
+	struct leg *leg = session_leg(step->session, invite->leg);
+	struct sip_content content = passed ? *passed : (struct sip_content){ 0 };
+	leg->acked_cseq = invite->cseq;
+	leg->ack_had_answer = media_owes_answer(leg, invite->number);
+	if (leg->ack_had_answer && passed)
+		media_give_answer(step, leg, &content, sip_content_sdp(passed));
+	else if (leg->ack_had_answer)
+		media_give_own_answer(step, leg, &content);
+	else if (step->session->rewrites_sdp)
+		sip_content_set_sdp(step->arena, &content, NO_SPAN);
+	turn_into_ack(step, invite, content);
+	/* An INVITE from before the fence has an earlier owner in its Via. */
+	if (leg->local_cseq - invite->cseq >= FENCE_STEP)
+		invite->tries_left = INHERITED_REPEATS;
+	send_ack(step, invite);
+}
+
+void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq)
+{
+	EACH_OUTGOING(step->session, ack) {
+		if (ack->state == OUTGOING_ACKNOWLEDGED && ack->leg == leg->number && ack->cseq == cseq) {
+			send_ack(step, ack);
+			return;
+		}
+	}
+	struct outgoing *ack = add_ack(step, leg, cseq);
+	if ((cseq == leg->acked_cseq && leg->ack_had_answer) || cseq == leg->offerless_cseq)
+		sip_content_set_sdp(step->arena, &ack->content, leg->media.sent);
+	send_ack(step, ack);
+}
+
+static bool may_have_been_accepted(const struct outgoing *request)
+{
+	return request->method == SIP_INVITE && request->purpose != PURPOSE_SETUP &&
+	       (request->state == OUTGOING_SENT || request->state == OUTGOING_CANCELLED);
+}
+
+static void add_blindly(struct step *step, const struct outgoing *invite)
+{
+	struct leg *leg = session_leg(step->session, invite->leg);
+	struct outgoing *ack = add_ack(step, leg, invite->cseq);
+	if (invite->awaits_offer)
+		media_guess_answer(step, leg, &ack->content);
+}
+
+void outgoing_resume_acks(struct step *step)
+{
+	struct session *session = step->session;
+	EACH_OUTGOING(session, request) {
+		if (may_have_been_accepted(request)) {
+			add_blindly(step, request);
+		} else if (request->state == OUTGOING_ACKNOWLEDGED) {
+			request->tries_left = INHERITED_REPEATS;
+			send_ack(step, request);
+		}
+	}
+}
+
+void outgoing_repeat_inherited_acks(struct step *step, const struct leg *leg)
+{
+	EACH_OUTGOING(step->session, ack)
+		if (ack->state == OUTGOING_ACKNOWLEDGED && ack->leg == leg->number && ack->tries_left)
+			send_ack(step, ack);
+}
+
+void outgoing_run_ack_timer(struct step *step, struct outgoing *ack)
+{
+	if (ack->tries_left) {
+		ack->tries_left--;
+		send_ack(step, ack);
+	} else {
+		outgoing_finish(step, ack);
+	}
 }

@@ -1,9 +1,8 @@
-#include "call/release.h"
+#include "dialog/release.h"
 
-#include "call/acks.h"
-#include "call/incoming.h"
-#include "call/leg.h"
-#include "call/outgoing.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/outgoing.h"
 #include "session/states.h"
 
 static void close_incoming(struct step *step, const struct leg *leg)
@@ -27,7 +26,7 @@ static void close_outgoing(struct step *step, const struct leg *leg)
 		if (request->leg != leg->number)
 			continue;
 		if (request->state == OUTGOING_ACCEPTED)
-			acks_send(step, request, NULL);
+			outgoing_ack(step, request, NULL);
 		else if (request->state == OUTGOING_ACKNOWLEDGED)
 			outgoing_finish(step, request);
 		else if (request->purpose != PURPOSE_SETUP && request->purpose != PURPOSE_NOTICE)
@@ -38,7 +37,6 @@ static void close_outgoing(struct step *step, const struct leg *leg)
 static void close_leg(struct step *step, struct leg *leg, enum leg_state state)
 {
 	struct session *session = step->session;
-	step->must_write = true;
 	if (leg->role != LEG_NO_ROLE && !session_sibling(session, leg))
 		step_note(step, (struct session_event){ .kind = EVENT_LEG_ENDED,
 		                                        .actor = leg->peer,
@@ -62,7 +60,7 @@ void release_quietly(struct step *step, struct leg *leg)
 	close_leg(step, leg, LEG_ENDED);
 }
 
-void release_leg(struct step *step, struct leg *leg, const struct sip_content *farewell)
+void release_leg(struct step *step, struct leg *leg, const struct sip_content *content)
 {
 	bool is_confirmed = leg->state == LEG_CONFIRMED || leg->state == LEG_LEAVING;
 	const struct incoming *invite = leg_unacknowledged_invite(step->session, leg);
@@ -75,7 +73,7 @@ void release_leg(struct step *step, struct leg *leg, const struct sip_content *f
 	if (!is_confirmed || waits_for_ack)
 		return;
 	struct outgoing *bye = outgoing_add(step, leg, PURPOSE_NOTICE, SPAN("BYE"),
-	                                    farewell ? *farewell : (struct sip_content){ 0 });
+	                                    content ? *content : (struct sip_content){ 0 });
 	bye->may_overtake = invite != NULL;
 	outgoing_send(step, bye);
 }

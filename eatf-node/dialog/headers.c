@@ -1,4 +1,4 @@
-#include "call/headers.h"
+#include "dialog/headers.h"
 
 #include "session/charging.h"
 #include "sip/lines.h"

@@ -1,4 +1,4 @@
-#include "call/media.h"
+#include "dialog/media.h"
 
 #include "session/states.h"
 #include "sip/payload.h"
@@ -30,7 +30,6 @@ static void replace(struct step *step, const struct leg *leg, struct span *agree
 
 static void agree(struct step *step, struct leg *leg, struct span sent, struct span received)
 {
-	step->must_write = true;
 	replace(step, leg, &leg->media.sent, sent, &step->session->sent_formats);
 	replace(step, leg, &leg->media.received, received, &step->session->psap_formats);
 	close_exchange(step, leg);
@@ -89,7 +88,7 @@ void media_guess_answer(struct step *step, struct leg *leg, struct sip_content *
 	describe(step, leg, content, leg->media.sent, SDP_OFFER);
 }
 
-void media_keep_way_back(struct leg *leg, uint32_t reinvite)
+void media_checkpoint(struct leg *leg, uint32_t reinvite)
 {
 	struct media *media = &leg->media;
 	if (media->reinvite == reinvite)
@@ -166,46 +165,41 @@ static bool uses_offer(const struct leg *leg, bool *awaits_offer, bool is_initia
 }
 
 void media_take_response(struct step *step, struct leg *leg, struct outgoing *request, struct span sdp,
-                         enum firmness firmness)
+                         enum reliability reliability)
 {
-	if (!sdp.size && firmness != RESPONSE_FINAL)
+	if (!sdp.size && reliability != RESPONSE_FINAL)
 		return;
-	if (firmness == RESPONSE_RELIABLE && request->purpose != PURPOSE_SETUP)
-		media_keep_way_back(leg, request->number);
+	if (reliability == RESPONSE_RELIABLE && request->purpose != PURPOSE_SETUP)
+		media_checkpoint(leg, request->number);
 	if (media_awaits_answer(leg, request->number)) {
-		if (firmness == RESPONSE_UNRELIABLE)
+		if (reliability == RESPONSE_UNRELIABLE)
 			leg->media.preview = sdp;
 		else
 			media_take_answer(step, leg, sdp);
-	} else if (firmness != RESPONSE_UNRELIABLE &&
+	} else if (reliability != RESPONSE_UNRELIABLE &&
 	           uses_offer(leg, &request->awaits_offer, request->purpose == PURPOSE_SETUP)) {
 		media_take_offer(step, leg, sdp, request->number);
 	}
 }
 
 void media_give_response(struct step *step, struct leg *leg, struct incoming *request, const struct leg *from,
-                         struct sip_content *content, enum firmness firmness)
+                         struct sip_content *content, enum reliability reliability)
 {
-	if (firmness != RESPONSE_FINAL && !sip_content_sdp(content).size)
+	if (reliability != RESPONSE_FINAL && !sip_content_sdp(content).size)
 		return;
-	if (firmness == RESPONSE_RELIABLE && !request->is_initial)
-		media_keep_way_back(leg, request->number);
+	if (reliability == RESPONSE_RELIABLE && !request->is_initial)
+		media_checkpoint(leg, request->number);
 	struct span sdp = media_of_peer(from);
 	if (media_owes_answer(leg, request->number)) {
-		if (firmness == RESPONSE_UNRELIABLE)
+		if (reliability == RESPONSE_UNRELIABLE)
 			describe(step, leg, content, sdp, SDP_ANSWER);
 		else
 			media_give_answer(step, leg, content, sdp);
-	} else if (firmness != RESPONSE_UNRELIABLE &&
+	} else if (reliability != RESPONSE_UNRELIABLE &&
 	           uses_offer(leg, &request->awaits_offer, request->is_initial)) {
 		media_give_offer(step, leg, content, sdp, request->number);
 	} else if (step->session->rewrites_sdp && request->method != SIP_OPTIONS) {
 		/* A repeat of an earlier answer, perhaps to another party's offer (rule E4). */
 		sip_content_set_sdp(step->arena, content, NO_SPAN);
 	}
-}
-
-bool media_has_active_speech(const struct leg *remote)
-{
-	return leg_has_active_speech(remote);
 }

@@ -3,8 +3,8 @@
 
 #include "session/step.h"
 
-/* A confirmed dialog gets a BYE, with `farewell` unless that is NULL. Open requests get 487. */
-void release_leg(struct step *step, struct leg *leg, const struct sip_content *farewell);
+/* A confirmed dialog gets a BYE, with `content` unless that is NULL. Open requests get 487. */
+void release_leg(struct step *step, struct leg *leg, const struct sip_content *content);
 
 /* The same without a BYE, for a dialog that its peer has ended or does not know. */
 void release_quietly(struct step *step, struct leg *leg);

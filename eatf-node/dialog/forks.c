@@ -1,8 +1,8 @@
-#include "call/forks.h"
+#include "dialog/forks.h"
 
-#include "call/leg.h"
-#include "call/media.h"
-#include "call/release.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/release.h"
 
 static struct leg *add_fork(struct step *step, const struct outgoing *setup)
 {

@@ -1,7 +1,7 @@
-#include "call/leg.h"
+#include "dialog/leg.h"
 
-#include "call/headers.h"
-#include "call/media.h"
+#include "dialog/headers.h"
+#include "dialog/media.h"
 #include "session/names.h"
 #include "session/states.h"
 #include "sip/value.h"

@@ -1,4 +1,4 @@
-#include "call/references.h"
+#include "dialog/references.h"
 
 #include "session/names.h"
 #include "sip/value.h"

@@ -1,0 +1,2 @@
+eatf_layer(dialog USES session)
+eatf_ordered(dialog references headers media leg incoming outgoing release forks)
