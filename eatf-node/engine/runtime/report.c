@@ -84,9 +84,7 @@ static void log_event(struct span id, const struct session_event *event)
 	const char *actor = actor_name(event->actor), *transfer = transfer_kind_name(event->transfer);
 	if (event->kind == EVENT_TRANSFERRED)
 		log_info(id, "transferred (%s) in %u ms", transfer, event->took);
-	else if (event->kind == EVENT_TRANSFER_FAILED)
-		log_warning(id, "transfer (%s) failed with %d: %.*s", transfer, event->status,
-		            SPAN_ARGS(event->detail));
+
 	else if (event->kind == EVENT_TRANSFER_UNDONE)
 		log_info(id, "transfer undone: the earlier leg serves again");
 	else if (event->kind == EVENT_WAITING)
@@ -96,7 +94,8 @@ static void log_event(struct span id, const struct session_event *event)
 	else if (event->kind == EVENT_ENDED)
 		log_info(id, "ended by the %s%s%.*s", actor, event->detail.size ? ": " : "",
 		         SPAN_ARGS(event->detail));
-	else if (event->kind != EVENT_ANCHORED)
+	else if (event->kind != EVENT_ANCHORED &&
+	         event->kind != EVENT_TRANSFER_FAILED) /* both have fuller lines */
 		log_debug(id, "%s (%s)", event_name(event->kind), actor);
 }
 
