@@ -1,5 +1,6 @@
 #include "faults.h"
 
+#include "excuses.h"
 #include "ladder.h"
 #include "store_link.h"
 #include "watch.h"
@@ -7,13 +8,16 @@
 enum {
 	FAULTS_MOST = 5,
 	/* Of the network's faults: all of a run's together stay under a transaction's 32 s. */
-	SHORT_FAULT_MOST = 5000
+	SHORT_FAULT_MOST = 5000,
+	PIECE_INTERVAL_MOST = 300,
+	WATCHING_TIME = 2500
 };
 
 enum family_of_fault {
 	OF_NODES = 1,
 	OF_STORE = 2,
-	OF_NETWORK = 4
+	OF_NETWORK = 4,
+	OF_SITES = 8
 };
 
 struct fault {
@@ -27,7 +31,8 @@ static struct {
 	unsigned families, left;
 	unsigned points, next_point;
 	const struct fault *next;
-	bool only_kills;
+	bool only_kills, is_single;
+	store_set restarted;
 	uint64_t restart_delay, store_outage;
 } plan;
 
@@ -43,11 +48,11 @@ static uint64_t any_time(void)
 	return draw_percent(6) ? draw_between(SECONDS(20), SECONDS(70)) : short_time();
 }
 
-static uint64_t time_without_store(void)
+/* After a fault of that length has struck. While half of the stores serve, it is no outage. */
+static void note_outage(uint64_t duration)
 {
-	uint64_t duration = any_time();
-	plan.store_outage += duration;
-	return duration;
+	if (store_was_troubled(now()))
+		plan.store_outage += sooner_of(duration, MINUTES(1));
 }
 
 static uint64_t restart_delay(void)
@@ -75,33 +80,77 @@ static void terminate(struct node *victim)
 	node_terminate(victim, restart_delay());
 }
 
+/* Mostly one store, and that of the victim's site. Now and then, for a common cause, any of the others too.
+ */
+static store_set draw_stores(const struct node *victim)
+{
+	unsigned count = world.setup.store_count;
+	store_set stores = 1U << (draw_percent(50) ? site_of(victim->host) : draw()) % count;
+	return stores | (!plan.is_single && draw_percent(20) ? draw() % (1U << count) : 0);
+}
+
+/* The first of the set from that one on, or the count of the stores. */
+static size_t next_store(unsigned set, size_t store)
+{
+	while (store < world.setup.store_count && !(set & 1U << store))
+		store++;
+	return store;
+}
+
+#define EACH_STORE(store, set)                                                   \
+	for (size_t store = next_store(set, 0); store < world.setup.store_count; \
+	     store = next_store(set, store + 1))
+
 static void slow_store(struct node *victim)
 {
-	(void)victim;
-	store_slow_down(draw_between(10, draw_percent(70) ? 200 : 1500), time_without_store());
+	store_set stores = draw_stores(victim);
+	uint64_t delay = draw_between(10, draw_percent(70) ? 200 : 1500), duration = any_time();
+	EACH_STORE(store, stores)
+		store_slow_down(store, delay, duration);
+	note_outage(duration);
 }
 
 static void freeze_store(struct node *victim)
 {
-	(void)victim;
-	store_freeze(time_without_store());
+	store_set stores = draw_stores(victim);
+	uint64_t duration = any_time();
+	EACH_STORE(store, stores)
+		store_freeze(store, duration);
+	note_outage(duration);
 }
 
-static void fail_store_over(struct node *victim)
+static void restart_store(size_t store, uint64_t forgotten, uint64_t duration)
 {
-	(void)victim;
-	store_fail_over(draw_percent(30) ? 0 : short_time(), time_without_store());
+	plan.restarted |= 1U << store;
+	store_restart(store, forgotten, duration);
+	note_outage(duration);
+	watch_store_forgot();
+}
+
+static void restart_stores(struct node *victim, uint64_t forgotten)
+{
+	store_set stores = draw_stores(victim);
+	uint64_t duration = any_time();
+	EACH_STORE(store, stores)
+		restart_store(store, forgotten, duration);
+}
+
+/* A primary fails over to a replica that lags. A site's store loads a snapshot, which may be old. */
+static void turn_store_back(struct node *victim)
+{
+	bool is_old = !world.setup.has_primary && draw_percent(50);
+	restart_stores(victim, is_old ? draw_between(0, now()) : (draw_percent(30) ? 0 : short_time()));
 }
 
 static void empty_store(struct node *victim)
 {
-	(void)victim;
-	store_fail_over(NEVER, time_without_store());
+	restart_stores(victim, NEVER);
 }
 
 static const char *name_of(enum host host)
 {
-	static const char *const others[] = { "the E-CSCF", "the I-CSCF", "the store" };
+	static const char *const others[] = { "the E-CSCF", "the I-CSCF", "store 0", "store 1",
+		                              "store 2",    "store 3",    "store 4" };
 	return host < HOST_ECSCF ? nodes[host].name : others[host - HOST_ECSCF];
 }
 
@@ -119,7 +168,11 @@ static void cut(struct node *node, enum host other, uint64_t duration, bool may_
 
 static void cut_from_store(struct node *victim)
 {
-	cut(victim, HOST_STORE, time_without_store(), true);
+	store_set stores = draw_percent(50) ? (store_set)~0 : draw_stores(victim);
+	uint64_t duration = any_time();
+	EACH_STORE(store, stores)
+		cut(victim, store_host(store), duration, true);
+	note_outage(duration);
 }
 
 static void cut_from_some(struct node *victim)
@@ -133,16 +186,97 @@ static void cut_from_some(struct node *victim)
 			cut(victim, cscf, duration, true);
 }
 
-/* A site on its own, which may still have the E-CSCF. */
+/* A node on its own, which may still have the E-CSCF. */
 static void isolate(struct node *victim)
 {
 	uint64_t duration = draw_between(SECONDS(1), SHORT_FAULT_MOST);
-	plan.store_outage += duration;
 	EACH_NODE(node)
 		if (node != victim)
 			cut(victim, node->host, duration, false);
-	for (enum host host = draw_percent(70) ? HOST_ICSCF : HOST_ECSCF; host <= HOST_STORE; host++)
+	for (enum host host = draw_percent(70) ? HOST_ICSCF : HOST_ECSCF;
+	     host < store_host(world.setup.store_count); host++)
 		cut(victim, host, duration, false);
+	note_outage(duration);
+}
+
+static bool is_at_site_of(const struct node *victim, enum host host)
+{
+	return site_of(host) == site_of(victim->host);
+}
+
+/* A site with its nodes and its store. Both sides go on: each CSCF may reach either, or both. */
+static void split(struct node *victim)
+{
+	uint64_t duration = draw_between(SECONDS(1), SHORT_FAULT_MOST);
+	for (enum host cscf = HOST_ECSCF; cscf <= HOST_ICSCF; cscf++) {
+		bool misses_site = draw_percent(40), misses_rest = !misses_site && draw_percent(30);
+		EACH_NODE(node)
+			if (is_at_site_of(victim, node->host) ? misses_site : misses_rest)
+				cut(node, cscf, duration, false);
+	}
+	EACH_NODE(node) {
+		bool is_inside = is_at_site_of(victim, node->host);
+		EACH_NODE(other)
+			if (is_inside && !is_at_site_of(victim, other->host))
+				cut(node, other->host, duration, false);
+		EACH_STORE(store, ~0U)
+			if (is_inside != is_at_site_of(victim, store_host(store)))
+				cut(node, store_host(store), duration, false);
+	}
+	note_outage(duration);
+}
+
+/* A node or the store of a site that is being lost. */
+struct piece {
+	enum host host;
+	bool only_freezes;
+	uint64_t duration;
+};
+
+static bool can_be_spared(const struct node *victim);
+
+/* Half of the stores come back, since no promise holds without them. */
+static bool store_can_be_spared(size_t spared)
+{
+	unsigned gone = 0;
+	EACH_STORE(store, ~0U)
+		gone += store == spared || store_is_gone(store);
+	return 2 * gone <= world.setup.store_count;
+}
+
+static void lose_piece(void *subject)
+{
+	const struct piece *piece = subject;
+	size_t store = piece->host - HOST_STORE;
+	nodes_watch_each_other(WATCHING_TIME);
+	if (piece->host < HOST_STORE && can_be_spared(&nodes[piece->host])) {
+		(piece->only_freezes ? node_freeze : node_kill)(&nodes[piece->host], piece->duration);
+	} else if (piece->host >= HOST_STORE && piece->only_freezes) {
+		store_freeze(store, piece->duration);
+		note_outage(piece->duration);
+	} else if (piece->host >= HOST_STORE) {
+		bool is_too_long = piece->duration == NEVER && !store_can_be_spared(store);
+		restart_store(store, draw_percent(80) ? NEVER : draw_between(0, now()),
+		              is_too_long ? any_time() : piece->duration);
+	}
+}
+
+/* At once, or piece by piece in any order. Only the victim can be stopped in the middle of an event. */
+static void lose_site(struct node *victim)
+{
+	bool only_freezes = draw_percent(25), is_at_once = draw_percent(50);
+	uint64_t duration = only_freezes ? any_time() : restart_delay();
+	for (enum host host = 0; host < store_host(world.setup.store_count); host++) {
+		bool exists = host < world.setup.node_count || host >= HOST_STORE;
+		if (!exists || !is_at_site_of(victim, host))
+			continue;
+		struct piece *piece = NEW(struct piece);
+		*piece = (struct piece){ host, only_freezes, duration };
+		if (is_at_once && host == victim->host)
+			lose_piece(piece);
+		else
+			after(is_at_once ? 0 : draw_between(0, PIECE_INTERVAL_MOST), lose_piece, piece);
+	}
 }
 
 static void spoil_weather(struct node *victim)
@@ -166,12 +300,14 @@ static const struct fault faults[] = {
 	{ terminate, OF_NODES, 2, .stops_node = true },
 	{ slow_store, OF_STORE, 2, false, false },
 	{ freeze_store, OF_STORE, 1, false, false },
-	{ fail_store_over, OF_STORE, 2, false, false },
+	{ turn_store_back, OF_STORE, 2, false, false },
 	{ empty_store, OF_STORE, 1, false, false },
 	{ cut_from_store, OF_STORE, 2, false, false },
 	{ cut_from_some, OF_NETWORK, 2, false, false },
 	{ isolate, OF_NETWORK, 2, false, false },
 	{ spoil_weather, OF_NETWORK, 4, false, false },
+	{ lose_site, OF_SITES, 6, .stops_node = true, .can_interrupt = true },
+	{ split, OF_SITES, 3, false, false },
 };
 
 static const struct fault *draw_fault(void)
@@ -208,6 +344,7 @@ static void strike(void *subject)
 		return;
 	if (!plan.next->stops_node || can_be_spared(victim)) {
 		tally.faults++;
+		nodes_watch_each_other(WATCHING_TIME);
 		plan.next->strike(victim);
 	}
 	if (--plan.left)
@@ -231,7 +368,7 @@ void faults_none(void)
 }
 
 /* Runs with one family of faults have the fewest excuses, and those with all find the most. */
-void faults_draw(void)
+void faults_draw(unsigned most)
 {
 	static const unsigned families[] = {
 		OF_NODES,
@@ -245,7 +382,10 @@ void faults_draw(void)
 	};
 	faults_none();
 	plan.families = DRAW_FROM(families);
-	plan.left = draw_between(1, FAULTS_MOST);
+	if (world.setup.store_count > 1 && draw_percent(50))
+		plan.families |= OF_SITES;
+	plan.is_single = most == 1;
+	plan.left = draw_between(1, most ? most : FAULTS_MOST);
 	plan_next(true);
 }
 
@@ -276,6 +416,11 @@ void faults_at_point(struct node *node, enum point point)
 unsigned faults_points_passed(void)
 {
 	return plan.points;
+}
+
+bool faults_have_emptied_half(void)
+{
+	return 2 * (unsigned)__builtin_popcount(plan.restarted) >= world.setup.store_count;
 }
 
 uint64_t faults_store_outage(void)

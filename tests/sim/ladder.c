@@ -48,7 +48,7 @@ static void print_heading(void)
 	       "PSAP");
 	for (unsigned node = 0; node < world.setup.node_count; node++)
 		printf("%-*c", COLUMN_WIDTH, 'a' + node);
-	puts("store");
+	puts("stores");
 }
 
 /* An arrow, or with both columns the same a mark. Columns past the store's leave the rungs bare. */
@@ -149,16 +149,16 @@ static bool shows_store(const struct store_command *command)
 	return shown == LADDER_ALL || (shown && command->verb != STORE_HEARTBEAT);
 }
 
-void ladder_store_command(const struct node *node, const struct store_command *command)
+static void print_command(const struct store_command *command)
 {
 	static const char *const phases[] = { "live", "ending", "ended" };
-	if (!shows_store(command))
-		return;
-	print_rung(column_of(node->host), column_of(HOST_STORE));
 	printf("%s %.*s", store_verb_name(command->verb), SPAN_ARGS(span_head(command->id, ID_SHOWN)));
+	if (command->verb == STORE_WRITE || command->verb == STORE_FENCE)
+		printf(" epoch %" PRIu32, command->epoch);
 	if (command->verb == STORE_WRITE)
-		printf(" epoch %" PRIu32 " revision %" PRIu32 " %s%s", command->epoch, command->revision,
-		       phases[command->phase], command->busy ? ", busy" : "");
+		printf(" revision %" PRIu32 " %s%s%s%s%s", command->revision, phases[command->phase],
+		       command->busy ? ", busy" : "", command->is_refill ? ", refill" : "",
+		       command->is_copy ? ", copy" : "", command->is_kept ? ", kept" : "");
 	if (command->verb == STORE_WRITE && command->replaces)
 		printf(", replacing %" PRIu32, command->replaces);
 	if (command->verb == STORE_LOOKUP)
@@ -166,20 +166,49 @@ void ladder_store_command(const struct node *node, const struct store_command *c
 	if (command->verb == STORE_ORPHANS)
 		printf("of %.*s%s", SPAN_ARGS(span_head(command->owner, ID_SHOWN)),
 		       command->busy ? ", busy" : "");
+}
+
+static void print_reply(const struct store_reply *reply)
+{
+	static const char *const results[] = { "done", "REFUSED", "FAILED" };
+	static const char *const standings[] = { "", " by HALF", " by a MINORITY" };
+	printf(" %s%s", results[reply->result], standings[reply->standing]);
+	for (const struct store_item *item = reply->items; item && item < reply->items + reply->item_count;
+	     item++)
+		printf(" (%.*s epoch %" PRIu32 " revision %" PRIu32 "%s%s)",
+		       SPAN_ARGS(span_head(item->id, ID_SHOWN)), item->epoch, item->revision,
+		       item->is_tombstone ? " tombstone" : "", item->is_fence ? " fence" : "");
 	putchar('\n');
+}
+
+void ladder_store_command(const struct node *node, const struct store_command *command)
+{
+	if (!shows_store(command))
+		return;
+	print_rung(column_of(node->host), column_of(HOST_STORE));
+	print_command(command);
+	putchar('\n');
+}
+
+void ladder_store_exchange(const struct node *node, size_t store, const struct store_command *command,
+                           const struct store_reply *reply)
+{
+	bool is_notable = command->is_copy || reply->result != STORE_DONE;
+	if (!shows_store(command) || world.setup.store_count == 1 || (shown != LADDER_ALL && !is_notable))
+		return;
+	print_rung(column_of(HOST_STORE), column_of(HOST_STORE));
+	printf("store %zu, for %s: ", store, node->name);
+	print_command(command);
+	print_reply(reply);
 }
 
 void ladder_store_reply(const struct node *node, const struct store_command *command,
                         const struct store_reply *reply)
 {
-	if (!shows_store(command))
+	if (!shown || (!command && reply->ticket && shown != LADDER_ALL))
 		return;
 	print_rung(column_of(HOST_STORE), column_of(node->host));
-	printf("%s %s", store_verb_name(command->verb), reply->result == STORE_DONE ? "done" : "REFUSED");
-	for (const struct store_item *item = reply->items; item && item < reply->items + reply->item_count;
-	     item++)
-		printf(" (%.*s epoch %" PRIu32 " revision %" PRIu32 "%s)",
-		       SPAN_ARGS(span_head(item->id, ID_SHOWN)), item->epoch, item->revision,
-		       item->is_tombstone ? " tombstone" : "");
-	putchar('\n');
+	fputs(command ? store_verb_name(command->verb) : (reply->ticket ? "heartbeat" : "an earlier write"),
+	      stdout);
+	print_reply(reply);
 }

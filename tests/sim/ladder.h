@@ -17,6 +17,10 @@ void ladder_begin(void);
 
 void ladder_datagram(const struct datagram *datagram, const char *fate);
 void ladder_store_command(const struct node *node, const struct store_command *command);
+/* What one store makes of a command. Unless the engine's own is all that there is to see. */
+void ladder_store_exchange(const struct node *node, size_t store, const struct store_command *command,
+                           const struct store_reply *reply);
+/* `command` is NULL for a heartbeat, and for a late refusal. */
 void ladder_store_reply(const struct node *node, const struct store_command *command,
                         const struct store_reply *reply);
 void ladder_party_note(const struct party *party, const char *text);

@@ -14,12 +14,15 @@ static const char usage[] =
 	"  --seeds N         how many seeds (1)\n"
 	"  --flow NAME       one call, of that flow\n"
 	"  --list            name the flows\n"
+	"  --stores N        1, 2, 3 or 5 of site-redis, or \"redis\" for one primary; else the seed draws "
+        "it\n"
+	"  --faults N        up to so many faults in a run (5); a site's loss or a partition is one\n"
 	"  --no-faults       no faults; without --flow, each flow in turn\n"
 	"  --kill-each-step  kill the acting node at each point in turn, once for good and once with a "
 	"restart;\n"
 	"                    without --flow, in each flow\n"
 	"  --kill-at N       only at that point, for good unless --restart is given\n"
-	"  --without NAME    take a safeguard out: epoch-check, cseq-jump or write-then-send\n"
+	"  --without NAME    take a safeguard out: epoch-check, cseq-jump, write-then-send or second-phase\n"
 	"  --strict LIMIT    let that limit excuse nothing, to see the runs that it does\n"
 	"  --stop            stop at the first failure\n"
 	"  --ladder          draw the runs\n"
@@ -30,6 +33,8 @@ static const struct option known[] = {
 	{ "seed", required_argument, NULL, 's' },
 	{ "seeds", required_argument, NULL, 'n' },
 	{ "flow", required_argument, NULL, 'f' },
+	{ "stores", required_argument, NULL, 'S' },
+	{ "faults", required_argument, NULL, 'F' },
 	{ "list", no_argument, NULL, 'L' },
 	{ "no-faults", no_argument, NULL, '0' },
 	{ "kill-each-step", no_argument, NULL, 'e' },
@@ -66,9 +71,19 @@ static uint64_t number_argument(void)
 	return number;
 }
 
+static unsigned stores_argument(void)
+{
+	uint64_t count;
+	if (!strcmp(optarg, "redis"))
+		return PRIMARY_ONLY;
+	if (!span_to_number(span_of(optarg), STORES_MOST, &count) || !count)
+		refuse("a number from 1 to 5, or redis");
+	return count;
+}
+
 static enum safeguard safeguard_argument(void)
 {
-	for (enum safeguard safeguard = EPOCH_CHECK; safeguard <= WRITE_THEN_SEND; safeguard++)
+	for (enum safeguard safeguard = EPOCH_CHECK; safeguard <= SECOND_PHASE; safeguard++)
 		if (!strcmp(optarg, safeguard_name(safeguard)))
 			return safeguard;
 	refuse("a safeguard");
@@ -95,6 +110,12 @@ static void take_option(int option)
 	case 'f':
 		if (!(recipe->flow = flow_named(optarg)))
 			refuse("a flow that --list names");
+		break;
+	case 'S':
+		recipe->stores = stores_argument();
+		break;
+	case 'F':
+		recipe->faults_most = number_argument();
 		break;
 	case 'e':
 	case '0':

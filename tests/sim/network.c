@@ -15,9 +15,9 @@ struct flight {
 	uint64_t expected_by;
 };
 
-static const char *const names[HOST_COUNT] = {
-	"192.0.2.1:5060", "192.0.2.2:5060", "192.0.2.3:5060", "192.0.2.4:5060",
-	"192.0.2.5:5060", "192.0.2.6:5060", "192.0.2.7:5060",
+static const char *const names[HOST_STORE] = {
+	"192.0.2.1:5060", "192.0.2.2:5060", "192.0.2.3:5060",
+	"192.0.2.4:5060", "192.0.2.5:5060", "192.0.2.6:5060",
 };
 
 static struct {
@@ -104,7 +104,7 @@ void network_set_weather(struct weather weather, uint64_t duration)
 void network_cut(enum host from, enum host to, uint64_t duration)
 {
 	network.heals_at[from][to] = later_of(network.heals_at[from][to], now() + duration);
-	if (from != HOST_STORE && to != HOST_STORE)
+	if (from < HOST_STORE && to < HOST_STORE)
 		network.troubled_until = later_of(network.troubled_until, now() + duration);
 }
 

@@ -20,7 +20,7 @@ struct weather {
 
 void network_reset(void);
 struct address host_address(enum host host);
-/* "192.0.2.1:5060". */
+/* "192.0.2.1:5060". Not of a store. */
 const char *host_name(enum host host);
 /* HOST_COUNT if no host has that address. */
 enum host host_at(const struct address *address);

@@ -5,6 +5,7 @@
 #include "excuses.h"
 #include "faults.h"
 #include "ladder.h"
+#include "ledger.h"
 #include "store_link.h"
 #include "verdict.h"
 #include "watch.h"
@@ -16,6 +17,11 @@ struct node nodes[NODES_MOST];
 
 /* The one whose event is being handled, for the log. */
 static struct node *entered;
+
+static struct {
+	uint64_t until;
+	struct alarm start, end;
+} watching;
 
 /* An event that the I/O layer would report in a later turn of its loop. */
 struct report {
@@ -86,14 +92,57 @@ static void on_resolve(void *context, uint64_t ticket, struct span host, uint16_
 static void on_store(void *context, const struct store_command *command)
 {
 	struct node *node = context;
-	bool is_write = command->verb == STORE_WRITE;
+	bool is_write = command->verb == STORE_WRITE || command->verb == STORE_FENCE;
 	if (is_write && !node->is_killed)
 		faults_at_point(node, BEFORE_WRITE);
 	if (node->is_killed)
 		return;
-	store_link_send(node, command);
+	ledger_issued(node, command);
+	quorum_send(node->quorum, command);
 	if (is_write)
 		faults_at_point(node, AFTER_WRITE);
+}
+
+static void on_refilled(void *context)
+{
+	const struct node *node = context;
+	quorum_refilled(node->quorum);
+}
+
+static void on_store_send(void *context, size_t store, const struct store_command *command)
+{
+	struct node *node = context;
+	if (!node->is_killed)
+		store_link_send(node, store, command);
+}
+
+static void on_store_connected(void *context)
+{
+	engine_store_connected(node_enter(context));
+}
+
+static void on_store_replied(void *context, const struct store_reply *reply)
+{
+	struct node *node = context;
+	if (node->is_killed)
+		return;
+	ledger_replied(node, reply);
+	engine_store_replied(node_enter(node), reply);
+}
+
+static void on_store_lost(void *context)
+{
+	engine_store_lost(node_enter(context));
+}
+
+static void on_store_stands(void *context, enum store_standing standing)
+{
+	engine_store_stands(node_enter(context), standing);
+}
+
+static void on_store_refill(void *context)
+{
+	engine_store_refill(node_enter(context));
 }
 
 static void on_random(void *context, void *bytes, size_t size)
@@ -146,12 +195,13 @@ static void configure(struct node *node)
 			.audit_interval = world.setup.audit_interval,
 		},
 		.node_id = span_of(node->name),
-		.site = span_of(node->name),
+		.site = world_printf("site-%u", site_of(node->host)),
 		.trusted = { &site, 1 },
 		.trusted_for_transfer = { &site, 1 },
 		.peers = text_span(&peers),
 		.max_sessions = 1000,
 		.has_store = true,
+		.has_site_stores = !world.setup.has_primary,
 		.redirects = world.setup.redirects,
 		.commit_wait = COMMIT_WAIT,
 		.lookup_timeout = 100,
@@ -169,6 +219,7 @@ static void start(void *subject)
 		                      .send = on_send,
 		                      .resolve = on_resolve,
 		                      .store = on_store,
+		                      .refilled = on_refilled,
 		                      .random = on_random,
 		                      .utc = on_utc };
 	ladder_note(node->host, "STARTS");
@@ -178,8 +229,15 @@ static void start(void *subject)
 	node->drains_until = sooner_of(node->drains_until, now());
 	node->metrics = metrics_new();
 	node->engine = engine_new(&node->config, &ports, node->metrics, node->clock_offset + now());
-	if (!node->engine)
+	struct quorum_config shape = { world.setup.store_count, world.setup.has_primary, COMMIT_WAIT };
+	struct quorum_ports quorum_ports = {
+		node,          on_store_send,   on_store_connected, on_store_replied,
+		on_store_lost, on_store_stands, on_store_refill
+	};
+	node->quorum = quorum_new(&shape, &quorum_ports, &node->quorum_timers);
+	if (!node->engine || !node->quorum)
 		abort();
+	engine_set_watching(node->engine, now() < watching.until);
 	store_link_open(node);
 }
 
@@ -188,6 +246,7 @@ static void stop(struct node *node)
 	entered = node;
 	node->is_killed = true;
 	engine_free(node->engine);
+	quorum_free(node->quorum);
 	metrics_free(node->metrics);
 	node->engine = NULL;
 	node->due = NEVER;
@@ -197,6 +256,7 @@ static void stop(struct node *node)
 void nodes_start(void)
 {
 	log_to(on_log, NULL);
+	memset(&watching, 0, sizeof watching);
 	EACH_NODE(node) {
 		enum host host = (enum host)(node - nodes);
 		*node = (struct node){ .host = host, .name = { (char)('a' + host) } };
@@ -216,8 +276,33 @@ struct engine *node_enter(struct node *node)
 {
 	entered = node;
 	node->due = now();
+	node->quorum_timers.now = now();
 	engine_set_time(node->engine, node->clock_offset + now());
 	return node->engine;
+}
+
+struct quorum *node_enter_quorum(struct node *node)
+{
+	node_enter(node);
+	return node->quorum;
+}
+
+static void switch_watching(void *unused)
+{
+	(void)unused;
+	EACH_NODE(node) {
+		if (node_pause(node))
+			after(node_pause(node), switch_watching, NULL);
+		else if (node_runs(node))
+			engine_set_watching(node_enter(node), now() < watching.until);
+	}
+}
+
+void nodes_watch_each_other(uint64_t duration)
+{
+	watching.until = later_of(watching.until, now() + duration);
+	alarm_set(&watching.start, 0, switch_watching, NULL);
+	alarm_set(&watching.end, watching.until - now(), switch_watching, NULL);
 }
 
 void node_receive(struct node *node, const struct datagram *datagram)
@@ -237,10 +322,14 @@ void node_turn(struct node *node)
 		return;
 	}
 	node->turned_at = now();
+	node_enter(node);
+	while (node_is_present(node) && timers_fire_one(&node->quorum_timers))
+		continue;
 	if (!node->is_killed) {
-		uint64_t due = engine_turn(node_enter(node));
+		uint64_t due = engine_turn(node->engine);
 		node->due =
 			due == NEVER ? NEVER : later_of(due, node->clock_offset + now()) - node->clock_offset;
+		node->due = sooner_of(node->due, later_of(timers_next(&node->quorum_timers), now()));
 	}
 	if (node_runs(node) && node->exits_when_drained && engine_phase(node->engine) == ENGINE_DRAINED)
 		node_kill(node, node->restart_delay);

@@ -3,11 +3,14 @@
 
 #include "engine/inspect.h"
 #include "network.h"
+#include "quorum/quorum.h"
 
 struct node {
 	enum host host;
 	char name[2];
 	struct engine *engine; /* NULL while the process is down */
+	struct quorum *quorum;
+	struct timers quorum_timers;
 	struct metrics *metrics;
 	struct engine_config config;
 	struct sip_listener listener;
@@ -60,8 +63,13 @@ static inline struct engine_status node_status(const struct node *node)
 
 /* The engine, with its clock set for one event. A turn follows. */
 struct engine *node_enter(struct node *node);
+struct quorum *node_enter_quorum(struct node *node);
 void node_receive(struct node *node, const struct datagram *datagram);
 void node_turn(struct node *node);
+
+/* Rule W1. It changes nothing while all is well, and would be most of a run's work, so it follows each fault.
+ */
+void nodes_watch_each_other(uint64_t duration);
 
 /* Both may be called from inside an event, and then stop what it has yet to send and write. */
 void node_kill(struct node *node, uint64_t restart_delay);

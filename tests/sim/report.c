@@ -20,6 +20,9 @@ static struct {
 	const char *program;
 	const struct recipe *running;
 	unsigned long runs, failures;
+	struct share {
+		unsigned long calls, stopped;
+	} all, by_stores[PRIMARY_ONLY + 1];
 	struct kind kinds[KINDS_MOST];
 	size_t kind_count;
 } report;
@@ -31,6 +34,12 @@ static void print_command(const struct recipe *recipe)
 	printf("        %s --seed %" PRIu64, report.program, recipe->seed);
 	if (recipe->flow)
 		printf(" --flow %s", recipe->flow->name);
+	if (recipe->stores == PRIMARY_ONLY)
+		printf(" --stores redis");
+	else if (recipe->stores)
+		printf(" --stores %u", recipe->stores);
+	if (recipe->faults_most)
+		printf(" --faults %u", recipe->faults_most);
 	if (recipe->faults == NO_FAULTS)
 		printf(" --no-faults");
 	if (recipe->faults == ONE_KILL)
@@ -90,6 +99,12 @@ static uint64_t hash_of_kind(struct span text)
 void report_add(const struct recipe *recipe)
 {
 	report.runs++;
+	struct share *share =
+		&report.by_stores[world.setup.has_primary ? PRIMARY_ONLY : world.setup.store_count];
+	struct share all = { tally.calls, tally.calls - tally.completed };
+	share->calls += all.calls - report.all.calls;
+	share->stopped += all.stopped - report.all.stopped;
+	report.all = all;
 	if (!verdict.is_broken)
 		return;
 	report.failures++;
@@ -115,6 +130,30 @@ static int by_count(const void *a, const void *b)
 	return (first->count < second->count) - (first->count > second->count);
 }
 
+static void print_share(const struct share *share)
+{
+	printf("%lu of %lu calls were stopped (%.2f%%)", share->stopped, share->calls,
+	       share->calls ? 100.0 * (double)share->stopped / (double)share->calls : 0.0);
+}
+
+static void print_summary(void)
+{
+	print_share(&report.all);
+	printf(". %lu runs, %lu failed. %lu faults, %lu takeovers, %lu transfers.\n", report.runs,
+	       report.failures, tally.faults, tally.takeovers, tally.transfers);
+	for (unsigned stores = 1; stores <= PRIMARY_ONLY; stores++) {
+		const struct share *share = &report.by_stores[stores];
+		if (!share->calls || share->calls == report.all.calls)
+			continue;
+		if (stores == PRIMARY_ONLY)
+			printf("With redis: ");
+		else
+			printf("With %u of site-redis: ", stores);
+		print_share(share);
+		puts(".");
+	}
+}
+
 void report_print(void)
 {
 	qsort(report.kinds, report.kind_count, sizeof *report.kinds, by_count);
@@ -123,10 +162,7 @@ void report_print(void)
 		       kind->first.text);
 		print_command(&kind->recipe);
 	}
-	printf("%lu runs, %lu failed. %lu faults, %lu takeovers, %lu transfers. %lu of %lu calls ran to "
-	       "their end.\n",
-	       report.runs, report.failures, tally.faults, tally.takeovers, tally.transfers, tally.completed,
-	       tally.calls);
+	print_summary();
 	for (unsigned limit = 0; limit < LIMIT_COUNT; limit++)
 		if (tally.excused[limit])
 			printf("Within the limit %s: %lu failures, of which %lu stopped a call.\n",

@@ -4,6 +4,7 @@
 #include "excuses.h"
 #include "faults.h"
 #include "ladder.h"
+#include "ledger.h"
 #include "routing.h"
 #include "store_link.h"
 
@@ -22,12 +23,26 @@ static struct {
 	bool only_waits, is_over;
 } progress;
 
+static void draw_sites(unsigned wanted)
+{
+	static const unsigned layouts[] = {
+		3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 2, 2, 2, 2, 5, 5, 1, PRIMARY_ONLY, PRIMARY_ONLY, PRIMARY_ONLY
+	};
+	struct drawn_setup *setup = &world.setup;
+	unsigned drawn = DRAW_FROM(layouts), stores = wanted ? wanted : drawn;
+	setup->has_primary = stores == PRIMARY_ONLY;
+	setup->store_count = setup->has_primary ? 1 : stores;
+	setup->node_count = draw_percent(85) ? 3 : NODES_MOST;
+	/* Two sites, with a witness if there are three stores. */
+	if (draw_percent(stores == 2 ? 60 : (stores == 3 ? 15 : 0)))
+		setup->node_count = 2;
+}
+
 static void draw_setup(const struct flow *flow)
 {
 	static const uint64_t patiences[] = { 300, 300, 1000, 2000 }, latencies[] = { 1, 2, 5, 15 };
 	static const uint64_t audit_intervals[] = { SECONDS(20), SECONDS(40), MINUTES(5) };
 	struct drawn_setup *setup = &world.setup;
-	setup->node_count = draw_percent(85) ? 3 : NODES_MOST;
 	setup->has_e_rua = flow ? flow->needs_e_rua : draw_percent(15);
 	/* Each node of a fork would present the call once more. */
 	setup->redirects = draw_percent(85) || setup->has_e_rua;
@@ -56,7 +71,7 @@ static void start_calls(const struct recipe *recipe)
 static void start_faults(const struct recipe *recipe)
 {
 	if (recipe->faults == DRAWN_FAULTS)
-		faults_draw();
+		faults_draw(recipe->faults_most);
 	else if (recipe->faults == ONE_KILL)
 		faults_kill_at(recipe->kill_at, recipe->restarts ? RESTART_DELAY : NEVER);
 	else
@@ -76,7 +91,7 @@ static const char *unfinished_work(void)
 		if (status.inquiries)
 			return "a node keeps an inquiry";
 	}
-	struct span key = store_model_leftover(store_link_model(), now() + STORE_TOMBSTONE_LIFE);
+	struct span key = store_leftover(now() + STORE_TOMBSTONE_LIFE);
 	if (key.size)
 		return key.at[0] == '+' ? "the store keeps a transfer number"
 		                        : "the store keeps a record or an index";
@@ -115,6 +130,7 @@ static void look_for_end(void *unused)
 		progress.calls_ended_at = now();
 		return;
 	}
+	stores_replace(); /* tombstones are kept until then */
 	const char *remains = unfinished_work();
 	progress.only_waits = !remains && !network_was_troubled(now()) && !store_was_troubled(now());
 	remains = remains ? remains : lingering_memory();
@@ -167,10 +183,14 @@ void run(const struct recipe *recipe)
 	verdict = (struct verdict){ .denied = recipe->denied };
 	memset(&progress, 0, sizeof progress);
 	chance_seed(recipe->seed);
+	draw_sites(recipe->stores);
 	draw_setup(recipe->flow);
 	ladder_begin();
+	ladder_note(HOST_COUNT, "%u nodes, and %u of %s", world.setup.node_count, world.setup.store_count,
+	            world.setup.has_primary ? "redis" : "site-redis");
 	network_reset();
 	store_link_reset();
+	ledger_reset();
 	nodes_start();
 	routing_start();
 	start_calls(recipe);

@@ -3,6 +3,11 @@
 
 #include "flows.h"
 
+enum {
+	/* For `stores`: the one of the setting `redis`. */
+	PRIMARY_ONLY = STORES_MOST + 1
+};
+
 /* All that fixes a run. */
 struct recipe {
 	uint64_t seed;
@@ -12,8 +17,10 @@ struct recipe {
 		NO_FAULTS,
 		ONE_KILL
 	} faults;
-	unsigned kill_at; /* the point */
-	bool restarts;    /* after the kill */
+	unsigned kill_at;     /* the point */
+	bool restarts;        /* after the kill */
+	unsigned faults_most; /* that are drawn; 0 for five */
+	unsigned stores;      /* 0 if the seed draws them */
 	enum safeguard without;
 	unsigned denied; /* a limit that excuses nothing */
 };

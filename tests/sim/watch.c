@@ -178,27 +178,32 @@ void watch_received(struct node *node, const struct datagram *datagram)
 		anchor->failure_came_to = node;
 }
 
-void watch_issued(struct node *node, const struct store_command *write)
+void watch_issued(const struct write *write)
 {
-	struct anchor *anchor = find_anchor(write->id);
-	if (!anchor && !(anchor = new_anchor(node, write->id, write->data)))
+	const struct store_command *command = &write->command;
+	struct node *node = write->node;
+	struct anchor *anchor = find_anchor(command->id);
+	if (!anchor && !(anchor = new_anchor(node, command->id, command->data)))
 		return;
 	/* A claim that is refused has changed nothing. */
-	if (!write->replaces) {
+	if (!command->replaces) {
 		anchor->holders[node->host].issued = write;
-		anchor->holders[node->host].epoch = write->epoch;
+		anchor->holders[node->host].epoch = command->epoch;
 	}
 	if (is_owner(anchor, node)) {
 		anchor->unsaved_at = 0;
 		anchor->is_answered |= anchor->has_answer_come;
 		anchor->failure_came_to = NULL;
-		if (write->phase != STORE_LIVE && !anchor->ended_at)
+		if (command->phase != STORE_LIVE && !anchor->ended_at)
 			anchor->ended_at = now();
 	}
 }
 
-/* P1's limit, when a session has to go on from `record`: has a fault of the store kept its last state out? */
-static void judge_record(const struct anchor *anchor, const struct store_command *record)
+/*
+ * P1's limit, when a session has to go on from `record`: has a fault of the stores kept its last state out,
+ * or kept it from the claimant, if there is one yet?
+ */
+static void judge_record(const struct anchor *anchor, const struct write *record, const struct node *claimant)
 {
 	const struct node *owner = anchor->owner;
 	bool is_latest = record && record == anchor->holders[owner->host].issued && !anchor->unsaved_at;
@@ -206,79 +211,87 @@ static void judge_record(const struct anchor *anchor, const struct store_command
 		return;
 	uint64_t left_at = anchor_left_at(anchor);
 	bool is_fresh = anchor->unsaved_at && anchor->unsaved_at + REWRITE_TIME >= left_at;
-	if (!is_fresh && !store_link_was_troubled(owner, left_at))
+	bool is_hidden =
+		claimant && record != ledger_newest(anchor->id) && store_link_was_troubled(claimant, left_at);
+	bool is_judged = claimant && anchor->orphaned_at; /* when the owner died, and when a store forgot */
+	if (!is_hidden && (is_judged || (!is_fresh && !store_link_was_troubled(owner, left_at))))
 		return;
 	struct watch *watch = anchor->call->watch;
-	bool is_whole = record && !record->busy && store_link_time_of(record) > watch->shaped_at &&
+	bool is_whole = record && !record->command.busy && record->issued_at > watch->shaped_at &&
 	                call_is_quiet(anchor->call);
 	watch->limits |= is_whole ? RECORD_BEHIND : RECORD_LOST;
 }
 
 static void judge_stored_record(const struct anchor *anchor)
 {
-	judge_record(anchor, store_model_record(store_link_model(), anchor->id, now()));
+	judge_record(anchor, ledger_newest(anchor->id), NULL);
 }
 
-static void change_hands(struct anchor *anchor, struct node *node, unsigned boot,
-                         const struct store_command *write, const struct store_command *before)
+static void change_hands(struct anchor *anchor, const struct write *write)
 {
+	const struct store_command *command = &write->command;
+	struct node *node = write->node;
 	struct anchor *before_claim = NEW(struct anchor);
 	*before_claim = *anchor;
 	anchor->before_claim = before_claim;
-	if (!anchor->orphaned_at)
-		judge_record(anchor, before);
-	if ((write->epoch <= anchor->epoch || !write->replaces) && faults_store_outage()) {
+	judge_record(anchor, write->parent, node);
+	if ((command->epoch <= anchor->epoch || !command->replaces) && faults_store_outage()) {
 		anchor->call->watch->limits |= RECORD_LOST;
 		anchor->call->watch->has_lost_takeover = true;
 	}
-	anchor->holders[anchor->owner->host].has_lost = anchor->boot == anchor->owner->boot;
-	anchor->holders[node->host] = (struct holder){ .epoch = write->epoch, .issued = write };
+	anchor->holders[anchor->owner->host].is_passed_over = anchor->boot == anchor->owner->boot;
+	anchor->holders[node->host] = (struct holder){ .epoch = command->epoch, .issued = write };
 	anchor->owner = node;
-	anchor->boot = boot;
-	anchor->orphaned_at = node_runs(node) && node->boot == boot ? 0 : now();
+	anchor->boot = write->boot;
+	anchor->orphaned_at = node_runs(node) && node->boot == write->boot ? 0 : now();
 	anchor->settled_at = NEVER;
 	anchor->unsaved_at = 0;
 	anchor->has_answer_come = anchor->is_answered;
 	tally.takeovers++;
 }
 
-void watch_stored(struct node *node, unsigned boot, const struct store_command *write,
-                  const struct store_command *before)
+void watch_stored(const struct write *write, const struct write *before)
 {
-	struct anchor *anchor = find_anchor(write->id);
+	struct anchor *anchor = find_anchor(write->command.id);
 	if (!anchor)
 		return;
-	if (anchor->owner != node || anchor->boot != boot) {
-		/* Only a store without the epoch check takes this. */
-		if (before && before->epoch >= write->epoch && !span_equal(before->owner, write->owner))
+	if (anchor->owner != write->node || anchor->boot != write->boot) {
+		/* Stores that have not seen the claim take this, and so does one without the epoch check. */
+		if (before && ledger_compare_ballots(before, write) > 0)
 			return;
-		change_hands(anchor, node, boot, write, before);
+		change_hands(anchor, write);
 	}
-	struct holder *holder = &anchor->holders[node->host];
-	anchor->epoch = holder->epoch = write->epoch;
+	for (struct holder *other = anchor->holders; write->is_held && other < anchor->holders + NODES_MOST;
+	     other++) {
+		other->has_lost |= other->is_passed_over;
+		other->is_passed_over = false;
+	}
+	struct holder *holder = &anchor->holders[write->node->host];
+	if (holder->accepted && holder->accepted->issued_at > write->issued_at)
+		return;
+	anchor->epoch = holder->epoch = write->command.epoch;
 	holder->accepted = write;
-	if (write->replaces)
+	if (write->command.replaces && (!holder->issued || holder->issued->issued_at < write->issued_at))
 		holder->issued = write;
 }
 
-void watch_replied(struct node *node, const struct store_command *write, enum store_result result)
+void watch_confirmed(const struct write *write)
 {
-	struct anchor *anchor = find_anchor(write->id);
+	struct anchor *anchor = find_anchor(write->command.id);
 	if (!anchor)
 		return;
-	struct holder *holder = &anchor->holders[node->host];
-	if (result == STORE_DONE && is_owner(anchor, node) && anchor->settled_at == NEVER)
+	struct holder *holder = &anchor->holders[write->node->host];
+	if (is_owner(anchor, write->node) && anchor->settled_at == NEVER)
 		anchor->settled_at = now();
-	if (result == STORE_DONE && holder->accepted &&
-	    store_link_time_of(write) <= store_link_time_of(holder->accepted))
+	if (holder->accepted && write->issued_at <= holder->accepted->issued_at)
 		holder->confirmed_at = now();
 }
 
 /* A claim that the store has forgotten, and never confirmed, has changed nothing. */
 static void undo_lost_claims(struct anchor *anchor)
 {
-	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
-	while (anchor->settled_at == NEVER && (!record || record->epoch < anchor->epoch)) {
+	const struct write *record = ledger_newest(anchor->id);
+	while (anchor->settled_at == NEVER && (!record || record->command.epoch < anchor->epoch)) {
 		const struct anchor *before = anchor->before_claim;
 		anchor->owner = before->owner;
 		anchor->boot = before->boot;
@@ -318,8 +331,8 @@ static void note_absence(const struct anchor *anchor, const struct node *node, u
 /* Rules C3 and C4: after 200 ms, without a store or after a stall, an unrecorded INVITE gets its 100. */
 static void judge_promise(const struct anchor *anchor, const struct node *node)
 {
-	const struct store_command *record = store_model_record(store_link_model(), anchor->id, now());
-	if (cscf_awaits_unrecorded(anchor->call, node->host, record ? record->data : NO_SPAN) &&
+	const struct write *record = ledger_newest(anchor->id);
+	if (cscf_awaits_unrecorded(anchor->call, node->host, record ? record->command.data : NO_SPAN) &&
 	    (anchor_was_out_of_reach(anchor) ||
 	     (node->absent_from && node->absent_until + BACKLOG_TIME > now())))
 		anchor->call->watch->limits |= UNRECORDED;
@@ -331,7 +344,8 @@ void watch_killed(struct node *node, uint64_t restart_delay)
 		if (!call->watch->anchors && call->watch->has_responded[node->host])
 			call->watch->limits |= UNRECORDED;
 		EACH(struct anchor, anchor, call->watch->anchors) {
-			anchor->holders[node->host].has_lost = false;
+			anchor->holders[node->host].has_lost = anchor->holders[node->host].is_passed_over =
+				false;
 			/* A failure has had its ACK, so it does not come again. */
 			bool loses_failure = anchor->failure_came_to == node && !anchor->is_answered;
 			note_absence(anchor, node, loses_failure ? NEVER : restart_delay);

@@ -2,15 +2,15 @@
 #pragma once
 
 #include "call.h"
-#include "node.h"
+#include "ledger.h"
 
 /* What one node has of a session. */
 struct holder {
 	uint32_t epoch;
-	bool has_lost; /* another node has taken the session, and no refused write has said so yet */
-	const struct store_command *issued,
-		*accepted;     /* its last write, and the last stored while it owned */
-	uint64_t confirmed_at; /* of a write that was stored while it owned */
+	bool has_lost;       /* another node has taken the session, and no refused write has said so yet */
+	bool is_passed_over; /* by a claim that no majority holds yet (rule S5) */
+	const struct write *issued, *accepted; /* its last write, and the last stored while it owned */
+	uint64_t confirmed_at;                 /* of a write that was stored while it owned */
 };
 
 /* A session. */
@@ -54,11 +54,13 @@ void watch_call(struct call *call);
 const struct sip_message *watch_sent(struct node *node, const struct datagram *datagram);
 void watch_received(struct node *node, const struct datagram *datagram);
 
-/* A write leaves its node, is stored in place of `before`, and has its reply. */
-void watch_issued(struct node *node, const struct store_command *write);
-void watch_stored(struct node *node, unsigned boot, const struct store_command *write,
-                  const struct store_command *before);
-void watch_replied(struct node *node, const struct store_command *write, enum store_result result);
+/*
+ * A write leaves its engine; is held by a majority in place of `before`, or by all the stores that its node
+ * reaches; and is confirmed to its node.
+ */
+void watch_issued(const struct write *write);
+void watch_stored(const struct write *write, const struct write *before);
+void watch_confirmed(const struct write *write);
 void watch_store_forgot(void);
 
 void watch_killed(struct node *node, uint64_t restart_delay);

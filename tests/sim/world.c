@@ -8,7 +8,8 @@ struct world world;
 
 const char *safeguard_name(enum safeguard safeguard)
 {
-	static const char *const names[] = { "", "epoch-check", "cseq-jump", "write-then-send" };
+	static const char *const names[] = { "", "epoch-check", "cseq-jump", "write-then-send",
+		                             "second-phase" };
 	return names[safeguard];
 }
 

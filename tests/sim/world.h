@@ -11,6 +11,7 @@
 
 enum {
 	NODES_MOST = 4,
+	STORES_MOST = 5,
 	CALLS_MOST = 3
 };
 
@@ -18,8 +19,8 @@ enum {
 enum host {
 	HOST_ECSCF = NODES_MOST,
 	HOST_ICSCF,
-	HOST_STORE,
-	HOST_COUNT,
+	HOST_STORE, /* the first */
+	HOST_COUNT = HOST_STORE + STORES_MOST,
 	/* A handset, MSC or PSAP. Nothing befalls the way between it and its CSCF. */
 	HOST_PARTY
 };
@@ -35,7 +36,8 @@ enum {
 };
 
 struct drawn_setup {
-	unsigned node_count;
+	unsigned node_count, store_count;
+	bool has_primary;        /* the one store is that of the setting `redis` */
 	bool redirects;          /* if not, the CSCFs fork a transfer to all nodes */
 	bool redirects_by_route; /* a 305's contact becomes a Route, not the Request-URI */
 	bool has_e_rua;
@@ -50,7 +52,8 @@ enum safeguard {
 	NO_SAFEGUARD,
 	EPOCH_CHECK,
 	CSEQ_JUMP,
-	WRITE_THEN_SEND
+	WRITE_THEN_SEND,
+	SECOND_PHASE
 };
 
 const char *safeguard_name(enum safeguard safeguard);
@@ -68,6 +71,21 @@ extern struct world world;
 static inline uint64_t now(void)
 {
 	return world.timers.now;
+}
+
+static inline enum host store_host(size_t store)
+{
+	return (enum host)(HOST_STORE + store);
+}
+
+/* Of a node or a store. Several stores have a site each, over which the nodes are dealt. A sole one stands
+ * apart. */
+static inline unsigned site_of(enum host host)
+{
+	unsigned stores = world.setup.store_count;
+	if (host >= HOST_STORE)
+		return stores > 1 ? host - HOST_STORE : NODES_MOST;
+	return stores > 1 ? host % stores : host;
 }
 
 static inline uint64_t later_of(uint64_t a, uint64_t b)
