@@ -11,7 +11,12 @@
 enum {
 	TIMER_C = 180000,
 	/* Of the branches of a fork, since a failure waits for them all. */
-	FORK_PATIENCE = 2000
+	FORK_PATIENCE = 2000,
+	/* A stand-in may wait for a store, and can say so only to an INVITE (RFC 4320, 4.1). */
+	STAND_IN_PATIENCE = 9000,
+	/* After silence all nodes are tried again, with a longer wait (rule W2). */
+	ROUNDS = 3,
+	PATIENCE_GROWTH = 4
 };
 
 /* A client transaction. */
@@ -37,6 +42,8 @@ struct relay {
 	uint64_t key;
 	struct targets targets;
 	size_t tried;
+	unsigned round, refusers; /* a bit for each node that has answered 503 */
+	bool has_met_silence;
 	struct branch *branches;
 	bool is_cancelled;
 	struct span reason; /* the header lines of its CANCEL */
@@ -148,6 +155,22 @@ static struct span new_branch_id(void)
 	return text_span(&id);
 }
 
+static uint64_t patience_for(const struct relay *relay, enum host to)
+{
+	if (to == HOST_PARTY)
+		return TRANSACTION_TIMEOUT;
+	if (relay->targets.in_parallel)
+		return FORK_PATIENCE;
+	if (!is_invite(relay) && to != relay->targets.named && !routing_is_silent(relay->cscf, to))
+		return STAND_IN_PATIENCE;
+	bool is_transfer = relay->cscf == HOST_ICSCF && wire_is_initial(relay->request);
+	uint64_t patience = world.setup.cscf_patience / (is_transfer ? 2 : 1);
+	for (unsigned round = 0; round < relay->round; round++)
+		patience *= PATIENCE_GROWTH;
+	return sooner_of(patience, TRANSACTION_TIMEOUT);
+}
+
+/* The wait may be shorter than T1, so the request is repeated sooner too. */
 static void try_next_target(struct relay *relay)
 {
 	const struct target *target = &relay->targets.items[relay->tried++];
@@ -156,14 +179,14 @@ static void try_next_target(struct relay *relay)
 	branch->bytes = routing_forwarded(relay->cscf, relay->request, target, branch->id);
 	LL_PREPEND(relay->branches, branch);
 
-	uint64_t patience =
-		relay->tried < relay->targets.count ? world.setup.cscf_patience : TRANSACTION_TIMEOUT;
-	alarm_set(&branch->patience, relay->targets.in_parallel ? FORK_PATIENCE : patience, lose_patience,
-	          branch);
+	uint64_t patience = patience_for(relay, branch->to);
+	alarm_set(&branch->patience, patience, lose_patience, branch);
 	if (branch->to == HOST_PARTY)
 		send_request(branch);
 	else
-		repeater_start(&branch->request, is_invite(relay) ? NEVER : T2, send_request, NULL, branch);
+		repeater_start_at(&branch->request, sooner_of(patience / 5, T1),
+		                  is_invite(relay) ? NEVER : sooner_of(patience / 3, T2), send_request, NULL,
+		                  branch);
 }
 
 static bool has_open_branch(const struct relay *relay)
@@ -186,17 +209,26 @@ static void follow_redirect(struct relay *relay, const struct sip_message *redir
 		breach(relay->call, P4_ONE_ANSWER, NO_LIMIT, "a 305 comes where none may");
 	relay->targets = routing_follow(redirect);
 	relay->tried = 0;
+	relay->has_met_silence = false;
 	if (!relay->targets.count)
 		breach(relay->call, PROTOCOL, NO_LIMIT, "a 305 does not list distinct nodes");
 }
 
-static bool moves_on(const struct relay *relay, const struct sip_message *failure)
+static bool moves_on(struct relay *relay, const struct sip_message *failure)
 {
-	if (relay->is_cancelled || relay->tried == relay->targets.count)
+	if (relay->is_cancelled || relay->targets.in_parallel)
 		return false;
-	return !failure || (wire_is_initial(relay->request) &&
-	                    (failure->status == 305 || failure->status == 503 ||
-	                     (failure->status == 480 && relay->targets.are_redirected)));
+	if (failure &&
+	    !(wire_is_initial(relay->request) && (failure->status == 305 || failure->status == 503 ||
+	                                          (failure->status == 480 && relay->targets.are_redirected))))
+		return false;
+	if (relay->tried == relay->targets.count && relay->has_met_silence && relay->round + 1 < ROUNDS) {
+		relay->targets = routing_come_round(relay->cscf, &relay->targets, relay->refusers);
+		relay->tried = 0;
+		relay->round++;
+		relay->has_met_silence = false;
+	}
+	return relay->tried < relay->targets.count;
 }
 
 /* `failure` is NULL after silence. */
@@ -233,6 +265,7 @@ static void lose_patience(void *subject)
 	repeater_stop(&branch->request);
 	if (branch->to != HOST_PARTY && !branch->has_responded) {
 		routing_note_silence(relay->cscf, branch->to);
+		relay->has_met_silence = true;
 		if (is_invite(relay))
 			watch_passed_over(relay->call, relay->request);
 	} else if (branch->to != HOST_PARTY && !relay->final && !is_moot(relay)) {
@@ -314,7 +347,14 @@ static void on_final(struct branch *branch, enum host from, const struct sip_mes
 	if (is_invite(relay) && branch->to != HOST_PARTY)
 		emit(relay, branch->to,
 		     sip_compose_failure_ack(&world.arena, wire_parse(branch->bytes), response));
-	if (!earlier && !branch->is_given_up)
+	if (status == 503 && branch->to != HOST_PARTY)
+		relay->refusers |= 1U << branch->to;
+	if (earlier || branch->is_given_up)
+		return;
+	/* The node that was given up had ended the call, and its 200 was lost or late. */
+	if (relay->request->method == SIP_BYE && status == 481 && branch->next && !relay->final)
+		respond_locally(relay, 200);
+	else
 		on_branch_failed(relay, response);
 }
 
@@ -407,6 +447,8 @@ static void receive(enum host cscf, enum host from, struct call *call, const str
 
 void cscf_receive(const struct datagram *datagram)
 {
+	if (datagram->message->status)
+		routing_note_response(datagram->to, datagram->from);
 	receive(datagram->to, datagram->from, datagram->call, datagram->message);
 }
 

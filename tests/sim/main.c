@@ -15,7 +15,7 @@ static const char usage[] =
 	"  --flow NAME       one call, of that flow\n"
 	"  --list            name the flows\n"
 	"  --stores N        1, 2, 3 or 5 of site-redis, or \"redis\" for one primary; else the seed draws "
-        "it\n"
+	"it\n"
 	"  --faults N        up to so many faults in a run (5); a site's loss or a partition is one\n"
 	"  --no-faults       no faults; without --flow, each flow in turn\n"
 	"  --kill-each-step  kill the acting node at each point in turn, once for good and once with a "

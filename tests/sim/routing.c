@@ -9,7 +9,7 @@ enum {
 };
 
 static struct view {
-	bool is_down[NODES_MOST], missed_ping[NODES_MOST];
+	bool is_silent[NODES_MOST], drains[NODES_MOST], missed_ping[NODES_MOST];
 } views[2];
 
 static struct alarm *ping_alarm;
@@ -28,9 +28,9 @@ static void ping(void *unused)
 			enum host host = node->host;
 			bool answers = node_is_present(node) && now() >= network_joins_at(cscf, host);
 			if (answers)
-				view->is_down[host] = engine_phase(node->engine) != ENGINE_SERVING;
-			else
-				view->is_down[host] |= view->missed_ping[host];
+				view->drains[host] = engine_phase(node->engine) != ENGINE_SERVING;
+			view->is_silent[host] =
+				!answers && (view->is_silent[host] || view->missed_ping[host]);
 			view->missed_ping[host] = !answers;
 		}
 	}
@@ -46,7 +46,22 @@ void routing_start(void)
 
 void routing_note_silence(enum host cscf, enum host node)
 {
-	view_of(cscf)->is_down[node] = true;
+	view_of(cscf)->is_silent[node] = true;
+}
+
+void routing_note_response(enum host cscf, enum host node)
+{
+	view_of(cscf)->is_silent[node] = false;
+}
+
+bool routing_is_silent(enum host cscf, enum host node)
+{
+	return view_of(cscf)->is_silent[node];
+}
+
+static bool is_down(enum host cscf, enum host node)
+{
+	return view_of(cscf)->is_silent[node] || view_of(cscf)->drains[node];
 }
 
 bool routing_is_transfer(enum host cscf, const struct sip_message *request)
@@ -70,16 +85,15 @@ static void add(struct targets *targets, enum host host, struct span contact)
 /* `first`, then the nodes that are up, then the rest. */
 static struct targets line_up(enum host cscf, enum host first)
 {
-	const bool *is_down = view_of(cscf)->is_down;
 	unsigned count = world.setup.node_count, turn = draw() % count;
-	struct targets targets = { 0 };
-	if (first != HOST_COUNT && !is_down[first])
+	struct targets targets = { .named = first };
+	if (first != HOST_COUNT && !is_down(cscf, first))
 		add(&targets, first, NO_SPAN);
 	else
 		first = HOST_COUNT;
 	for (unsigned i = 0; i < 2 * count; i++) {
 		enum host host = (enum host)((turn + i) % count);
-		if (host != first && is_down[host] == (i >= count))
+		if (host != first && is_down(cscf, host) == (i >= count))
 			add(&targets, host, NO_SPAN);
 	}
 	return targets;
@@ -100,6 +114,15 @@ struct targets routing_targets(enum host cscf, enum host from, const struct sip_
 	} else if (host_of(next) < HOST_ECSCF) {
 		targets = line_up(cscf, host_of(next));
 	}
+	return targets;
+}
+
+struct targets routing_come_round(enum host cscf, const struct targets *last, unsigned refusers)
+{
+	struct targets all = line_up(cscf, HOST_COUNT), targets = { .named = last->named };
+	for (size_t i = 0; i < all.count; i++)
+		if (!(refusers & 1U << all.items[i].host))
+			add(&targets, all.items[i].host, NO_SPAN);
 	return targets;
 }
 

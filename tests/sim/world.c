@@ -70,7 +70,13 @@ static void repeat(void *subject)
 
 void repeater_start(struct repeater *repeater, uint64_t longest, action *send, action *give_up, void *subject)
 {
-	repeater->interval = T1;
+	repeater_start_at(repeater, T1, longest, send, give_up, subject);
+}
+
+void repeater_start_at(struct repeater *repeater, uint64_t first, uint64_t longest, action *send,
+                       action *give_up, void *subject)
+{
+	repeater->interval = first;
 	repeater->longest = longest;
 	repeater->ends_at = now() + TRANSACTION_TIMEOUT;
 	repeater->send = send;

@@ -42,7 +42,7 @@ struct drawn_setup {
 	bool redirects_by_route; /* a 305's contact becomes a Route, not the Request-URI */
 	bool has_e_rua;
 	bool turns_first;       /* a node's timers fire before it reads what came at the same time */
-	uint64_t cscf_patience; /* until a silent node is passed over */
+	uint64_t cscf_patience; /* until a silent node is passed over; half of it for a transfer */
 	uint64_t latency;       /* of a sound network, at most */
 	uint64_t source_release_delay, audit_interval, lease;
 };
@@ -131,4 +131,7 @@ struct repeater {
 /* `give_up` is called after TRANSACTION_TIMEOUT, and may be NULL. */
 void repeater_start(struct repeater *repeater, uint64_t longest, action *send, action *give_up,
                     void *subject);
+/* With `first` in place of T1. */
+void repeater_start_at(struct repeater *repeater, uint64_t first, uint64_t longest, action *send,
+                       action *give_up, void *subject);
 void repeater_stop(struct repeater *repeater);
