@@ -10,7 +10,7 @@ enum {
 	/* Of the network's faults: all of a run's together stay under a transaction's 32 s. */
 	SHORT_FAULT_MOST = 5000,
 	PIECE_INTERVAL_MOST = 300,
-	WATCHING_TIME = 2500
+	WATCHING_TIME = 1000
 };
 
 enum family_of_fault {
@@ -344,7 +344,8 @@ static void strike(void *subject)
 		return;
 	if (!plan.next->stops_node || can_be_spared(victim)) {
 		tally.faults++;
-		nodes_watch_each_other(WATCHING_TIME);
+		if (plan.next->family != OF_STORE)
+			nodes_watch_each_other(WATCHING_TIME);
 		plan.next->strike(victim);
 	}
 	if (--plan.left)

@@ -1,5 +1,5 @@
 /* The linker sends the engine's calls of leg_fence() here, so that a run can go without the CSeq jump. */
-#include "call/leg.h"
+#include "dialog/leg.h"
 #include "world.h"
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker sets these names. */
