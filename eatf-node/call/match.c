@@ -1,6 +1,6 @@
 #include "call/match.h"
 
-#include "call/admission.h"
+#include "call/transfer.h"
 
 struct span match_handset_key(struct arena *arena, struct span handset)
 {
@@ -78,7 +78,7 @@ bool match_consider(struct arena *arena, const struct session *session, uint64_t
 	*match = (struct match){
 		.age = age,
 		.numbers = arena_copy(arena, session->numbers),
-		.knows_invite = invite && admission_has_seen(arena, session, invite),
+		.knows_invite = invite && transfer_has_seen(arena, session, invite),
 		.fit = fit_of(session, intent),
 		.life = session_is_in_doubt(session) || was_cancelled(session) ? LIFE_IN_DOUBT : LIFE_SHOWN,
 		.is_answered = session->state == SESSION_ANSWERED,

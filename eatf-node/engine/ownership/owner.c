@@ -309,7 +309,8 @@ static void on_unconfirmed(struct timer *timer)
 		timer_start(&runtime->timers, timer, wait, on_unconfirmed);
 	} else if (output->must_ask) {
 		output->state = OUTPUT_AWAITS_NODES;
-		peer_query_all(owner->membership, &output->query, entry_id(output->entry), UINT32_MAX, on_nodes_asked);
+		peer_query_all(owner->membership, &output->query, entry_id(output->entry), UINT32_MAX,
+		               on_nodes_asked);
 		/* A partition may just have healed, long before the connections to the stores are back. */
 		if (runtime->config->has_site_stores && !output->is_urgent)
 			peer_query_doubt_silence(&output->query);
@@ -460,7 +461,8 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 	void *old_body = is_changed ? entry_set_body(entry, &packed) : NULL;
 	note_state(entry, step->session);
 	/* takeover.c writes a claim, when all its steps are in. */
-	bool is_written = must_write && !is_claim && replication_write(&owner->replication, entry, is_urgent(step));
+	bool is_written =
+		must_write && !is_claim && replication_write(&owner->replication, entry, is_urgent(step));
 	if (!must_write && is_changed)
 		replication_write_soon(&owner->replication, entry);
 
@@ -548,7 +550,7 @@ void entry_take_write(struct entry *entry, bool has_failed)
 			timer_start(timers_of(entry), &output->timer, 0, on_unconfirmed);
 }
 
-/* Rule C5: its tombstone may have come and gone while this node was away, so the parties are asked. */
+/* Rules C5 and S6: only the parties can tell whether a call in doubt is still up. */
 static void on_swept(struct entry *entry)
 {
 	struct step step;
@@ -562,6 +564,7 @@ static void on_swept(struct entry *entry)
 			return;
 	}
 	entry->absences = entry->table->absences;
+	entry->returns = entry->table->returns;
 }
 
 bool owner_open(struct owner *owner, struct membership *membership, struct owner_user user,

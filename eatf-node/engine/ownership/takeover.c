@@ -10,7 +10,8 @@
 enum {
 	/* By then a store that was only overdue has answered, or counts as down. */
 	CUT_OFF_TIME = SECONDS(1),
-	FAILED_CLAIM_PAUSE = SECONDS(1)
+	FAILED_CLAIM_PAUSE = SECONDS(1),
+	CONTEST_PAUSES_MOST = 20
 };
 
 static bool fits(const struct store_item *item, const struct envelope *envelope)
@@ -193,22 +194,46 @@ static bool can_be_taken_back(struct entry *entry, const struct store_item *item
 	       call_is_provisional(&owner->table.session);
 }
 
+static void on_contest_paused(struct timer *timer)
+{
+	struct entry *entry = CONTAINER_OF(timer, struct claim, timer)->entry;
+	if (!send_fence(entry, entry->claim->epoch, 0))
+		entry_end_contest(entry, entry->ownership.epoch, NULL);
+}
+
+/*
+ * A minority may lack the rival's last step. After a partition the other stores are usually back within a
+ * moment. If not, the session is served as before, and the next refusal starts the contest anew.
+ */
+static void pause_contest(struct entry *entry)
+{
+	if (entry->claim->pauses++ < CONTEST_PAUSES_MOST)
+		timer_start(&entry->table->runtime->timers, &entry->claim->timer, RETRY_DELAY,
+		            on_contest_paused);
+	else
+		entry_end_contest(entry, entry->ownership.epoch, NULL);
+}
+
 static void take_contests_fence(struct entry *entry, const struct store_reply *reply)
 {
 	struct owner *owner = owner_of(entry);
 	const struct store_item *item = reply->item_count ? reply->items : NULL;
-	if (reply->result != STORE_DONE || (item && item->is_tombstone)) {
-		/* Without a tombstone, the next write is refused again, and the contest starts anew. */
-		if (item && item->is_tombstone)
-			entry_yield(entry);
-		else
-			entry_end_contest(entry, entry->ownership.epoch, NULL);
+	if (item && item->is_tombstone) {
+		entry_yield(entry);
+		return;
+	}
+	if (reply->result != STORE_DONE) {
+		entry_end_contest(entry, entry->ownership.epoch, NULL);
 		return;
 	}
 	bool was_claimed = item && store_compare_ballots(item->epoch, item->owner, entry->ownership.epoch,
 	                                                 runtime_boot(owner->runtime)) > 0;
 	if (was_claimed && !can_be_taken_back(entry, item)) {
 		entry_yield(entry);
+		return;
+	}
+	if (reply->standing == STORE_MINORITY) {
+		pause_contest(entry);
 		return;
 	}
 	struct step step;

@@ -117,6 +117,22 @@ static void note_absence(struct lease *lease)
 	lease->renewed_at = now;
 }
 
+/* A lapsed lease that is renewed under the same boot id shows that its node was alive all along. */
+static void note_returns(struct lease *lease, const struct store_reply *listing)
+{
+	struct owner *owner = lease->owner;
+	const struct members *members = &owner->membership->members;
+	bool has_returned = false;
+	EACH_MEMBER_OF(members, members_others(members), member)
+		for (size_t i = 0; !member->has_lease && i < listing->item_count; i++)
+			has_returned |= listing->items[i].has_lease && member->lease_age &&
+			                span_equal(listing->items[i].id, span_of(member->said.boot));
+	if (has_returned && owner->runtime->config->has_site_stores) {
+		owner->table.returns++;
+		replication_sweep(&owner->replication, false);
+	}
+}
+
 static void on_listing(const struct store_request *request, const struct store_reply *reply)
 {
 	const struct heartbeat *heartbeat = CONTAINER_OF(request, struct heartbeat, request);
@@ -129,6 +145,7 @@ static void on_listing(const struct store_request *request, const struct store_r
 	lease->is_registered = true;
 	lease->has_predecessor = false;
 	note_absence(lease);
+	note_returns(lease, reply);
 	members_take_listing(&membership->members, reply->items, reply->item_count,
 	                     runtime_now(membership->runtime));
 	if (!membership->roll_call.awaited)

@@ -28,6 +28,7 @@ struct entry *table_add(struct table *table, struct span id, uint64_t clock)
 		.table = table,
 		.born = runtime_now(table->runtime) - clock,
 		.absences = table->absences,
+		.returns = table->returns,
 	};
 	memcpy(entry->id, id.at, SESSION_ID_SIZE);
 	index_add(&table->by_id, &entry->link, span_hash(id, 0));

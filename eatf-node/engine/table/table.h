@@ -41,7 +41,7 @@ struct entry {
 	struct claim *claim; /* while it is fenced, claimed or contested */
 	struct replica replica;
 	struct pending_output *output; /* of the steps that wait for the store, oldest first */
-	uint32_t absences;             /* the table's count when the session was last beyond doubt */
+	uint32_t absences, returns;    /* the table's counts when the session was last beyond doubt */
 	uint8_t counted_in;            /* a bit for each table_count */
 };
 
@@ -59,6 +59,8 @@ struct table {
 	uint64_t seed; /* of the keys' hash, since handsets choose their keys */
 	size_t size, counts[COUNT_KINDS];
 	uint32_t absences; /* times that the node was away for longer than a tombstone lasts (rule C5) */
+
+	uint32_t returns; /* times that another node has come back with its sessions (rule S6) */
 
 	/* One session at a time is unpacked. It lasts, with this arena, until the next is. */
 	struct session session;
@@ -126,8 +128,12 @@ static inline bool entry_is_unsaved(const struct entry *entry)
 	return entry->replica.is_queued || entry->replica.stored != entry->replica.sent;
 }
 
-/* The node has been away since it last knew the session to be its own, and may have missed its end. */
+/*
+ * The call may have ended without this node hearing of it. Either this node has been away, or the one that it
+ * took for dead has gone on serving.
+ */
 static inline bool entry_is_in_doubt(const struct entry *entry)
 {
-	return entry->replica.sent && entry->absences != entry->table->absences;
+	return (entry->replica.sent && entry->absences != entry->table->absences) ||
+	       (entry->ownership.is_provisional && entry->returns != entry->table->returns);
 }
