@@ -35,7 +35,7 @@ struct claim {
 	bool is_last_resort, lacks_number;
 	uint32_t outranked_at; /* in a contest: the epoch that a store has refused this node for */
 	uint32_t epoch;        /* of its fence, once that is sent */
-	struct timer timer;    /* until a claim's write leaves, or a contest's fence is sent again */
+	struct timer timer;    /* until its fence is late or is sent again, or its write leaves */
 	unsigned pauses;
 	struct peer_query query; /* for the rival in a contest */
 };

@@ -131,6 +131,19 @@ struct fence {
 
 static void on_fenced(const struct store_request *request, const struct store_reply *reply);
 
+/* The messages that wait for the claim are routed anew, now by rule S5. */
+static void note_cut_off(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	owner->cut_off_until = runtime_now(owner->runtime) + CUT_OFF_TIME;
+	entry_yield(entry);
+}
+
+static void on_fence_late(struct timer *timer)
+{
+	note_cut_off(CONTAINER_OF(timer, struct claim, timer)->entry);
+}
+
 static bool send_fence(struct entry *entry, uint32_t epoch, store_set found_at)
 {
 	struct owner *owner = owner_of(entry);
@@ -140,25 +153,27 @@ static bool send_fence(struct entry *entry, uint32_t epoch, store_set found_at)
 		.owner = runtime_boot(owner->runtime),
 		.epoch = epoch,
 		.found_at = found_at,
-		.is_last_resort = true, /* the reply's standing is judged here */
+		.is_last_resort = entry->claim->is_last_resort,
 	};
 	struct fence fence = { .request.replied = on_fenced, .owner = owner, .epoch = epoch };
 	memcpy(fence.id, entry->id, SESSION_ID_SIZE);
 	entry->claim->epoch = epoch;
+	if (entry_is(entry, OWNERSHIP_FENCING) && !entry->claim->is_last_resort)
+		timer_start(&owner->runtime->timers, &entry->claim->timer,
+		            owner->runtime->config->lookup_timeout, on_fence_late);
 	return STORE_SEND(owner->runtime, &command, fence);
 }
 
 static void take_claims_fence(struct entry *entry, const struct store_reply *reply)
 {
-	struct owner *owner = owner_of(entry);
+	timer_stop(&entry->table->runtime->timers, &entry->claim->timer);
 	const struct store_item *item = reply->item_count ? reply->items : NULL;
 	if (reply->result == STORE_REFUSED) {
 		lose_claim(entry, item);
 	} else if (reply->result != STORE_DONE) {
 		fail_claim(entry);
 	} else if (reply->standing == STORE_MINORITY && !entry->claim->is_last_resort) {
-		owner->cut_off_until = runtime_now(owner->runtime) + CUT_OFF_TIME;
-		entry_yield(entry);
+		note_cut_off(entry);
 	} else if (!item || item->is_tombstone || !resume(entry, item)) {
 		entry_yield(entry);
 	}
@@ -294,7 +309,7 @@ static void meet_claim(struct entry *entry, const struct store_item *item)
 		return;
 	}
 	/* Without memory, the next refusal starts the contest. */
-	if (!add_claim(entry, (struct claim){ .outranked_at = item->epoch })) {
+	if (!add_claim(entry, (struct claim){ .outranked_at = item->epoch, .is_last_resort = true })) {
 		replication_write_soon(&owner->replication, entry);
 		return;
 	}
