@@ -25,11 +25,22 @@ struct gathering {
 	struct search_request batch;
 };
 
-static uint64_t time_in(const json_t *object, const char *name, uint64_t otherwise)
+uint64_t time_in(const json_t *object, const char *name, uint64_t otherwise)
 {
 	struct period period;
 
 	return period_read_since(&period, span_of(string_in(object, name)), 0) ? period.since : otherwise;
+}
+
+static struct period around(uint64_t since, uint64_t before, uint64_t until, uint64_t after)
+{
+	return (struct period){ .since = since > before ? since - before : 0,
+		                .until = until + after < END_OF_TIME ? until + after : END_OF_TIME };
+}
+
+struct period calls_near(uint64_t handover)
+{
+	return around(handover, AFTER_CALL, handover, BEFORE_CALL);
 }
 
 static const char *path_of(struct arena *arena, const char *start, const struct search_request *request)
@@ -83,7 +94,7 @@ static void gather_calls_of(struct peers *peers, struct peer *silent, const stru
 
 void stranded_gather(struct peers *peers, const struct history_query *query, size_t most, json_t *calls)
 {
-	struct search_request request = { .query = *query, .wants_calls = true };
+	struct search_request request = { .query = *query, .wants_live = true, .wants_ended = true };
 
 	EACH_PEER(peers, peer)
 	{
@@ -99,7 +110,7 @@ bool ended_gather(struct peers *peers, const struct history_query *query, json_t
 	bool has_more = false;
 
 	peers_ask_all(peers, path_of(peers->arena, "/v1/history?",
-	                             &(struct search_request){ *query, .wants_calls = true }));
+	                             &(struct search_request){ *query, .wants_ended = true }));
 	EACH_PEER(peers, peer)
 	{
 		json_t *body = peer_json(peers, peer), *ended = json_object_get(body, "ended");
@@ -132,6 +143,8 @@ static void take_answer(struct gathering *gathering, json_t *answer, json_t *mar
 	const char *id = string_in(answer, "handover");
 	json_t *known;
 
+	if (!*id)
+		return;
 	if (!json_object_get(gathering->answers, id))
 		json_object_set_new(gathering->answers, id, json_array());
 	if (marks)
@@ -163,7 +176,7 @@ static void ask(struct gathering *gathering, const struct search_request *reques
 		gathering->has_more |= marks && flag_in(body, "more");
 		json_decref(body);
 	}
-	if (request->wants_calls)
+	if (request->wants_live)
 		stranded_gather(peers, &request->query, SEARCH_LIMIT_MOST, stranded);
 	take_calls(gathering, stranded, marks);
 	json_decref(stranded);
@@ -173,7 +186,8 @@ static void start_batch(struct gathering *gathering, bool wants_calls)
 {
 	gathering->batch = (struct search_request){
 		.query = { .wants_any = true, .period = ALL_TIME, .limit = RELATIVES_OF_A_TERM },
-		.wants_calls = wants_calls,
+		.wants_live = wants_calls,
+		.wants_ended = wants_calls,
 		.wants_answers = !wants_calls,
 	};
 }
@@ -197,11 +211,8 @@ static void want(struct gathering *gathering, enum term_kind kind, const char *v
 		send_batch(gathering);
 }
 
-static void want_caller(struct gathering *gathering, const json_t *object, uint64_t time, uint64_t before,
-                        uint64_t until)
+static void want_caller(struct gathering *gathering, const json_t *object, struct period period)
 {
-	struct period period = { .since = time > before ? time - before : 0,
-		                 .until = until < END_OF_TIME ? until : END_OF_TIME };
 	const json_t *number;
 
 	EACH_ITEM(json_object_get(object, "numbers"), number)
@@ -218,9 +229,13 @@ static int by_newest_first(const void *first, const void *second)
 	              string_in(a, json_object_get(a, "time") ? "time" : "started"));
 }
 
-static int by_oldest_first(const void *a, const void *b)
+/* A 305 comes first, whatever the clocks of two nodes say. */
+static int by_way(const void *a, const void *b)
 {
-	return by_newest_first(b, a);
+	int order = (number_in(*(json_t *const *)b, "status") == 305) -
+	            (number_in(*(json_t *const *)a, "status") == 305);
+
+	return order ? order : by_newest_first(b, a);
 }
 
 static void sort(struct arena *arena, json_t *list, int (*order)(const void *, const void *))
@@ -265,7 +280,7 @@ static json_t *handover_json(const struct gathering *gathering, json_t *answers)
 {
 	json_t *way = json_array(), *decisive = NULL, *session = json_null(), *answer;
 
-	sort(gathering->peers->arena, answers, by_oldest_first);
+	sort(gathering->peers->arena, answers, by_way);
 	EACH_ITEM(answers, answer) {
 		decisive = !decisive || rank_of(answer) > rank_of(decisive) ? answer : decisive;
 		session = *string_in(answer, "session") ? json_object_get(answer, "session") : session;
@@ -346,12 +361,11 @@ static void fetch_calls_of_handovers(struct gathering *gathering)
 	start_batch(gathering, true);
 	EACH_ITEM(handovers, handover) {
 		const char *session = string_in(handover, "session");
-		uint64_t time = time_in(handover, "time", 0);
 
 		if (gathering->query->wants_failed && !is_lost(handover))
 			json_object_del(gathering->hits, string_in(handover, "handover"));
 		else if (!*session)
-			want_caller(gathering, handover, time, AFTER_CALL, time + BEFORE_CALL);
+			want_caller(gathering, handover, calls_near(time_in(handover, "time", 0)));
 		else if (!json_object_get(gathering->calls, session))
 			want(gathering, TERM_SESSION, session, ALL_TIME);
 	}
@@ -366,8 +380,9 @@ static void fetch_handovers_of_calls(struct gathering *gathering)
 	start_batch(gathering, false);
 	EACH_ITEM(calls, call) {
 		want(gathering, TERM_SESSION, string_in(call, "id"), ALL_TIME);
-		want_caller(gathering, call, time_in(call, "started", 0), BEFORE_CALL,
-		            time_in(call, "ended", END_OF_TIME) + AFTER_CALL);
+		want_caller(gathering, call,
+		            around(time_in(call, "started", 0), BEFORE_CALL,
+		                   time_in(call, "ended", END_OF_TIME), AFTER_CALL));
 	}
 	send_batch(gathering);
 	json_decref(calls);
@@ -506,19 +521,25 @@ static json_t *all_cases(const struct gathering *gathering)
 	return cases;
 }
 
+/* Among failures, calls that the PSAP refused must not crowd out a lost handover. */
 static json_t *cases_with_hits(struct gathering *gathering)
 {
 	json_t *cases = all_cases(gathering), *kept = json_array(), *found;
 
-	EACH_ITEM(cases, found) {
-		if (!has_hit(gathering, found))
-			continue;
-		if (json_array_size(kept) < gathering->query->limit)
-			json_array_append(kept, found);
-		else
-			gathering->has_more = true;
+	for (int pass = 0; pass < 2; pass++) {
+		EACH_ITEM(cases, found) {
+			bool goes_first = gathering->query->wants_failed && flag_in(found, "lost_handover");
+
+			if (goes_first != (pass == 0) || !has_hit(gathering, found))
+				continue;
+			if (json_array_size(kept) < gathering->query->limit)
+				json_array_append(kept, found);
+			else
+				gathering->has_more = true;
+		}
 	}
 	json_decref(cases);
+	sort(gathering->peers->arena, kept, by_newest_first);
 	return kept;
 }
 
@@ -530,7 +551,9 @@ json_t *cases_gather(struct peers *peers, const struct history_query *query)
 		                       .answers = json_object(),
 		                       .hits = json_object(),
 		                       .suspects = json_object() };
-	struct search_request request = { .query = *query, .wants_calls = true, .wants_answers = true };
+	struct search_request request = {
+		.query = *query, .wants_live = true, .wants_ended = true, .wants_answers = true
+	};
 
 	ask(&gathering, &request, gathering.hits);
 	/* A lost handover may lack the cell or the IMEI that its call is searched by. */

@@ -12,3 +12,9 @@ bool ended_gather(struct peers *peers, const struct history_query *query, json_t
 
 /* Adds to the list the live calls of silent nodes that match, as the store has them. */
 void stranded_gather(struct peers *peers, const struct history_query *query, size_t most, json_t *calls);
+
+/* When a call must have been up to be taken for that of a handover at this time. */
+struct period calls_near(uint64_t handover);
+
+/* A member that holds a time, in milliseconds since 1970. */
+uint64_t time_in(const json_t *object, const char *name, uint64_t otherwise);

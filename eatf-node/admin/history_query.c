@@ -103,14 +103,16 @@ const char *search_request_read(const struct http_exchange *exchange, struct are
 		       "since, until, failed, only and limit, each once and with a value";
 	if (limit.at && (!span_to_number(limit, SEARCH_LIMIT_MOST, &count) || !count))
 		return "limit: expected a number from 1 to 1000";
-	*request = (struct search_request){ .query = { .limit = count,
-		                                       .wants_failed = span_equal(failed, SPAN("true")) },
-		                            .wants_calls = !only.at || span_equal(only, SPAN("calls")),
-		                            .wants_answers = !only.at || span_equal(only, SPAN("answers")) };
+	*request = (struct search_request){
+		.query = { .limit = count, .wants_failed = span_equal(failed, SPAN("true")) },
+		.wants_live = !only.at || span_equal(only, SPAN("calls")),
+		.wants_ended = !only.at || span_equal(only, SPAN("calls")) || span_equal(only, SPAN("ended")),
+		.wants_answers = !only.at || span_equal(only, SPAN("answers"))
+	};
 	if (failed.at && !query->wants_failed)
 		return "failed: expected true";
-	if (!request->wants_calls && !request->wants_answers)
-		return "only: expected calls or answers";
+	if (!request->wants_ended && !request->wants_answers)
+		return "only: expected calls, ended or answers";
 
 	const char *problem = period_read_arguments(exchange, &query->period);
 
@@ -140,8 +142,11 @@ void search_request_write(struct text *url, const struct search_request *request
 	const struct history_query *query = &request->query;
 
 	PUT(url, "&limit=", query->limit, query->wants_failed ? "&failed=true" : "");
-	if (request->wants_calls != request->wants_answers)
-		PUT(url, "&only=", request->wants_calls ? "calls" : "answers");
+	if (request->wants_ended != request->wants_answers)
+		PUT(url, "&only=",
+		    request->wants_answers ? "answers"
+		    : request->wants_live  ? "calls"
+		                           : "ended");
 	period_write_arguments(url, query->period);
 	for (const struct wanted *wanted = query->wanted; wanted < query->wanted + query->count; wanted++) {
 		const char *kind = term_kind_name(wanted->term.kind);

@@ -11,7 +11,7 @@ enum {
 
 struct search_request {
 	struct history_query query;
-	bool wants_calls, wants_answers;
+	bool wants_live, wants_ended, wants_answers;
 };
 
 /* Both give NULL, or what is wrong. The terms' values are copied to the arena. */

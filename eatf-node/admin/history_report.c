@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "admin/history_cases.h"
 #include "admin/history_query.h"
 #include "admin/history_verdict.h"
 #include "common/index.h"
@@ -17,6 +18,10 @@ enum dimension {
 	DIMENSION_COUNT,
 	/* Such a group only holds the name. */
 	BY_REASON,
+};
+
+enum {
+	CALLS_LOOKED_UP_MOST = 100 * WANTED_MOST
 };
 
 static const unsigned percentiles[] = { 50, 95, 99, 100 };
@@ -37,8 +42,9 @@ struct group {
 struct answer {
 	uint64_t handover, time;
 	struct group *groups[DIMENSION_COUNT], *reason;
+	struct span number; /* of the caller, if the PLMN is not known */
 	uint32_t took;
-	uint8_t rank, result;
+	uint8_t rank, result, verdict;
 };
 
 struct report {
@@ -120,6 +126,8 @@ static bool make_room(struct report *report)
 
 static void take_answer(struct report *report, const struct tally_line *line)
 {
+	struct span numbers = line->numbers;
+
 	if (!make_room(report))
 		return;
 	report->answers[report->count++] = (struct answer){
@@ -133,6 +141,7 @@ static void take_answer(struct report *report, const struct tally_line *line)
 		            [BY_PHASE] = group_named(report, BY_PHASE, line->phase) },
 		.reason = group_named(report, BY_REASON,
 		                      line->status == 305 ? SPAN(NOT_FOLLOWED) : line->reason),
+		.number = arena_copy(report->arena, span_cut_word(&numbers)),
 		.took = (uint32_t)line->took,
 		.rank = (uint8_t)answer_rank(line->result, line->phase, line->status),
 		.result = (uint8_t)line->result,
@@ -188,8 +197,8 @@ static void count_failure(struct group *group, const char *reason)
 	json_object_set_new(group->failures, reason, json_integer(number_in(group->failures, reason) + 1));
 }
 
-/* Counts each handover once, and keeps only the answers of those that succeeded. */
-static void count_handovers(struct report *report, bool have_all_nodes_told)
+/* Keeps one answer for each handover of the period. */
+static void judge_handovers(struct report *report, bool have_all_nodes_told)
 {
 	size_t kept = 0;
 	uint64_t previous = 0;
@@ -202,16 +211,83 @@ static void count_handovers(struct report *report, bool have_all_nodes_told)
 		previous = answer.handover;
 		if (!decides || answer.time < report->period.since || answer.time >= report->period.until)
 			continue;
+		answer.verdict = (uint8_t)verdict_of(answer.result, answer.time, have_all_nodes_told);
+		report->answers[kept++] = answer;
+	}
+	report->count = kept;
+}
 
-		enum verdict verdict = verdict_of(answer.result, answer.time, have_all_nodes_told);
+static bool is_call_for(const json_t *call, const struct wanted *wanted)
+{
+	const json_t *number;
+
+	EACH_ITEM(json_object_get(call, "numbers"), number) {
+		if (numbers_have(span_of(json_string_value(number)), wanted->term.value))
+			return time_in(call, "started", 0) < wanted->period.until &&
+			       time_in(call, "ended", 0) >= wanted->period.since;
+	}
+	return false;
+}
+
+static void take_plmns(struct report *report, struct peers *peers, const struct history_query *query,
+                       struct answer *const *answers)
+{
+	json_t *calls = json_array(), *call;
+
+	ended_gather(peers, query, calls);
+	EACH_ITEM(calls, call) {
+		struct plmn plmn = plmn_of(
+			span_of(string_in(call, *string_in(call, "first_cell") ? "first_cell" : "cell")));
+		struct group *group = group_named(report, BY_PLMN, span_of(plmn.text));
+
+		for (size_t i = 0; group && i < query->count; i++) {
+			if (is_call_for(call, &query->wanted[i]))
+				answers[i]->groups[BY_PLMN] = group;
+		}
+	}
+	json_decref(calls);
+}
+
+/*
+ * A handover that names no cell and finds no call would count for no PLMN, and so flatter the success rate of
+ * each. The call of its number tells the PLMN.
+ */
+static void find_plmns_of_failures(struct report *report, struct peers *peers)
+{
+	struct history_query query = { .wants_any = true, .period = ALL_TIME, .limit = 2 };
+	struct answer *answers[WANTED_MOST];
+
+	for (size_t i = 0, asked = 0; i < report->count && asked < CALLS_LOOKED_UP_MOST; i++) {
+		struct answer *answer = &report->answers[i];
+
+		if (answer->verdict == VERDICT_FAILED && answer->number.size) {
+			answers[query.count] = answer;
+			query.wanted[query.count++] =
+				(struct wanted){ { TERM_NUMBER, answer->number }, calls_near(answer->time) };
+			asked++;
+		}
+		if (query.count == WANTED_MOST || (query.count && i + 1 == report->count)) {
+			take_plmns(report, peers, &query, answers);
+			query.count = 0;
+		}
+	}
+}
+
+/* Keeps only the answers of those that succeeded. */
+static void count_handovers(struct report *report)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < report->count; i++) {
+		struct answer answer = report->answers[i];
 
 		for (enum dimension dimension = 0; dimension < DIMENSION_COUNT; dimension++) {
-			answer.groups[dimension]->succeeded += verdict == VERDICT_SUCCEEDED;
-			answer.groups[dimension]->unknown += verdict == VERDICT_UNKNOWN;
-			if (verdict == VERDICT_FAILED)
+			answer.groups[dimension]->succeeded += answer.verdict == VERDICT_SUCCEEDED;
+			answer.groups[dimension]->unknown += answer.verdict == VERDICT_UNKNOWN;
+			if (answer.verdict == VERDICT_FAILED)
 				count_failure(answer.groups[dimension], answer.reason->name);
 		}
-		if (verdict == VERDICT_SUCCEEDED)
+		if (answer.verdict == VERDICT_SUCCEEDED)
 			report->answers[kept++] = answer;
 	}
 	report->count = kept;
@@ -291,12 +367,16 @@ static json_t *groups_json(struct report *report, enum dimension dimension, cons
 	return list;
 }
 
-static json_t *report_json(struct report *report, const struct peers *peers)
+static json_t *report_json(struct report *report, struct peers *peers)
 {
 	json_t *missing = peers_missing_json(peers);
 	bool is_daily = report->step == REPORT_BY_DAY;
 
-	count_handovers(report, !json_array_size(missing));
+	judge_handovers(report, !json_array_size(missing));
+	/* The page asks for the hours again and again, and shows no PLMN. */
+	if (is_daily)
+		find_plmns_of_failures(report, peers);
+	count_handovers(report);
 	find_percentiles(report);
 	return OBJECT_WITH(
 		with_figures(OBJECT_OF(MEMBER("since", json_of_utc(report->period.since)),

@@ -51,7 +51,7 @@ static void search_in(struct task *task, struct database *database)
 	const struct search_request *request = &task->request;
 	struct text calls = { .arena = &task->arena }, answers = { .arena = &task->arena };
 
-	if (request->wants_calls)
+	if (request->wants_ended)
 		task->has_more_ended = database_search(database, TABLE_CALLS, &request->query, &calls);
 	if (request->wants_answers)
 		task->has_more_ended |= database_search(database, TABLE_ANSWERS, &request->query, &answers);
@@ -112,7 +112,7 @@ static void scan_live_calls(struct admin *admin, struct http_exchange *exchange,
 	struct scan scan = { admin, exchange, query };
 	size_t limit = query->limit * (query->wants_any ? query->count : 1);
 
-	if (task->has_all_live || !task->request.wants_calls || query->wants_failed) {
+	if (task->has_all_live || !task->request.wants_live || query->wants_failed) {
 		task->has_all_live = true;
 	} else if (names_only_sessions(query)) {
 		for (size_t i = 0; i < query->count; i++)

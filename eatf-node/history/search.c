@@ -168,7 +168,12 @@ bool database_search(struct database *database, enum entry_table table, const st
 		search_by_terms(&search, statements[table].by_term);
 	} else if (query->wants_failed) {
 		search_by_time(&search, statements[table].failed[0]);
+
+		/* Nearly all that were passed on have succeeded, so more of them are no more failures. */
+		bool has_more_failures = search.has_more;
+
 		search_by_time(&search, statements[table].failed[1]);
+		search.has_more = has_more_failures;
 	} else {
 		search_by_time(&search, statements[table].by_time);
 	}

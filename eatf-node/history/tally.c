@@ -57,14 +57,15 @@ void database_tally(struct database *database, struct period period, uint64_t cu
 	static const char first_answer[] =
 		"SELECT time FROM answers WHERE time >= ?1 AND time < ?2 ORDER BY time LIMIT 1";
 	static const char first_answer_left_over[] = "SELECT time FROM answers WHERE time > ?1 AND time < ?2 "
-	                                             "ORDER BY time LIMIT 1 OFFSET " PAGE_ANSWERS;
+						     "ORDER BY time LIMIT 1 OFFSET " PAGE_ANSWERS;
 	/* The days of every time zone begin at a quarter of an hour. */
 	static const char calls[] = "SELECT min(started), site, plmn, count(*), sum(answered) FROM calls "
 				    "WHERE started >= ?1 AND started < ?2 AND counted "
 				    "GROUP BY started / 900000, site, plmn";
 	static const char answers[] =
 		"SELECT time, site, plmn, handover, result, kind, phase, status, reason, "
-		"took_ms FROM answers WHERE time >= ?1 AND time < ?2 AND counted";
+		"took_ms, iif(plmn = '' AND status >= 300, numbers, '') "
+		"FROM answers WHERE time >= ?1 AND time < ?2 AND counted";
 	uint64_t start = period.since > TALLY_MARGIN ? period.since - TALLY_MARGIN : 0;
 	uint64_t end = period.until + TALLY_MARGIN, from = cursor > start ? cursor : start;
 
@@ -100,7 +101,10 @@ static bool read_answer(struct span rest, struct tally_line *line)
 	if (line->result == RESULT_COUNT || !cut_count(&rest, 699, &line->status))
 		return false;
 	line->reason = cut_field(&rest);
-	return cut_count(&rest, UINT32_MAX, &line->took);
+	if (!cut_count(&rest, UINT32_MAX, &line->took))
+		return false;
+	line->numbers = cut_field(&rest);
+	return true;
 }
 
 struct tally_line tally_cut_line(struct span *page)

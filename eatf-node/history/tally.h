@@ -3,7 +3,7 @@
  * cannot be summed here. There may be millions, so they are lines of text with tabs between the fields:
  *
  *     calls   TIME  SITE  PLMN  COUNT  ANSWERED      one for each quarter of an hour, site and PLMN
- *     answer  TIME  SITE  PLMN  HANDOVER  RESULT  KIND  PHASE  STATUS  REASON  TOOK_MS
+ *     answer  TIME  SITE  PLMN  HANDOVER  RESULT  KIND  PHASE  STATUS  REASON  TOOK_MS  NUMBERS
  *     next    TIME                                   the cursor of the next page, if there is one
  */
 #pragma once
@@ -31,6 +31,7 @@ struct tally_line {
 	uint64_t count, answered;
 
 	struct span handover, kind, phase, reason;
+	struct span numbers; /* only of a failure or a 305 without a PLMN */
 	enum answer_result result;
 	uint64_t status, took;
 };
