@@ -205,7 +205,14 @@ static void on_accepted(struct call *call, const struct message *ok)
 		on_answered(call);
 }
 
-/* As an I-CSCF does with those of a 305 (rule C7). */
+static void try_next_contact(struct call *call);
+
+static void on_contact_silent(struct timer *timer)
+{
+	try_next_contact(CONTAINER_OF(timer, struct call, next_step));
+}
+
+/* As an I-CSCF does with those of a 305 (rule C7), after a refusal or T1 of silence. */
 static void try_next_contact(struct call *call)
 {
 	struct span rest = call->contacts;
@@ -218,10 +225,13 @@ static void try_next_contact(struct call *call)
 
 	struct span host = text_span(&contact);
 	span_cut(&host, '@');
-	if (wire_address(span_cut(&host, ':'), &call->request.to))
-		invite(call, text_span(&contact));
-	else
+	if (!wire_address(span_cut(&host, ':'), &call->request.to)) {
 		fail(call, "the contact is not on loopback", 305);
+		return;
+	}
+	invite(call, text_span(&contact));
+	if (call->contacts.size)
+		timer_start(&load.timers, &call->next_step, T1, on_contact_silent);
 }
 
 static void on_refused(struct call *call, const struct message *response)
@@ -264,8 +274,10 @@ void caller_note_release(struct call *call)
 static void on_response(struct call *call, const struct message *response)
 {
 	if (span_equal(response->method, SPAN("INVITE"))) {
-		if (call->state == CALL_INVITING && response->attempt == call->attempt)
+		if (call->state == CALL_INVITING && response->attempt == call->attempt && call->is_open) {
 			timer_stop(&load.timers, &call->request.timer);
+			timer_start(&load.timers, &call->next_step, RELEASE_WAIT, on_silence);
+		}
 		if (response->status >= 300)
 			on_refused(call, response);
 		else if (response->status >= 200)
