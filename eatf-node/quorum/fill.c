@@ -160,6 +160,16 @@ static void send_for_repair(struct quorum *quorum, const struct store_command *c
 	quorum->repair->has_failed |= !is_sent;
 }
 
+static void on_claimed_fetched(struct quorum *quorum, const struct round *round)
+{
+	const struct store_item *newest = newest_item(quorum, round);
+	if (newest && newest->owner.size) {
+		struct store_command copy = copy_of(newest);
+		send_for_repair(quorum, &copy, set_of(quorum->repair->target), on_repaired);
+	}
+	on_repaired(quorum, round);
+}
+
 static void repair_item(struct quorum *quorum, const struct walk *walk, const struct store_item *item)
 {
 	struct store_command command = copy_of(item);
@@ -172,6 +182,13 @@ static void repair_item(struct quorum *quorum, const struct walk *walk, const st
 		stores = set_of(quorum->repair->target);
 	}
 	send_for_repair(quorum, &command, stores, on_repaired);
+
+	/* The claim may have written over a confirmed record and then failed. Its node will not refill that.
+	 */
+	if (item->is_fence) {
+		command = (struct store_command){ .verb = STORE_FETCH, .id = item->id };
+		send_for_repair(quorum, &command, connected_stores(quorum), on_claimed_fetched);
+	}
 }
 
 static void on_scanned(struct quorum *quorum, const struct round *round)
@@ -266,11 +283,6 @@ static void plan_copies(struct quorum *quorum, const struct round *round, const 
                         const struct answer *target)
 {
 	struct walk walk = { .purpose = WALK_COPIES, .source = source->store };
-	/* Fences first: one that goes during the walks has been replaced by its claimant's record. */
-	walk.scan.index = STORE_FENCES;
-	add_walk(quorum->repair, walk);
-
-	walk.scan.index = STORE_OF_OWNER;
 	EACH_ITEM(&source->reply, node) {
 		const struct store_item *there = item_named(&target->reply, node->id);
 		/* A node that knows only the primary would leave its copies behind when its calls end. */
@@ -326,6 +338,12 @@ static void start_filling(struct quorum *quorum, const struct round *round, cons
 	EACH_ANSWER(round, source)
 		if (source != target && (needs_any || quorum_store_is_filled(quorum, source->store)))
 			plan_copies(quorum, round, source, target);
+	/* Last, since a claim may move a record out of the index that is being walked. */
+	EACH_ANSWER(round, source)
+		if (source != target)
+			add_walk(quorum->repair, (struct walk){ .purpose = WALK_COPIES,
+			                                        .source = source->store,
+			                                        .scan.index = STORE_FENCES });
 	proceed(quorum);
 }
 

@@ -281,9 +281,8 @@ static void take_fence(struct store_model *model, const struct store_command *co
 	const struct stored_record *record = find_record(model, command->id, now);
 	const struct stored_record *fence = find_in(model->fences, command->id, now);
 	bool is_live = record && record->write->phase != STORE_ENDED;
-	if (record && is_same_writer(record->write, command) && !outranks(fence, command)) {
-		reply_with(model, reply, STORE_DONE, record, now);
-	} else if (record && record->write->epoch >= command->epoch) {
+	if (record && record->write->epoch >= command->epoch && !is_same_writer(record->write, command) &&
+	    !command->is_copy) {
 		reply_with(model, reply, STORE_REFUSED, record, now);
 	} else if (outranks(fence, command)) {
 		reply_with(model, reply, STORE_REFUSED, fence, now);

@@ -470,6 +470,7 @@ static void give_random_command(void)
 		break;
 	case 6:
 		query.verb = STORE_FENCE;
+		query.is_copy = draw_percent(20);
 		query.epoch = draw_write().epoch + draw_percent(70);
 		both(query);
 		break;

@@ -171,6 +171,7 @@ static void add_arguments(struct arena *arena, struct redis_words *words, const 
 		add(words, command->id);
 		add_number(arena, words, command->epoch);
 		add(words, command->owner);
+		add_number(arena, words, command->is_copy);
 		break;
 	case STORE_SCAN:
 		if (command->index == STORE_OF_OWNER)

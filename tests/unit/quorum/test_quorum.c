@@ -397,6 +397,19 @@ static void a_restarted_store_gets_the_fences_back(void **state)
 	assert_int_equal(apply(1, write_of("me", 1, 1)).result, STORE_REFUSED);
 }
 
+static void a_restarted_store_gets_the_record_of_a_claim_that_failed(void **state)
+{
+	(void)state;
+	open_quorum(3, false);
+	other_node_writes(7, 1);
+	apply(1, fence_of("me", 2));
+	for (size_t i = 0; i < 3; i++)
+		apply(i, write_of("me", 2, 2));
+	restart(0, false);
+	pass(200);
+	assert_int_equal(stored(0)->epoch, 2);
+}
+
 static void a_snapshot_brings_no_ended_call_back(void **state)
 {
 	(void)state;
@@ -522,6 +535,7 @@ int main(void)
 		TEST(stores_restart_in_turn_and_keep_a_lost_nodes_call),
 		TEST(a_restarted_store_waits_for_each_node_with_a_lease_in_it),
 		TEST(a_restarted_store_gets_the_fences_back),
+		TEST(a_restarted_store_gets_the_record_of_a_claim_that_failed),
 		TEST(a_snapshot_brings_no_ended_call_back),
 		TEST(a_tombstone_lasts_until_every_store_has_it),
 		TEST(a_full_store_confirms_nothing_and_is_refilled_afterwards),

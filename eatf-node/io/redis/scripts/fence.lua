@@ -1,13 +1,13 @@
 -- The first phase of a claim (rule S2). Gives {1, the session's item if there is one}, or a refusal.
-local id, epoch, owner = ARGV[2], ARGV[3], ARGV[4]
+local id, epoch, owner, is_copy = ARGV[2], ARGV[3], ARGV[4], ARGV[5] == '1'
 local fence, index = prefix .. 'fence:' .. id, prefix .. 'fences'
 local line, fence_line = line_at(prefix .. 'session:' .. id), line_at(fence)
 local _, old_epoch, old_owner, state = line:match(LINE)
 local _, fence_epoch, fence_owner = fence_line:match(LINE)
 
-if old_epoch == epoch and old_owner == owner and not outranks(fence_epoch, fence_owner, epoch, owner) then
-	return {1, item_of(id)}
-elseif old_epoch and tonumber(old_epoch) >= tonumber(epoch) then
+-- A copy repeats a promise that was made before the record came.
+local is_own_record = old_epoch == epoch and old_owner == owner
+if old_epoch and tonumber(old_epoch) >= tonumber(epoch) and not is_own_record and not is_copy then
 	return refusal(id, line)
 elseif outranks(fence_epoch, fence_owner, epoch, owner) then
 	return refusal(id, fence_line)
