@@ -16,7 +16,9 @@ enum {
 	WAIT_FOR_SOURCES = SECONDS(1),
 	/* If the node whose turn it is does not fill a store in this time, the next one tries too. */
 	TURN = SECONDS(10),
-	BATCH_SIZE = 256,
+	/* Batches grow as TCP's window does, so that the calls' own commands do not wait long behind one. */
+	BATCH_SIZE_FIRST = 8,
+	BATCH_SIZE_MOST = 128,
 	UNANSWERED_MOST = 512
 };
 
@@ -201,6 +203,7 @@ static void on_scanned(struct quorum *quorum, const struct round *round)
 			if (item->owner.size && !repair->has_failed)
 				repair_item(quorum, walk, item);
 		walk->scan.cursor = answer->reply.number;
+		walk->scan.most *= walk->scan.most < BATCH_SIZE_MOST ? 2 : 1;
 	}
 	if (round->done && !walk->scan.cursor) {
 		if (walk->lease.owner.size)
@@ -248,7 +251,7 @@ static void add_walk(struct repair *repair, struct walk walk)
 {
 	struct walk *added = arena_alloc(&repair->arena, sizeof *added);
 	walk.scan.verb = STORE_SCAN;
-	walk.scan.most = BATCH_SIZE;
+	walk.scan.most = BATCH_SIZE_FIRST;
 	walk.scan.owner = arena_copy(&repair->arena, walk.scan.owner);
 	walk.lease.owner = arena_copy(&repair->arena, walk.lease.owner);
 	walk.lease.data = arena_copy(&repair->arena, walk.lease.data);

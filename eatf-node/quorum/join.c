@@ -170,6 +170,30 @@ static bool join_read(const struct quorum *quorum, struct round *round, struct s
 	return true;
 }
 
+/* Another round gives the reply in place of this one. */
+static bool try_again(struct quorum *quorum, struct round *round, const struct store_command *command,
+                      store_set stores)
+{
+	struct round *next = round_start(quorum, command, stores, NULL);
+	if (next) {
+		next->tries = round->tries + 1;
+		round->has_replied = true;
+	}
+	return next;
+}
+
+/* The nearest store is asked alone, and all of them only if it gives nothing. */
+static bool join_orphans(struct quorum *quorum, struct round *round, struct store_reply *reply)
+{
+	if (!round->tries && !has_lead(quorum, round) && !awaited(quorum, round) &&
+	    try_again(quorum, round, &round->command, all_stores(quorum)))
+		return false;
+	if (!join_read(quorum, round, reply))
+		return false;
+	reply->standing = standing_of(quorum, (store_set)~overdue_stores(quorum));
+	return true;
+}
+
 static store_set givers_of(const struct round *round, uint64_t number)
 {
 	store_set givers = 0;
@@ -190,12 +214,7 @@ static bool reserve_again(struct quorum *quorum, struct round *round)
 		furthest = step > furthest ? step : furthest;
 	}
 	command.offset = start + furthest;
-	struct round *next = round_start(quorum, &command, all_stores(quorum), NULL);
-	if (next) {
-		next->tries = round->tries + 1;
-		round->has_replied = true;
-	}
-	return next;
+	return try_again(quorum, round, &command, all_stores(quorum));
 }
 
 /* Rule S8. A number that loses stays reserved for a minute at the stores that gave it. */
@@ -297,6 +316,8 @@ bool join(struct quorum *quorum, struct round *round, struct store_reply *reply)
 			return false;
 		*reply = join_listings(quorum, round);
 		return true;
+	case STORE_ORPHANS:
+		return join_orphans(quorum, round, reply);
 	case STORE_SCAN:
 		*reply = round->done ? round->answers[0].reply : failure;
 		return !round->pending;

@@ -248,11 +248,21 @@ static void reset(struct timer *timer)
 	greet(quorum);
 }
 
-/* Cursors differ between stores, so a scan stays at one for as long as that is filled. */
-static store_set store_to_scan(const struct quorum *quorum)
+/*
+ * Many records at once would make a far store overdue for the transfers behind them, while TCP's window
+ * opens. The choice changes only for a good reason, since a scan's cursor holds at one store.
+ */
+static store_set nearest_store(struct quorum *quorum)
 {
-	store_set fit = filled_stores(quorum) ? filled_stores(quorum) : connected_stores(quorum);
-	return fit & (store_set)-fit;
+	store_set fit = filled_stores(quorum) & ~overdue_stores(quorum);
+	fit = fit ? fit : connected_stores(quorum);
+	EACH_STORE(quorum, i) {
+		bool is_much_nearer =
+			2 * quorum->stores[i].round_trip + 2 < quorum->stores[quorum->nearest].round_trip;
+		if (fit & set_of(i) && (!(fit & set_of(quorum->nearest)) || is_much_nearer))
+			quorum->nearest = i;
+	}
+	return set_of(quorum->nearest);
 }
 
 void quorum_send(struct quorum *quorum, const struct store_command *command)
@@ -265,8 +275,8 @@ void quorum_send(struct quorum *quorum, const struct store_command *command)
 	store_set stores = all_stores(quorum);
 	if (sent.verb == STORE_HEARTBEAT)
 		keep_heartbeat(quorum, command);
-	else if (sent.verb == STORE_SCAN)
-		stores = store_to_scan(quorum);
+	else if (sent.verb == STORE_SCAN || sent.verb == STORE_ORPHANS)
+		stores = nearest_store(quorum);
 	else if (sent.is_refill && quorum->refilling)
 		stores = quorum->refilling;
 	else if (sent.verb == STORE_WRITE && sent.phase == STORE_ENDED)
@@ -316,7 +326,11 @@ static void take_heartbeat(struct quorum *quorum, size_t index, const struct rou
 {
 	struct store *store = &quorum->stores[index];
 	bool was_slow = store->is_slow;
-	store->is_slow = quorum->timers->now - round->sent_at >= SLOW_LEAST;
+	uint64_t round_trip = quorum->timers->now - round->sent_at;
+	/* A delay may be this node's own, so the estimate rises slowly. */
+	store->round_trip =
+		store->is_known && round_trip > store->round_trip ? store->round_trip + 1 : round_trip;
+	store->is_slow = round_trip >= SLOW_LEAST;
 	store->is_failing = reply->result != STORE_DONE;
 	if (!store->is_failing)
 		fill_take_condition(quorum, index, &reply->condition);

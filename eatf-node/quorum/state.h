@@ -12,7 +12,7 @@ struct round {
 	 * reply as soon as it is certain.
 	 */
 	void (*finished)(struct quorum *quorum, const struct round *round);
-	unsigned tries; /* of a reservation */
+	unsigned tries; /* the rounds that came before it for the same reply */
 	bool has_replied, is_confirmed;
 
 	uint64_t sent_at;
@@ -39,7 +39,7 @@ struct store {
 
 	/* By its last heartbeat. */
 	bool is_known, is_slow, is_failing, is_full, is_filled;
-	uint64_t incarnation, incarnation_age, heard_at;
+	uint64_t incarnation, incarnation_age, heard_at, round_trip;
 
 	bool needs_refill;
 	uint64_t refill_not_before;
@@ -52,6 +52,7 @@ struct quorum {
 	struct timers *timers;
 	struct store stores[QUORUM_STORES_MOST];
 	enum store_standing standing;
+	size_t nearest;
 	struct timer reset;
 
 	struct store_command heartbeat; /* the engine's last */

@@ -355,6 +355,25 @@ static void the_nearest_store_may_say_yes_but_only_all_may_say_no(void **state)
 	assert_false(ask(thorough));
 }
 
+static void orphans_come_from_one_store_while_that_has_any(void **state)
+{
+	(void)state;
+	open_quorum(3, false);
+	struct store_command orphans = { .verb = STORE_ORPHANS, .owner = SPAN("other"), .most = 8 };
+	other_node_writes(4, 1);
+	assert_true(ask(orphans) && engine.reply.item_count == 1);
+
+	other_node_writes(7, 2);
+	size_t before = servers[0].sent + servers[1].sent + servers[2].sent;
+	assert_true(ask(orphans) && engine.reply.item_count == 1);
+	assert_int_equal(servers[0].sent + servers[1].sent + servers[2].sent, before + 1);
+
+	servers[0].is_stalled = true;
+	assert_false(ask(orphans));
+	pass(OVERDUE_AFTER);
+	assert_reply(STORE_DONE, STORE_MAJORITY);
+}
+
 static void stores_restart_in_turn_and_keep_a_lost_nodes_call(void **state)
 {
 	(void)state;
@@ -532,6 +551,7 @@ int main(void)
 		TEST(a_claim_waits_for_the_primary_and_for_the_store_that_had_the_record),
 		TEST(a_refusal_after_the_confirmation_is_passed_on),
 		TEST(the_nearest_store_may_say_yes_but_only_all_may_say_no),
+		TEST(orphans_come_from_one_store_while_that_has_any),
 		TEST(stores_restart_in_turn_and_keep_a_lost_nodes_call),
 		TEST(a_restarted_store_waits_for_each_node_with_a_lease_in_it),
 		TEST(a_restarted_store_gets_the_fences_back),
