@@ -15,7 +15,9 @@ enum {
 	/* For a node that has just connected to write all that it has (rule C5). */
 	REWRITE_TIME = 300,
 	/* For a node that wakes to wait for a CANCEL, and then to look the session up (rule C4). */
-	BACKLOG_TIME = 300
+	BACKLOG_TIME = 300,
+	/* Three minutes (rule S6), and time for what then follows. */
+	RESTRAINT = 190000
 };
 
 /* A request that a node has made. */
@@ -430,6 +432,24 @@ bool watch_retains_leg(const struct call *call)
 		found |= !is_seen && !anchor->ended_at && (anchor->has_answer_come || !call->psap);
 	}
 	return found;
+}
+
+static void look_for_restraint(void *found, const struct session *session)
+{
+	*(bool *)found |= session->is_provisional;
+}
+
+uint64_t watch_restraint(const struct call *call)
+{
+	EACH(const struct anchor, anchor, call->watch->anchors) {
+		bool is_provisional = false;
+		if (!world.setup.has_primary && node_runs(anchor->owner) && anchor->settled_at != NEVER)
+			engine_visit_session(anchor->owner->engine, anchor->id, look_for_restraint,
+			                     &is_provisional);
+		if (is_provisional && now() < anchor->settled_at + RESTRAINT)
+			return anchor->settled_at + RESTRAINT - now();
+	}
+	return 0;
 }
 
 enum promise watch_promise(const struct call *call)

@@ -78,5 +78,8 @@ void watch_altered(const struct dialog *dialog, const struct sip_message *reques
 /* Whether an owner retains a leg, or cannot be asked. */
 bool watch_retains_leg(const struct call *call);
 
+/* Rule S6: for how much longer a provisional owner may hold back what it would end of its own accord. */
+uint64_t watch_restraint(const struct call *call);
+
 /* The promise that a failure of the call would break, by the faults that it has met. */
 enum promise watch_promise(const struct call *call);
