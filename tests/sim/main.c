@@ -24,29 +24,22 @@ static const char usage[] =
 	"  --kill-at N       only at that point, for good unless --restart is given\n"
 	"  --without NAME    take a safeguard out: epoch-check, cseq-jump, write-then-send or second-phase\n"
 	"  --strict LIMIT    let that limit excuse nothing, to see the runs that it does\n"
+	"  --no-loss         let no limit excuse a call that is stopped\n"
 	"  --stop            stop at the first failure\n"
 	"  --ladder          draw the runs\n"
 	"  --messages        draw them with whole messages, heartbeats and routine probes\n\n"
 	"Exits with 0 if all promises held, 1 if one was broken, and 2 for a bad option.\n";
 
 static const struct option known[] = {
-	{ "seed", required_argument, NULL, 's' },
-	{ "seeds", required_argument, NULL, 'n' },
-	{ "flow", required_argument, NULL, 'f' },
-	{ "stores", required_argument, NULL, 'S' },
-	{ "faults", required_argument, NULL, 'F' },
-	{ "list", no_argument, NULL, 'L' },
-	{ "no-faults", no_argument, NULL, '0' },
-	{ "kill-each-step", no_argument, NULL, 'e' },
-	{ "kill-at", required_argument, NULL, 'k' },
-	{ "restart", no_argument, NULL, 'r' },
-	{ "without", required_argument, NULL, 'w' },
-	{ "stop", no_argument, NULL, '1' },
-	{ "ladder", no_argument, NULL, 'l' },
-	{ "messages", no_argument, NULL, 'm' },
-	{ "help", no_argument, NULL, 'h' },
-	{ "strict", required_argument, NULL, 'x' },
-	{ NULL, 0, NULL, 0 },
+	{ "seed", required_argument, NULL, 's' },    { "seeds", required_argument, NULL, 'n' },
+	{ "flow", required_argument, NULL, 'f' },    { "stores", required_argument, NULL, 'S' },
+	{ "faults", required_argument, NULL, 'F' },  { "list", no_argument, NULL, 'L' },
+	{ "no-faults", no_argument, NULL, '0' },     { "kill-each-step", no_argument, NULL, 'e' },
+	{ "kill-at", required_argument, NULL, 'k' }, { "restart", no_argument, NULL, 'r' },
+	{ "without", required_argument, NULL, 'w' }, { "no-loss", no_argument, NULL, 'N' },
+	{ "stop", no_argument, NULL, '1' },          { "ladder", no_argument, NULL, 'l' },
+	{ "messages", no_argument, NULL, 'm' },      { "help", no_argument, NULL, 'h' },
+	{ "strict", required_argument, NULL, 'x' },  { NULL, 0, NULL, 0 },
 };
 
 static struct {
@@ -134,6 +127,9 @@ static void take_option(int option)
 		break;
 	case 'x':
 		recipe->denied = limit_argument();
+		break;
+	case 'N':
+		recipe->allows_no_loss = true;
 		break;
 	case '1':
 		options.stops = true;

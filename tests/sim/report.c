@@ -48,6 +48,8 @@ static void print_command(const struct recipe *recipe)
 		printf(" --without %s", safeguard_name(recipe->without));
 	if (recipe->denied)
 		printf(" --strict %s", limit_name(limit_index(recipe->denied)));
+	if (recipe->allows_no_loss)
+		printf(" --no-loss");
 	puts(" --ladder");
 }
 

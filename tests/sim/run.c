@@ -165,12 +165,15 @@ static void take_next_event(void)
 		timers_fire_one(&world.timers);
 }
 
-static void take_events(void)
+static void take_events(bool allows_no_loss)
 {
+	unsigned long lost = tally_lost();
 	unsigned events = 0;
 	while (!progress.is_over && !verdict.is_broken) {
 		uint64_t before = now();
 		take_next_event();
+		if (allows_no_loss && tally_lost() != lost)
+			verdict_withdraw_excuse();
 		events = now() == before ? events + 1 : 0;
 		if (events > EVENTS_PER_MILLISECOND_MOST)
 			breach(NULL, PROTOCOL, NO_LIMIT, "a node never comes to rest");
@@ -196,7 +199,7 @@ void run(const struct recipe *recipe)
 	start_calls(recipe);
 	start_faults(recipe);
 	look_for_end(NULL);
-	take_events();
+	take_events(recipe->allows_no_loss);
 	nodes_stop();
 	arena_free(&world.arena);
 }

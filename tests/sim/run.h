@@ -22,7 +22,8 @@ struct recipe {
 	unsigned faults_most; /* that are drawn; 0 for five */
 	unsigned stores;      /* 0 if the seed draws them */
 	enum safeguard without;
-	unsigned denied; /* a limit that excuses nothing */
+	bool allows_no_loss; /* a call that is stopped fails the run, whatever limit holds */
+	unsigned denied;     /* a limit that excuses nothing */
 };
 
 /* Leaves what it finds in `verdict`. */

@@ -29,6 +29,28 @@ unsigned limit_index(unsigned limits)
 	return (unsigned)__builtin_ctz(limits);
 }
 
+unsigned long tally_lost(void)
+{
+	unsigned long lost = 0;
+	for (unsigned limit = 0; limit < LIMIT_COUNT; limit++)
+		lost += tally.lost[limit];
+	return lost;
+}
+
+void verdict_withdraw_excuse(void)
+{
+	if (!verdict.excuse)
+		breach(NULL, P1_SURVIVAL, NO_LIMIT,
+		       "a call is stopped by requests that are put off without end");
+	if (verdict.is_broken)
+		return;
+	size_t used = strlen(verdict.text);
+	snprintf(verdict.text + used, sizeof verdict.text - used, ", within %s",
+	         limit_name(limit_index(verdict.excuse)));
+	verdict.is_broken = true;
+	ladder_note(HOST_COUNT, "BREACH of %s: %s", promise_name(verdict.promise), verdict.text);
+}
+
 void breach(const struct call *call, enum promise promise, unsigned limits, const char *format, ...)
 {
 	if (verdict.is_broken)
@@ -41,12 +63,13 @@ void breach(const struct call *call, enum promise promise, unsigned limits, cons
 	va_end(arguments);
 
 	limits &= ~verdict.denied;
+	verdict.promise = promise;
+	verdict.excuse = limits;
 	if (limits) {
 		tally.excused[limit_index(limits)]++;
 		ladder_note(HOST_COUNT, "within the limit %s: %s", limit_name(limit_index(limits)), text);
 		return;
 	}
 	verdict.is_broken = true;
-	verdict.promise = promise;
 	ladder_note(HOST_COUNT, "BREACH of %s: %s", promise_name(promise), text);
 }

@@ -35,7 +35,8 @@ enum limit {
 struct verdict {
 	unsigned denied; /* limits */
 	bool is_broken;
-	/* Of the first breach that no limit excused. */
+	unsigned excuse; /* the limit of the last breach, if it had one */
+	/* Of the first breach that no limit excused, or else of the last. */
 	enum promise promise;
 	char text[256];
 };
@@ -53,6 +54,11 @@ const char *promise_name(enum promise promise);
 const char *limit_name(unsigned index);
 /* The index of the limit that gets the blame. */
 unsigned limit_index(unsigned limits);
+
+/* How many calls the limits have stopped, over all runs. */
+unsigned long tally_lost(void);
+/* The last breach fails the run after all. */
+void verdict_withdraw_excuse(void);
 
 /* Fails the run, unless `limits`, those that hold now and would excuse it, has any. `call` may be NULL. */
 void breach(const struct call *call, enum promise promise, unsigned limits, const char *format, ...)
