@@ -137,6 +137,13 @@ static void mask_params(struct stand_in *stand_in, char *at, const char *end)
 	}
 }
 
+char *stand_in_for_address(struct stand_in *stand_in, struct span value)
+{
+	char *copy = copy_of(stand_in, value);
+	*mask_address(copy, copy + stand_in->text.size) = '\0';
+	return copy;
+}
+
 char *stand_in_for_value(struct stand_in *stand_in, struct span value, enum value_head head)
 {
 	char *copy = copy_of(stand_in, value), *end = copy + stand_in->text.size;

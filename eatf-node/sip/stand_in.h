@@ -27,11 +27,14 @@ char *stand_in_for_words(struct stand_in *stand_in, struct span text);
 /* Leaves the scheme, and the separators of user, parameters and headers. */
 char *stand_in_for_uri(struct stand_in *stand_in, struct span uri);
 
+/* A display name and a URI, which is masked whole and parsed apart. The copy ends before any parameters. */
+char *stand_in_for_address(struct stand_in *stand_in, struct span value);
+
 /* What a header's value has before its parameters. */
 enum value_head {
 	HEAD_IGNORED,
-	HEAD_WORDS,  /* as Via and Reason have; the library judges them as they are */
-	HEAD_ADDRESS /* a display name and a URI, which is masked whole and parsed apart */
+	HEAD_WORDS, /* as Via and Reason have; the library judges them as they are */
+	HEAD_ADDRESS
 };
 
 /* One value of a header. It sets `home`, and needs stand_in_close(). */

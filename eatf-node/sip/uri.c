@@ -69,15 +69,10 @@ bool sip_host_port_split(struct span text, struct span *host, uint16_t *port)
 	       sip_host_port_of(stand_in_original(&stand_in, name), digits, host, port);
 }
 
-static bool find_param(struct span params, const char *name, struct span *found)
-{
-	return params.size && sip_param(params, name, found);
-}
-
 bool sip_uri_param(struct span uri, const char *name, struct span *found)
 {
 	struct sip_uri parts;
-	return sip_uri_split(uri, &parts) && find_param(parts.params, name, found);
+	return sip_uri_split(uri, &parts) && sip_param(parts.params, name, found);
 }
 
 bool sip_destination_of(struct span uri, struct sip_destination *destination)
@@ -90,12 +85,12 @@ bool sip_destination_of(struct span uri, struct sip_destination *destination)
 
 	struct span value;
 	uint16_t no_port;
-	if (find_param(parts.params, "maddr", &value) &&
+	if (sip_param(parts.params, "maddr", &value) &&
 	    !sip_host_port_split(value, &destination->host, &no_port))
 		return false;
 	if (parts.is_secure)
 		destination->transport = SIP_TLS;
-	else if (find_param(parts.params, "transport", &value))
+	else if (sip_param(parts.params, "transport", &value))
 		destination->transport = sip_transport_of(value);
 
 	if (address_parse_ip(destination->host, &destination->address)) {
@@ -138,5 +133,6 @@ struct span sip_request_uri(struct arena *arena, struct span text)
 	if (span_starts(text, SPAN("<")))
 		text = sip_uri_of(text);
 	struct sip_uri uri;
-	return sip_uri_split(text, &uri) ? span_head(text, text.size - uri.headers.size) : text;
+	bool has_headers = span_index(text, '?') < text.size && sip_uri_split(text, &uri);
+	return has_headers ? span_head(text, text.size - uri.headers.size) : text;
 }

@@ -38,8 +38,20 @@ bool sip_param_is(struct span param, const char *name, struct span *found)
 	return true;
 }
 
+/* Most lookups find nothing, and this tells so for a small part of the cost of parsing. */
+static bool may_have_param(struct span value, const char *name)
+{
+	struct span wanted = span_of(name);
+	for (span_cut(&value, ';'); value.size;)
+		if (span_starts_nocase(span_trim(span_cut(&value, ';')), wanted))
+			return true;
+	return false;
+}
+
 bool sip_param(struct span value, const char *name, struct span *found)
 {
+	if (!may_have_param(value, name))
+		return false;
 	struct stand_in stand_in;
 	char *rest = strchr(stand_in_for_value(&stand_in, value, HEAD_IGNORED), ';');
 	const msg_param_t *params = NULL;
@@ -55,12 +67,11 @@ bool sip_param(struct span value, const char *name, struct span *found)
 struct span sip_uri_of(struct span value)
 {
 	struct stand_in stand_in;
-	char *copy = stand_in_for_value(&stand_in, value, HEAD_ADDRESS);
+	char *copy = stand_in_for_address(&stand_in, value);
 	const char *display_name;
-	const msg_param_t *params = NULL;
+	const msg_param_t *no_params = NULL;
 	url_t uri;
-	bool is_read = sip_name_addr_d(stand_in.home, &copy, &display_name, &uri, &params, NULL) >= 0;
-	stand_in_close(&stand_in);
+	bool is_read = sip_name_addr_d(NULL, &copy, &display_name, &uri, &no_params, NULL) >= 0;
 	/* A masked URI has no scheme, so the library takes all of it for a host. */
 	return is_read ? span_trim(stand_in_original(&stand_in, uri.url_host)) : NO_SPAN;
 }
