@@ -46,7 +46,7 @@ static void take_list(struct writer *writer, const struct field *field,
 {
 	size_t count = body_take_small(&writer->at);
 	void **items = arena_alloc(writer->arena, count * sizeof(*items));
-	for (size_t i = 0; i < count && !writer->arena->failed; i++)
+	for (size_t i = 0; items && i < count && !writer->arena->failed; i++)
 		items[i] = take_message(writer, field->part, described->descriptor);
 	memcpy(message + described->offset, &items, sizeof(items));
 	memcpy(message + described->quantifier_offset, &count, sizeof(count));
@@ -57,8 +57,9 @@ static void *take_message(struct writer *writer, const struct layout *layout,
                           const ProtobufCMessageDescriptor *type)
 {
 	char *message = arena_alloc(writer->arena, type->sizeof_message);
-	if (message)
-		protobuf_c_message_init(type, message);
+	if (!message)
+		return NULL;
+	protobuf_c_message_init(type, message);
 	writer->size_most += FRAME_MOST;
 
 	const ProtobufCFieldDescriptor *described = type->fields;

@@ -44,7 +44,9 @@ async def cluster(start_lab, nodes, **options):
 async def failures(node, *options):
     result = await eatfctl(node, "test-call", "--json", *options)
     assert (result.code, result.json["passed"]) == (1, False), result
-    return {(call["anchor"], call["through"]): call["failure"] for call in result.json["calls"] if call["failure"]}
+    return {
+        (call["anchor"], call["through"]): call["failure"] for call in result.json["calls"] if call["failure"]
+    }
 
 
 async def test_each_node_hands_a_call_over_through_the_next_and_through_the_icscf(start_lab):
@@ -58,6 +60,9 @@ async def test_each_node_hands_a_call_over_through_the_next_and_through_the_icsc
     ]
     assert result.out.count("|        |<--------|         |   305 Use Proxy") == 3
     assert result.out.count("|        |         |-------->|   re-INVITE, speech at 192.0.2.2 port 40020") == 6
+
+    assert await lab.total("eatf_transfers_total", result="transferred") == 6
+    assert await lab.total("eatf_handovers_succeeded_total") == 0
 
     await real.connected()
     await real.hang_up()
@@ -135,7 +140,12 @@ async def test_nothing_reaches_the_next_hop_even_with_a_wrong_number(start_lab):
 async def test_bad_options_are_refused_and_a_taken_port_is_named(start_lab):
     lab = await start_lab(**ALONE)
     node = lab.nodes["node-a"]
-    for option, value in [("--icscf", "a b"), ("--icscf", "h:70000"), ("--from", "0.0.0.0"), ("--e-stn-sr", "+1>")]:
+    for option, value in [
+        ("--icscf", "a b"),
+        ("--icscf", "h:70000"),
+        ("--from", "0.0.0.0"),
+        ("--e-stn-sr", "+1>"),
+    ]:
         result = await eatfctl(node, "test-call", option, value)
         assert (result.code, "must be" in result.err) == (2, True), result
     result = await eatfctl(node, "test-call", "--from", node.address)
