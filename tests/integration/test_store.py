@@ -37,18 +37,18 @@ async def test_every_key_expires_and_a_call_leaves_only_its_tombstone(lab):
     call = await lab.call()
     await saved(lab)
     held = await keys(lab)
-    assert [key.split(":")[1] for key in held] == ["key", "nodes", "owner", "session"]
+    assert [key.split(":")[1] for key in held] == ["key", "key", "nodes", "owner", "session"]
     for key in held:
         assert 60 * MINUTE < await lab.redis.ask("PTTL", key) <= 90 * MINUTE
 
     await call.hang_up()
 
     async def is_cleared():
-        return await keys(lab) == [held[1], held[3]]
+        return await keys(lab) == [held[2], held[4]]
 
     await poll("the indexes are gone", is_cleared)
-    assert re.fullmatch(rb"\d+ \d+ \S+ ended\n", await lab.redis.ask("GET", held[3]))
-    assert 0 < await lab.redis.ask("PTTL", held[3]) <= MINUTE
+    assert re.fullmatch(rb"\d+ \d+ \S+ ended\n", await lab.redis.ask("GET", held[4]))
+    assert 0 < await lab.redis.ask("PTTL", held[4]) <= MINUTE
 
 
 async def test_the_cluster_name_and_the_database_keep_clusters_apart(lab):
@@ -122,7 +122,7 @@ async def test_keys_of_the_wrong_type_are_written_over(lab):
 async def test_an_index_is_cleaned_as_it_is_read(lab):
     call = await lab.call()
     await saved(lab)
-    [index] = await keys(lab, "*:key:*")
+    [index] = await keys(lab, "*:key:h:*")
     await lab.redis.ask("HSET", index, "expired-long-ago", "")
     await lab.move(call)
     assert await lab.redis.ask("HLEN", index) == 1
