@@ -176,7 +176,7 @@ paths:
         - &since {name: since, in: query, schema: {type: string}, description: "1h, a date, or a date and time"}
         - &until {name: until, in: query, schema: {type: string}}
         - {name: failed, in: query, schema: {enum: ["true"]}}
-        - {name: only, in: query, schema: {enum: [calls, answers]}}
+        - {name: only, in: query, schema: {enum: [calls, ended, answers]}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
       responses:
         "200":
