@@ -24,19 +24,16 @@ static void as_markdown(struct text *text, const struct setting *setting)
 {
 	if (setting->group)
 		PUT(text, setting == setting_table ? "" : "\n", "### ", setting->group,
-		    "\n\n| Setting | Value | Default | Meaning |\n|---|---|---|---|\n");
-	PUT(text, "| `", setting->name, "` | `");
+		    "\n\n| Setting | Meaning |\n|---|---|\n");
+	PUT(text, "| `", setting->name, " ");
 	add_escaped(text, span_of(setting_placeholder(setting)), "|");
-	PUT(text, list_mark(setting), "` | ");
+	PUT(text, list_mark(setting), "` | ", setting->help);
 	if (setting->fallback)
-		PUT(text, "`", setting->fallback, "`");
-	else
-		PUT(text, setting->otherwise ? setting->otherwise : "none");
-	PUT(text, " | ", setting->help);
-	if (setting->example)
-		PUT(text, " Example: `", setting->example, "`.");
-	setting_add_traits(setting, text);
-	PUT(text, " |\n");
+		PUT(text, " Default: `", setting->fallback, "`.");
+	else if (setting->otherwise)
+		PUT(text, " Default: ", setting->otherwise, ".");
+	PUT(text, setting->traits & SETTING_MUST_AGREE ? " *Shared.*" : "",
+	    setting->traits & SETTING_RELOADS ? " *Reloaded.*" : "", " |\n");
 }
 
 static void as_conf(struct text *text, const struct setting *setting)

@@ -36,9 +36,6 @@ const struct setting *setting_like(struct span name);
 /* What stands for its value in a usage line: "DURATION", or "on|off". */
 const char *setting_placeholder(const struct setting *setting);
 
-/* A sentence for each trait that an operator must know of, each after a blank. */
-void setting_add_traits(const struct setting *setting, struct text *text);
-
 /* Its help, default and traits, in wrapped lines that each start with `indent` and a blank. */
 void setting_describe(const struct setting *setting, const char *indent, struct text *text);
 

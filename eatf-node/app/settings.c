@@ -159,7 +159,7 @@ void settings_print(const struct settings *settings, struct text *text)
 	}
 }
 
-void setting_add_traits(const struct setting *setting, struct text *text)
+static void add_traits(const struct setting *setting, struct text *text)
 {
 	PUT(text, setting->traits & SETTING_IS_PACKAGED ? " The package sets it." : "");
 	PUT(text, setting->traits & SETTING_MUST_AGREE ? " The same on all nodes." : "");
@@ -173,7 +173,7 @@ void setting_describe(const struct setting *setting, const char *indent, struct 
 	size_t column = strlen(indent);
 
 	PUT(&words, setting->help, " Default: ", fallback ? fallback : "none", ".");
-	setting_add_traits(setting, &words);
+	add_traits(setting, &words);
 
 	PUT(text, indent);
 	for (struct span rest = text_span(&words), word; (word = span_cut_word(&rest)).size;) {

@@ -44,9 +44,9 @@ async def test_rules_dashboard_and_manual_name_what_a_node_has(start_lab, tmp_pa
     assert linted.code == 0, linted.out + linted.err
 
     manual = (ROOT / "docs/metrics.md").read_text()
-    assert set(re.findall(r"(?m)^\| `((?:eatf|process)_\w+)", manual)) == set(
-        re.findall(r"# TYPE (\w+)", text)
-    )
+    assert set(re.findall(r"`((?:eatf|process)_\w+)", manual)) == set(re.findall(r"# TYPE (\w+)", text))
+    for name, kind in re.findall(r"# TYPE (\w+) (\w+)", text):
+        assert name.endswith("_total") == (kind == "counter"), name
     for reason in re.findall(r'reason="(\w+)"', text):
         assert f"`{reason}`" in manual
     for query in [*QUERIES, *(rule["expr"] for rule in RULES)]:
