@@ -86,6 +86,8 @@ async def test_a_frozen_redis_is_given_up_and_its_late_writes_undo_nothing(lab):
 )
 async def test_a_redis_that_refuses_writes_stops_no_call_and_gets_them_later(lab, setting, value, complaint):
     await lab.redis.ask("CONFIG", "SET", setting, value)
+    if complaint == "NOREPLICAS":  # Redis 6.2 lets scripts write, so only the next heartbeat shows it
+        await logged(lab.node, complaint)
     call = await lab.call()
     await lab.move(call)
     await logged(lab.node, complaint)

@@ -192,10 +192,19 @@ static void on_info(struct redis_link *link, const struct redis_expectation *exp
 		memcpy(store->run_id, id, sizeof id);
 }
 
+/* Outside a script, since Redis 6.2 lets scripts write in spite of `min-replicas-to-write` (rule C16). */
+static void try_to_write(struct redis_store *store)
+{
+	struct text nothing = { .arena = &store->command_arena };
+	PUT(&nothing, store->cluster, ":nothing");
+	REDIS_ASK(&store->link, redis_must_succeed, SPAN("DEL"), text_span(&nothing));
+}
+
 /* It travels with a heartbeat. */
 static void poll_health(struct redis_store *store)
 {
 	uint64_t now = store->access.reactor->timers.now;
+	try_to_write(store);
 	if (now < store->poll_due)
 		return;
 	store->poll_due = now + POLL_INTERVAL;
@@ -228,16 +237,15 @@ static void on_opened(struct redis_link *link)
 {
 	struct redis_store *store = store_of(link);
 	struct arena *arena = &store->command_arena;
-	struct text database = { .arena = arena }, nothing = { .arena = arena };
+	struct text database = { .arena = arena };
 	PUT(&database, store->access.location->database);
-	PUT(&nothing, store->cluster, ":nothing");
 
 	if (store->access.location->database)
 		REDIS_ASK(link, redis_must_succeed, SPAN("SELECT"), text_span(&database));
 	redis_link_ask(link, &SPAN("ROLE"), 1, (struct redis_expectation){ on_role, uv_hrtime(), 0 });
 	REDIS_ASK(link, on_info, SPAN("INFO"));
 	/* A trial write, so that a primary without replicas is not sent every session only to refuse them. */
-	REDIS_ASK(link, redis_must_succeed, SPAN("DEL"), text_span(&nothing));
+	try_to_write(store);
 	/* A promoted replica or a restarted server has no scripts. */
 	for (unsigned verb = 0; verb < STORE_VERB_COUNT; verb++) {
 		struct span words[] = { SPAN("SCRIPT"), SPAN("LOAD"), store_script(arena, verb) };

@@ -160,7 +160,7 @@ static void put_string(struct text *text, struct span string)
 static void answer_poll(const char *info)
 {
 	struct text reply = { .arena = &arena };
-	PUT(&reply, "+PONG\r\n");
+	PUT(&reply, ":0\r\n+PONG\r\n");
 	put_string(&reply, span_of(info));
 	PUT(&reply, "*1\r\n*5\r\n:0\r\n:0\r\n:0\r\n:0\r\n:0\r\n");
 	size_t before = seen.replies;
