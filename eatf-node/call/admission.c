@@ -1,7 +1,7 @@
 #include "call/admission.h"
 
+#include "call/attempt.h"
 #include "call/conflict.h"
-#include "call/setup.h"
 #include "call/transfer.h"
 #include "dialog/headers.h"
 #include "dialog/incoming.h"
@@ -39,6 +39,7 @@ static void take_again(struct step *step, const struct sip_message *invite, cons
 	} else if (stored && gives_way(step, stored, invite, intent)) {
 		/* A CANCEL on the first branch was then the proxy's, and not the MSC's. */
 		session->transfer.cancelled = 0;
+		step_confirm_claim(step);
 		incoming_replace(step, stored, invite);
 	} else if (transfer_has_failed(session, invite)) {
 		struct response failure = step_refusal(step, REFUSAL_REFUSED_BEFORE);
@@ -107,7 +108,7 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 		refusal = REFUSAL_STILL_RINGING;
 	else if (!offers_speech(offer))
 		refusal = REFUSAL_NO_SPEECH;
-	else if (!setup_is_stranded(step) && conflict_forbids(step, offer))
+	else if (!attempt_is_stranded(step) && conflict_forbids(step, offer))
 		refusal = REFUSAL_PAYLOAD_CONFLICT;
 	else
 		return false;
@@ -130,6 +131,7 @@ void admission_take_invite(struct step *step, const struct sip_message *invite, 
 	}
 	if (is_refused(step, invite, intent))
 		return;
+	step_confirm_claim(step);
 	if (session_transfer_is_pending(step->session))
 		transfer_refuse(step, REFUSAL_REPLACED);
 
@@ -142,8 +144,8 @@ void admission_take_invite(struct step *step, const struct sip_message *invite, 
 	struct incoming *request = incoming_add(step, candidate, invite);
 	media_take_offer(step, candidate, request->offer, request->number);
 	transfer_begin(step, intent->transfer, request, invite);
-	if (setup_is_stranded(step))
-		setup_place_again(step);
+	if (attempt_is_stranded(step))
+		attempt_place_for_transfer(step);
 }
 
 bool admission_is_return(const struct sip_message *request)

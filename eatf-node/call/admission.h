@@ -2,9 +2,7 @@
 #pragma once
 
 #include "call/intent.h"
-#include "call/transfer.h"
-
-#define admission_has_seen transfer_has_seen
+#include "session/step.h"
 
 void admission_take_invite(struct step *step, const struct sip_message *invite, const struct intent *intent);
 

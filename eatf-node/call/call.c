@@ -1,6 +1,7 @@
 #include "call/call.h"
 
 #include "call/admission.h"
+#include "call/attempt.h"
 #include "call/audit.h"
 #include "call/deadlines.h"
 #include "call/early.h"
@@ -64,6 +65,7 @@ static void advance(struct step *step, uint64_t digest)
 	transfer_plan(step);
 	ending_advance(step);
 	audit_advance(step);
+	attempt_advance(step);
 	conclude(step, digest);
 }
 
@@ -140,6 +142,8 @@ void call_receive(struct step *step, const struct sip_message *message)
 		ending_take_cancel(step, message);
 	else
 		request_take(step, message);
+	if (!message->status)
+		attempt_note_request(step, message);
 	advance(step, digest);
 }
 
@@ -162,12 +166,17 @@ void call_resume(struct step *step, enum succession succession)
 {
 	uint64_t digest = commitment_digest(step->session);
 	struct session *session = step->session;
-	if (succession == SUCCESSION_OWNER_LOST) {
+	if (succession != SUCCESSION_HANDED_OVER) {
 		session->is_unheard = session->is_provisional = true;
 		if (step->policy->claims_provisionally && session->state != SESSION_ENDING)
 			session->restrained_until = step->now + RESTRAINT;
 	}
-	resume_session(step, 1);
+	if (succession == SUCCESSION_SUPERSEDED && call_can_be_placed_again(session)) {
+		resume_to_supersede(step);
+	} else {
+		attempt_resume(step, succession == SUCCESSION_HANDED_OVER);
+		resume_session(step, 1);
+	}
 	advance(step, digest);
 }
 
@@ -181,8 +190,35 @@ void call_take_back(struct step *step, uint32_t claims)
 	uint64_t digest = commitment_digest(step->session);
 	claims = claims < CLAIMS_MOST ? claims : CLAIMS_MOST;
 	step_confirm_claim(step);
+	attempt_resume(step, false);
 	resume_session(step, claims + 1);
 	resume_doubt_media(step, claims);
+	advance(step, digest);
+}
+
+bool call_can_be_placed_again(const struct session *session)
+{
+	return attempt_can_be_repeated(session);
+}
+
+void call_place_again(struct step *step, const struct session *first)
+{
+	uint64_t digest = commitment_digest(step->session);
+	attempt_place_second(step, first);
+	conclude(step, digest);
+}
+
+void call_supersede(struct step *step)
+{
+	uint64_t digest = commitment_digest(step->session);
+	attempt_supersede(step);
+	advance(step, digest);
+}
+
+void call_learn_of_second_attempt(struct step *step, bool exists)
+{
+	uint64_t digest = commitment_digest(step->session);
+	attempt_learn_of_second(step, exists);
 	advance(step, digest);
 }
 

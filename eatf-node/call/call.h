@@ -47,7 +47,8 @@ void call_run_timers(struct step *step);
 /* Rules C10 and C11: the first step on a new owner. It runs no timers. */
 enum succession {
 	SUCCESSION_HANDED_OVER,
-	SUCCESSION_OWNER_LOST
+	SUCCESSION_OWNER_LOST,
+	SUCCESSION_SUPERSEDED /* taken over only to be ended: this step includes call_supersede() */
 };
 void call_resume(struct step *step, enum succession succession);
 
@@ -58,6 +59,20 @@ void call_resume(struct step *step, enum succession succession);
  */
 bool call_is_provisional(const struct session *session);
 void call_take_back(struct step *step, uint32_t claims);
+
+/*
+ * Rule W4: a survivor places a lost owner's ringing call again, as a second attempt under the id of
+ * name_of_second_attempt(). The step's session is cleared, and has only that id and its start.
+ */
+bool call_can_be_placed_again(const struct session *session);
+void call_place_again(struct step *step, const struct session *first);
+
+/* On the first attempt, once a step of the second has set `ends_first_attempt`. The caller is told nothing.
+ */
+void call_supersede(struct step *step);
+
+/* The answer to a step's `seeks_second_attempt`. Without one, the session asks again each second. */
+void call_learn_of_second_attempt(struct step *step, bool exists);
 
 /* The pending transfer's sender has seen it fail. */
 void call_drop_transfer(struct step *step);

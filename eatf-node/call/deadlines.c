@@ -17,6 +17,7 @@ static uint64_t sooner(uint64_t time, uint64_t deadline)
 uint64_t deadlines_next(const struct session *session)
 {
 	uint64_t next = sooner(sooner(NEVER, session->audit_at), transfer_due(session));
+	next = sooner(sooner(next, session->setup.seek_at), session->first_attempt_ends_at);
 	/* Rule S6: the end of the wait for a transfer would end the call. */
 	next = sooner(next, session->restrained_until ? session->restrained_until : session->wait_until);
 	EACH_LEG(session, leg)

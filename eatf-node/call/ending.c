@@ -54,6 +54,7 @@ void ending_begin(struct step *step, struct ending ending)
 
 	session->held_answer = (struct response){ 0 };
 	session->farewell = NO_SPAN;
+	session->setup.seek_at = session->first_attempt_ends_at = 0;
 	session->wait_until = session->restrained_until = 0;
 	step_note(step, (struct session_event){ .kind = EVENT_ENDED,
 	                                        .actor = ending.by,
@@ -245,6 +246,10 @@ void ending_take_bye(struct step *step, struct leg *leg, const struct sip_messag
 	step_reply(step, bye, &ok);
 	if (leg->role == LEG_NO_ROLE) {
 		roleless_leg_leaves(step, leg, bye);
+	} else if (leg->role == LEG_REMOTE && step->session->setup.seek_at) {
+		/* Rule W4: the PSAP answered a dead node and gives up. The caller may be in a second attempt.
+		 */
+		forks_end(step, leg);
 	} else if (session_sibling(step->session, leg)) {
 		fork_leaves(step, leg, bye);
 	} else if (leg->role == LEG_REMOTE) {

@@ -1,29 +1,11 @@
 #include "call/resume.h"
 
-#include "call/setup.h"
+#include "call/attempt.h"
 #include "dialog/incoming.h"
 #include "dialog/leg.h"
 #include "dialog/media.h"
 #include "dialog/outgoing.h"
 #include "sip/sdp.h"
-
-static void bind(struct step *step, const struct incoming *request, struct sip_return *path)
-{
-	path->hop.channel = 0;
-	if (path->key)
-		step_add(step, (struct action){ .kind = ACTION_BIND,
-		                                .key = path->key,
-		                                .method = request->method,
-		                                .hop = path->hop });
-}
-
-static void resume_incoming(struct step *step, struct incoming *request)
-{
-	bind(step, request, &request->path);
-	bind(step, request, &request->earlier_path);
-	if (request->state == INCOMING_REFUSED)
-		incoming_repeat_failure(step, request);
-}
 
 static void resume_outgoing(struct step *step, struct outgoing *request)
 {
@@ -35,7 +17,7 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 		return;
 	}
 	if (request->purpose == PURPOSE_SETUP) {
-		setup_resume(step, request);
+		attempt_resume_invite(step, request);
 		return;
 	}
 	/* The earlier owner's offer may have been accepted, whatever becomes of this one. */
@@ -66,14 +48,14 @@ void resume_session(struct step *step, uint32_t fences)
 		leg->origin.channel = 0;
 	}
 	EACH_INCOMING(session, request)
-		resume_incoming(step, request);
+		if (request->state != INCOMING_DONE)
+			incoming_resume(step, request);
 	EACH_LEG(session, leg)
 		if (leg->repeat.incoming)
 			incoming_repeat_afresh(step, leg);
 	outgoing_resume_acks(step);
 	EACH_OUTGOING(session, request)
 		resume_outgoing(step, request);
-	setup_rescue_transfer(step);
 }
 
 void resume_doubt_media(struct step *step, uint32_t claims)
@@ -87,4 +69,16 @@ void resume_doubt_media(struct step *step, uint32_t claims)
 		for (uint32_t i = 0; i < claims; i++)
 			remote->media.last_sent = sdp_next_version(step->arena, remote->media.last_sent);
 	}
+}
+
+void resume_to_supersede(struct step *step)
+{
+	struct session *session = step->session;
+	/* The second attempt has the caller's INVITE: this session neither binds it nor repeats a response.
+	 */
+	struct incoming *invite = session_open_invite(session, session_role(session, LEG_SERVING)->party);
+	incoming_finish(step, invite);
+	attempt_resume(step, false);
+	resume_session(step, 1);
+	attempt_supersede(step);
 }

@@ -8,3 +8,6 @@ void resume_session(struct step *step, uint32_t fences);
 
 /* Rule S6: so many claimants may each have sent the PSAP an offer that this session knows nothing of. */
 void resume_doubt_media(struct step *step, uint32_t claims);
+
+/* Rule W4: the takeover of a first attempt that only ends it. */
+void resume_to_supersede(struct step *step);

@@ -34,7 +34,7 @@ static void take_success(struct step *step, struct leg *remote, struct outgoing 
 			outgoing_let_go(step, request);
 
 	MOVE(session, session_states, session->state, SESSION_ANSWERED);
-	session->setup.routes = session->setup.sent_by = NO_SPAN;
+	session->setup = (struct setup){ .lacked_offer = session->setup.lacked_offer };
 	session->held_answer = headers_passing_response(step, ok);
 	refresh_take_response(step, remote, ok);
 	step_note(step, (struct session_event){ .kind = EVENT_ANSWERED, .actor = ACTOR_PSAP });
@@ -108,10 +108,6 @@ void setup_advance(struct step *step)
 
 /* The first INVITE and its responses. */
 
-enum {
-	TIMER_B_IN_T1 = 64
-};
-
 static bool is_own_address(const struct step *step, struct span sent_by)
 {
 	struct sip_listeners listeners = step->policy->listeners;
@@ -121,7 +117,7 @@ static bool is_own_address(const struct step *step, struct span sent_by)
 	return false;
 }
 
-static bool is_sent_by_this_node(const struct step *step)
+bool setup_is_sent_by_this_node(const struct step *step)
 {
 	return is_own_address(step, step->session->setup.sent_by);
 }
@@ -149,8 +145,8 @@ static void describe_call(struct step *step, const struct sip_message *invite, c
 		session->recv_info = sip_lines(step->arena, invite, HEADER(SIP_RECV_INFO));
 }
 
-static void place(struct step *step, struct leg *remote, const struct incoming *invite,
-                  struct sip_content content, uint32_t max_forwards)
+void setup_place(struct step *step, struct leg *remote, const struct incoming *invite,
+                 struct sip_content content, uint32_t max_forwards)
 {
 	struct outgoing *setup = outgoing_add(step, remote, PURPOSE_SETUP, SPAN("INVITE"), content);
 	setup->party = remote->media_from = invite->party;
@@ -176,7 +172,7 @@ void setup_anchor(struct step *step, const struct sip_message *invite, const str
 
 	struct span to = session->is_presented ? transfer_mark(step, invite) : invite->to.address;
 	struct leg *remote = leg_add_remote(step, invite->from.address, to, sip_header(invite, SIP_CONTACT));
-	place(step, remote, request, headers_passing(step, invite), invite->max_forwards - 1);
+	setup_place(step, remote, request, headers_passing(step, invite), invite->max_forwards - 1);
 	step_note(step, (struct session_event){
 				.kind = EVENT_ANCHORED, .actor = access->peer, .detail = step->node_id });
 }
@@ -190,7 +186,7 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 	leg_establish(step, remote, response);
 	setup->deadline = step->now + SETUP_PATIENCE;
 	/* DNS may have chosen another transport than the node expected, and a CANCEL needs the same Via. */
-	if (is_own_address(step, response->via.sent_by) && is_sent_by_this_node(step))
+	if (is_own_address(step, response->via.sent_by) && setup_is_sent_by_this_node(step))
 		session->setup.sent_by = response->via.sent_by;
 	if (response->status == 180 && session->state == SESSION_PRE_ALERTING) {
 		MOVE(session, session_states, session->state, SESSION_ALERTING);
@@ -202,13 +198,29 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 		forks_end(step, remote);
 }
 
-static void take_failure(struct step *step, struct outgoing *setup, const struct sip_message *response)
+void setup_fail(struct step *step, enum actor by, struct response failure)
 {
-	struct response failure = headers_passing_response(step, response);
-	outgoing_conclude(step, setup, response);
-	ending_begin(step, (struct ending){ .by = response->is_local ? ACTOR_NODE : ACTOR_PSAP,
-	                                    .why = response->is_local ? "unreachable" : "refused",
+	outgoing_finish(step, session_setup(step->session));
+	ending_begin(step, (struct ending){ .by = by,
+	                                    .why = by == ACTOR_NODE ? "unreachable" : "refused",
 	                                    .failure = &failure });
+}
+
+static void take_failure(struct step *step, const struct sip_message *response)
+{
+	struct session *session = step->session;
+	struct response failure = headers_passing_response(step, response);
+	/*
+	 * Rule W4: the node has not cancelled this INVITE, so a survivor may have, and placed the call again.
+	 * A failure would then end the caller's INVITE while the second attempt rings.
+	 */
+	bool may_be_replaced = response->status == 487 || session->setup.seek_at;
+	if (step->policy->places_again && !session->is_presented && may_be_replaced && !response->is_local) {
+		session->setup.held_failure = failure;
+		session->setup.seek_at = step->now;
+		return;
+	}
+	setup_fail(step, response->is_local ? ACTOR_NODE : ACTOR_PSAP, failure);
 }
 
 void setup_take_response(struct step *step, struct outgoing *setup, const struct sip_message *response)
@@ -220,80 +232,11 @@ void setup_take_response(struct step *step, struct outgoing *setup, const struct
 		else if (response->status < 200)
 			take_provisional(step, setup, response);
 		else
-			take_failure(step, setup, response);
+			take_failure(step, response);
 		return;
 	}
 	if (setup->state == OUTGOING_CANCELLED && response->status >= 200)
 		outgoing_finish(step, setup);
 	if (is_success)
 		stray_take(step, response);
-}
-
-bool setup_is_stranded(const struct step *step)
-{
-	return session_setup(step->session) && !is_sent_by_this_node(step);
-}
-
-static void give_up(struct step *step, struct outgoing *setup)
-{
-	outgoing_cancel(step, setup, NO_SPAN);
-	outgoing_finish(step, setup);
-	EACH_LEG(step->session, leg) {
-		if (leg->role != LEG_REMOTE)
-			continue;
-		bool has_dialog = leg->state == LEG_EARLY;
-		release_quietly(step, leg);
-		/* The PSAP may have answered the dead node, and then a CANCEL does nothing. */
-		if (has_dialog)
-			outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
-	}
-}
-
-static void place_like(struct step *step, const struct outgoing *first, const struct incoming *invite)
-{
-	struct session *session = step->session;
-	const struct leg *old = session_leg(session, first->leg);
-	struct sip_content content = first->content;
-	struct span recv_info = headers_recv_info(step, session_leg(session, invite->leg));
-	if (recv_info.size) {
-		headers_remove(step, &content, HEADER(SIP_RECV_INFO));
-		headers_add(step, &content, recv_info);
-	}
-	MOVE(session, session_states, session->state, SESSION_PRE_ALERTING);
-	session->rewrites_sdp = true;
-	session->sent_formats = session->psap_formats = session->setup.sent_by = NO_SPAN;
-	place(step, leg_add_remote(step, old->local, old->remote, old->own_contact), invite, content,
-	      first->max_forwards);
-}
-
-void setup_place_again(struct step *step)
-{
-	struct outgoing *first = session_setup(step->session);
-	const struct incoming *invite = session_transfer_request(step->session);
-	give_up(step, first);
-	transfer_promote(step);
-	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
-	place_like(step, first, invite);
-}
-
-void setup_rescue_transfer(struct step *step)
-{
-	struct session *session = step->session;
-	struct outgoing *first = setup_is_stranded(step) ? session_setup(session) : NULL;
-	const struct incoming *invite = first ? session_open_invite(session, first->party) : NULL;
-	if (!invite || !incoming_is_transfer(invite) || session_leg(session, first->leg)->state != LEG_NEW)
-		return;
-	give_up(step, first);
-	place_like(step, first, invite);
-}
-
-void setup_resume(struct step *step, struct outgoing *setup)
-{
-	/* The earlier boot may have died before it sent it. On its own branch it is only a retransmission. */
-	bool may_be_unsent = setup->state == OUTGOING_SENT && is_sent_by_this_node(step) &&
-	                     session_leg(step->session, setup->leg)->state == LEG_NEW &&
-	                     step->now < TIMER_B_IN_T1 * step->policy->t1;
-	outgoing_adopt(step, setup, may_be_unsent ? SIP_START_SENDING : SIP_START_SENT);
-	if (setup->state == OUTGOING_CANCELLED)
-		outgoing_cancel_again(step, setup);
 }

@@ -20,14 +20,12 @@ void setup_anchor(struct step *step, const struct sip_message *invite, const str
 
 void setup_take_response(struct step *step, struct outgoing *setup, const struct sip_message *response);
 
-/* Whether the call rings, and its responses go to the address of an earlier owner. */
-bool setup_is_stranded(const struct step *step);
+/* Sends the call's first INVITE on `remote`, for the caller whose INVITE is `invite`. */
+void setup_place(struct step *step, struct leg *remote, const struct incoming *invite,
+                 struct sip_content content, uint32_t max_forwards);
 
-/* Gives up a stranded INVITE, and calls again for the candidate. */
-void setup_place_again(struct step *step);
+/* Whether the Via of the first INVITE, and so its responses, lead to this node. */
+bool setup_is_sent_by_this_node(const struct step *step);
 
-/* Does so once more if an earlier owner has, and has had no response: the transfer would never get one. */
-void setup_rescue_transfer(struct step *step);
-
-/* Rule C11. */
-void setup_resume(struct step *step, struct outgoing *setup);
+/* Ends the call with a failure of its first INVITE, which `by` has given. */
+void setup_fail(struct step *step, enum actor by, struct response failure);

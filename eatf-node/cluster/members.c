@@ -155,6 +155,23 @@ bool members_are_all_silent(const struct members *members)
 	return are_other_sites_gone(members, true, 0);
 }
 
+/* One that drains cannot take anything, and one of the target's own site may die with it. */
+static uint64_t merit(const struct description *node, const struct member *target)
+{
+	uint64_t draw = span_hash(span_of(node->address), span_hash(span_of(target->address), 0));
+	return (uint64_t)(node->state == NODE_SERVING) << 63 |
+	       (uint64_t)(strcmp(node->site, target->said.site) != 0) << 62 | draw >> 2;
+}
+
+unsigned members_rank_for(const struct members *members, const struct member *target)
+{
+	uint64_t own = merit(&members->self, target);
+	unsigned rank = 0;
+	EACH_MEMBER_OF(members, members_others(members) & ~members_bit(members, target), member)
+		rank += member->is_reachable && merit(&member->said, target) > own;
+	return rank;
+}
+
 void members_hear(struct members *members, const struct description *said, uint64_t now)
 {
 	struct member *member = members_learn(members, span_of(said->address), now);

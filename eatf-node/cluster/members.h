@@ -66,6 +66,12 @@ bool members_are_all_lapsing(const struct members *members, uint64_t time);
 /* Likewise, and none of their nodes has answered its last probe. */
 bool members_are_all_silent(const struct members *members);
 
+/*
+ * How many live nodes go before this one in looking after the target. Every node ranks them alike, with no
+ * word between them.
+ */
+unsigned members_rank_for(const struct members *members, const struct member *target);
+
 /* A node has sent a probe. That does not show that it can be reached. */
 void members_hear(struct members *members, const struct description *said, uint64_t now);
 void members_take_answer(struct members *members, struct member *member, const struct description *said,

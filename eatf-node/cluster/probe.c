@@ -101,5 +101,5 @@ struct ownership probe_ownership_of(const struct sip_message *answer)
 			if (sip_param(value, ownership_names[state], NULL))
 				return (struct ownership){ state, (uint32_t)epoch,
 					                   sip_param(value, "provisional", NULL) };
-	return (struct ownership){ OWNERSHIP_NONE };
+	return (struct ownership){ .state = OWNERSHIP_NONE };
 }

@@ -240,3 +240,29 @@ void incoming_finish(struct step *step, struct incoming *request)
 	media_withdraw(step, request->number);
 	MOVE(step->session, incoming_states, request->state, INCOMING_DONE);
 }
+
+static void bind(struct step *step, const struct incoming *request, struct sip_return *path)
+{
+	path->hop.channel = 0;
+	if (path->key)
+		step_add(step, (struct action){ .kind = ACTION_BIND,
+		                                .key = path->key,
+		                                .method = request->method,
+		                                .hop = path->hop });
+}
+
+void incoming_resume(struct step *step, struct incoming *request)
+{
+	bind(step, request, &request->path);
+	bind(step, request, &request->earlier_path);
+	if (request->state == INCOMING_REFUSED)
+		incoming_repeat_failure(step, request);
+}
+
+void incoming_leave_unanswered(struct step *step, struct incoming *request)
+{
+	step_add(step, (struct action){ .kind = ACTION_UNBIND, .key = request->path.key });
+	if (request->earlier_path.key)
+		step_add(step, (struct action){ .kind = ACTION_UNBIND, .key = request->earlier_path.key });
+	incoming_finish(step, request);
+}

@@ -41,3 +41,9 @@ void incoming_repeat_afresh(struct step *step, struct leg *leg);
 void incoming_replace(struct step *step, struct incoming *request, const struct sip_message *message);
 
 void incoming_finish(struct step *step, struct incoming *request);
+
+/* Takes up a request that came to another node or boot (rule C11). */
+void incoming_resume(struct step *step, struct incoming *request);
+
+/* Forgets a request that another session is to answer. */
+void incoming_leave_unanswered(struct step *step, struct incoming *request);

@@ -29,6 +29,7 @@ static bool open_parts(struct engine *engine)
 		return false;
 	lease_open(&engine->lease, &engine->owner);
 	engine->drain.lease = &engine->lease;
+	attempts_open(&engine->attempts, &engine->owner);
 	watch_open(&engine->watch, &engine->lease.adoptions);
 	return locating_open(&engine->locating, &engine->lease);
 }
@@ -54,6 +55,7 @@ void engine_free(struct engine *engine)
 	if (!engine)
 		return;
 	locating_close(&engine->locating);
+	attempts_close(&engine->attempts);
 	adoptions_close(&engine->lease.adoptions);
 	owner_close(&engine->owner);
 	bypass_close(&engine->membership);

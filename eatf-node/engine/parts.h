@@ -3,6 +3,7 @@
 
 #include "engine/engine.h"
 #include "locating/locating.h"
+#include "succession/attempts.h"
 #include "succession/drain.h"
 #include "succession/watch.h"
 
@@ -13,6 +14,7 @@ struct engine {
 	struct lease lease;
 	struct drain drain;
 	struct watch watch;
+	struct attempts attempts;
 	struct locating locating;
 
 	bool is_overloaded;

@@ -222,6 +222,9 @@ static const struct field setup_fields[] = {
 	[1] = TEXT(routes, TEXT_VALUE),
 	[2] = TEXT(sent_by, TEXT_VALUE),
 	[3] = NUMBER(lacked_offer),
+	[4] = NUMBER(seek_at),
+	[5] = PART(held_failure, response_layout),
+	[6] = NUMBER(may_place_again),
 };
 static const struct layout setup_layout = LAYOUT(setup_fields);
 #undef WHOLE
@@ -278,6 +281,8 @@ static const struct field session_fields[] = {
 	[29] = NUMBER(wants_number),
 	[30] = NUMBER(is_provisional),
 	[31] = NUMBER(restrained_until),
+	[32] = TEXT(first_attempt, TEXT_VALUE),
+	[33] = NUMBER(first_attempt_ends_at),
 };
 const struct layout session_layout = LAYOUT(session_fields);
 #undef WHOLE

@@ -215,6 +215,11 @@ struct transfer {
 struct setup {
 	struct span routes, sent_by; /* kept while the call rings */
 	bool lacked_offer;
+	/* Rule W4: when to ask next whether a survivor has placed the call again, and what follows if none
+	 * has. */
+	uint64_t seek_at;
+	struct response held_failure;
+	bool may_place_again;
 };
 
 enum session_state {
@@ -253,6 +258,9 @@ struct session {
 	struct span farewell;        /* header lines for a BYE that the node holds back */
 	uint64_t wait_until;         /* while no leg serves */
 	uint64_t audit_at;
+	struct span first_attempt; /* rule W4: the id of the session that this one replaces, until that is
+	                              ended */
+	uint64_t first_attempt_ends_at;
 	struct setup setup;
 	struct transfer transfer;
 

@@ -7,7 +7,8 @@
 /* What sip/transactions.h is to do, or what is to be reported. */
 enum action_kind {
 	ACTION_RESPOND,
-	ACTION_BIND, /* makes this session the owner of a server transaction */
+	ACTION_BIND,   /* makes this session the owner of a server transaction */
+	ACTION_UNBIND, /* forgets one without a response, if this session is still its owner */
 	ACTION_REQUEST,
 	ACTION_CANCEL,
 	ACTION_ABANDON,
@@ -50,6 +51,10 @@ struct step {
 	/* Its actions wait for its write: see session/commitment.h. Else it is written soon after them. */
 	bool must_write;
 	struct action *first, *last;
+
+	/* Rule W4: what the engine is asked to do once the step is committed. See call/call.h. */
+	struct span ends_first_attempt;
+	bool seeks_second_attempt;
 };
 
 void step_add(struct step *step, struct action action);

@@ -68,11 +68,11 @@ SCENARIO(c9_a_former_owner_passes_a_failure_on_more_than_once)
 	answers(psap, "INFO", 200);
 	receives(handset, "200 INFO");
 	node_thaws(node_a);
-	after(2 * HEARTBEAT);
+	after(T1 - 1); /* and no longer, or node b would place the call again (rule W4) */
 	check(sessions_at(node_a) == 0);
 
 	answers(psap, "INVITE", 486);
-	receives(handset, "486 INVITE");
+	awaits(handset, "486 INVITE", T1);
 	after(8 * T1);
 	unsigned passed_on = 0;
 	EACH_MESSAGE(each)

@@ -1,12 +1,20 @@
 /* A call that still rings when its node is lost (rule C13). The call is anchored at node a. */
 #include "lab/cluster.h"
 
+static void node_b_places_it_again(void)
+{
+	awaits(psap, "CANCEL", T1);
+	is_released(psap);
+	receives(psap, "INVITE");
+}
+
 SCENARIO(c13_a_cancel_finds_a_call_that_has_left_the_restarted_node)
 {
 	start_cluster(3);
 	placed_call();
 	progresses(psap, handset, 183);
 	node_b_takes_over();
+	node_b_places_it_again();
 	node_restarts(node_a);
 	after(SECONDS(2));
 	handset->node = node_a;
@@ -23,6 +31,7 @@ SCENARIO(c13_a_cancel_finds_a_call_that_is_between_two_owners)
 	placed_call();
 	progresses(psap, handset, 183);
 	node_b_takes_over();
+	node_b_places_it_again();
 	node_restarts(node_a);
 	after(SECONDS(2));
 	node_dies(node_b);

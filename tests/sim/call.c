@@ -173,7 +173,10 @@ static void run_out_of_time(void *subject)
 {
 	struct call *call = subject;
 	bool is_open = call->attempt && !call->attempt->status;
-	if (is_open && !call->attempt->dialog && current(call)->kind != SETUP)
+	bool waits_for_node = current(call) == &release || call->window_closes_at != NEVER;
+	if (!is_open && waits_for_node && watch_restraint(call))
+		alarm_set(&call->deadline, watch_restraint(call), run_out_of_time, call);
+	else if (is_open && !call->attempt->dialog && current(call)->kind != SETUP)
 		fail_step(call, P4_ONE_ANSWER, "the transfer gets no final answer");
 	else
 		fail_step(call, watch_promise(call),

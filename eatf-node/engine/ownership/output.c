@@ -74,6 +74,13 @@ static void note(struct runtime *runtime, struct span id, const struct action *a
 		report_outcome(runtime, id, action);
 }
 
+static void unbind(struct runtime *runtime, struct span id, uint64_t key)
+{
+	struct span bound;
+	if (transactions_find(runtime->transactions, key, &bound, NULL) && span_equal(bound, id))
+		transactions_forget(runtime->transactions, key);
+}
+
 bool output_perform(struct membership *membership, struct span id, const struct action *action)
 {
 	struct runtime *runtime = membership->runtime;
@@ -85,6 +92,9 @@ bool output_perform(struct membership *membership, struct span id, const struct 
 		break;
 	case ACTION_BIND:
 		transactions_bind(runtime->transactions, action->key, action->method, &action->hop, id);
+		break;
+	case ACTION_UNBIND:
+		unbind(runtime, id, action->key);
 		break;
 	case ACTION_CANCEL:
 		transactions_cancel(runtime->transactions, action->branch, action->bytes);

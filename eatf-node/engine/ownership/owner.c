@@ -3,6 +3,7 @@
 #include "ownership/output.h"
 #include "record/record.h"
 #include "runtime/report.h"
+#include "runtime/store_client.h"
 #include "session/invariants.h"
 #include "session/names.h"
 
@@ -126,6 +127,7 @@ static void free_claim(struct entry *entry)
 		return;
 	timer_stop(timers_of(entry), &entry->claim->timer);
 	peer_query_stop(&entry->claim->query);
+	store_item_free(&entry->claim->first_attempt);
 	free(entry->claim);
 	entry->claim = NULL;
 }
@@ -361,6 +363,7 @@ struct step owner_step(struct owner *owner, uint64_t clock)
 	const struct engine_config *config = owner->runtime->config;
 	owner->policy = config->call;
 	owner->policy.claims_provisionally = config->has_site_stores;
+	owner->policy.places_again = config->has_store;
 	owner->policy.is_clustered = config->has_store || config->peers.size;
 	return (struct step){
 		.session = &owner->table.session,
@@ -383,7 +386,7 @@ static void note_state(struct entry *entry, const struct session *session)
 {
 	bool is_over = call_is_over(session);
 	entry->phase = is_over ? STORE_ENDED : session->state == SESSION_ENDING ? STORE_ENDING : STORE_LIVE;
-	entry->is_busy = !is_over && call_is_busy(session);
+	entry->is_busy = !is_over && (call_is_busy(session) || call_can_be_placed_again(session));
 	entry->has_open_requests = call_has_open_requests(session);
 	entry->ownership.is_provisional =
 		entry->table->runtime->config->has_site_stores && call_is_provisional(session);
@@ -473,6 +476,7 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 		if (ends_the_call(step->first))
 			report_end(owner->runtime, step->session);
 	}
+	owner->stepped(owner->stepped_context, step);
 	const char *breach = session_breach(step->session);
 	if (breach)
 		report_breach(owner->runtime, entry_id(entry), breach);

@@ -37,13 +37,17 @@ struct claim {
 	uint32_t epoch;        /* of its fence, once that is sent */
 	struct timer timer;    /* until its fence is late or is sent again, or its write leaves */
 	unsigned pauses;
-	struct peer_query query; /* for the rival in a contest */
+	struct peer_query query;         /* for the rival in a contest */
+	struct store_item first_attempt; /* a copy, if the claim is to place that call again (rule W4) */
 };
 
 struct owner {
 	struct runtime *runtime;
 	struct membership *membership;
 	struct owner_user user;
+	/* Sees each step that has happened, and runs none before it returns. */
+	void (*stepped)(void *context, const struct step *step);
+	void *stepped_context;
 	struct table table;
 	struct replication replication;
 	struct call_policy policy; /* the settings', with what follows from being in a cluster */

@@ -68,7 +68,7 @@ static void lose_claim(struct entry *entry, const struct store_item *winner)
 {
 	struct owner *owner = owner_of(entry);
 	const struct engine_config *config = owner->runtime->config;
-	if (!config->has_site_stores) {
+	if (!entry->claim->epoch) {
 		entry_yield(entry);
 		return;
 	}
@@ -98,9 +98,20 @@ static void on_write_due(struct timer *timer)
 }
 
 /*
- * Resumes the session from that record. The write leaves later in this turn of the loop, after the messages
- * that wait for the session have been woken, so that a transfer's first step can go with it.
+ * The write leaves later in this turn of the loop, after the messages that wait for the session have been
+ * woken, so that a transfer's first step can go with it.
  */
+static bool commit_claim(struct entry *entry, struct step *step)
+{
+	struct owner *owner = owner_of(entry);
+	entry->claim->lacks_number = call_lacks_number(step->policy, step->session);
+	if (!entry_commit_step(entry, step, NULL))
+		return false;
+	owner->user.changed(owner->user.context, entry_id(entry));
+	timer_start(&owner->runtime->timers, &entry->claim->timer, 0, on_write_due);
+	return true;
+}
+
 static bool resume(struct entry *entry, const struct store_item *item)
 {
 	struct owner *owner = owner_of(entry);
@@ -112,12 +123,28 @@ static bool resume(struct entry *entry, const struct store_item *item)
 	entry->is_set_up = !session_is_ringing(step.session);
 	call_resume(&step, entry->claim->succession);
 	drop_refused_transfer(owner->runtime, &step);
-	entry->claim->lacks_number = call_lacks_number(step.policy, step.session);
-	if (!entry_commit_step(entry, &step, NULL))
-		return false;
-	owner->user.changed(owner->user.context, entry_id(entry));
-	timer_start(&owner->runtime->timers, &entry->claim->timer, 0, on_write_due);
-	return true;
+	return commit_claim(entry, &step);
+}
+
+static bool place_again(struct entry *entry)
+{
+	struct owner *owner = owner_of(entry);
+	struct envelope envelope;
+	struct session *first = malloc(sizeof(*first));
+	bool is_placed =
+		first && takeover_read(owner, &entry->claim->first_attempt, &envelope) == RECORD_READ;
+	if (is_placed) {
+		*first = owner->table.session;
+		entry_begin_claim(entry, &(struct store_item){ 0 }, 1);
+		struct step step = owner_step(owner, entry_clock(entry));
+		session_clear(step.session);
+		step.session->id = entry_id(entry);
+		step.session->started_utc = owner->runtime->ports.utc(owner->runtime->ports.context);
+		call_place_again(&step, first);
+		is_placed = commit_claim(entry, &step);
+	}
+	free(first);
+	return is_placed;
 }
 
 /* The first phase. */
@@ -174,25 +201,53 @@ static void take_claims_fence(struct entry *entry, const struct store_reply *rep
 		fail_claim(entry);
 	} else if (reply->standing == STORE_MINORITY && !entry->claim->is_last_resort) {
 		note_cut_off(entry);
+	} else if (entry->claim->first_attempt.data.size) {
+		if (item || !place_again(entry))
+			entry_yield(entry);
 	} else if (!item || item->is_tombstone || !resume(entry, item)) {
 		entry_yield(entry);
 	}
 }
 
+/* Above that epoch, and above any fence that this node has met. NULL without memory or a store. */
+static struct entry *open_claim(struct owner *owner, struct span id, uint32_t epoch, struct claim claim)
+{
+	const struct fence_seen *seen = fence_seen_of(owner, id);
+	if (seen->session == span_hash(id, 0) && seen->epoch > epoch)
+		epoch = seen->epoch;
+	struct entry *entry = owner->runtime->is_store_connected && epoch < UINT32_MAX - 1
+	                              ? owner_claim(owner, id, epoch + 1)
+	                              : NULL;
+	if (entry && !add_claim(entry, claim)) {
+		entry_drop(entry);
+		return NULL;
+	}
+	return entry;
+}
+
 bool takeover_start(struct owner *owner, const struct store_item *item, enum succession succession,
                     bool is_last_resort)
 {
-	bool has_phases = owner->runtime->config->has_site_stores;
-	const struct fence_seen *seen = fence_seen_of(owner, item->id);
-	uint32_t below = seen->session == span_hash(item->id, 0) && seen->epoch > item->epoch ? seen->epoch
-	                                                                                      : item->epoch;
-	struct entry *entry = owner->runtime->is_store_connected && below < UINT32_MAX - 1
-	                              ? owner_claim(owner, item->id, below + 1)
-	                              : NULL;
+	struct entry *entry =
+		open_claim(owner, item->id, item->epoch,
+	                   (struct claim){ .succession = succession, .is_last_resort = is_last_resort });
 	if (!entry)
 		return false;
-	if (add_claim(entry, (struct claim){ .succession = succession, .is_last_resort = is_last_resort }) &&
-	    (has_phases ? send_fence(entry, below + 1, item->found_at) : resume(entry, item)))
+	if (owner->runtime->config->has_site_stores
+	            ? send_fence(entry, entry->ownership.epoch, item->found_at)
+	            : resume(entry, item))
+		return true;
+	entry_drop(entry);
+	return false;
+}
+
+bool takeover_place_again(struct owner *owner, const struct store_item *first, struct span second)
+{
+	struct entry *entry = open_claim(owner, second, 0, (struct claim){ 0 });
+	if (!entry)
+		return false;
+	if (store_item_copy(&entry->claim->first_attempt, first) &&
+	    send_fence(entry, entry->ownership.epoch, 0))
 		return true;
 	entry_drop(entry);
 	return false;

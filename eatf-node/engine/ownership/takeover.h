@@ -19,6 +19,12 @@ enum record_result takeover_read(struct owner *owner, const struct store_item *i
 bool takeover_start(struct owner *owner, const struct store_item *item, enum succession succession,
                     bool is_last_resort);
 
+/*
+ * Rule W4: places the ringing call of that record again, as the session `second`. Every node derives the same
+ * id, so a fence on it lets only one of them do so. False like takeover_start().
+ */
+bool takeover_place_again(struct owner *owner, const struct store_item *first, struct span second);
+
 /* Whether this node has lately reached fewer than half of the stores. */
 bool takeover_is_cut_off(const struct owner *owner);
 

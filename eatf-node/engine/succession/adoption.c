@@ -2,6 +2,7 @@
 
 #include "ownership/takeover.h"
 #include "runtime/store_client.h"
+#include "session/names.h"
 
 #include <stdlib.h>
 #include <utlist.h>
@@ -10,8 +11,8 @@ enum {
 	BATCH_SIZE = 32,
 	/* Just after a node has died, transfers need the store most. They wait behind one batch. */
 	BUSY_BATCH_SIZE = 8,
-	/* Its few transfers must be found among all its busy sessions, a random run at a time. */
-	TRANSFER_BATCHES_MOST = 16,
+	/* The few that are wanted must be found among all its busy sessions, a random run at a time. */
+	FRUITLESS_BATCHES_MOST = 16,
 	UNREADABLE_PAUSE = SECONDS(10),
 	ADOPTIONS_MOST = 1024
 };
@@ -21,9 +22,11 @@ struct batch {
 	struct adoptions *adoptions;
 	char boot[BOOT_ROOM];
 	enum share share;
+	enum ringing ringing;
 	bool is_of_busy;
 	uint64_t round;
-	unsigned count; /* of the batches before it */
+	bool is_full;       /* the store may have more */
+	unsigned fruitless; /* batches in a row, up to this one, that led to no claim */
 };
 
 /* One record, while the nodes are asked whether one of them has its session (rule C8). */
@@ -31,6 +34,8 @@ struct adoption {
 	struct adoption *next, *prev;
 	struct batch batch;
 	bool leads_on; /* the next batch follows it */
+	bool is_placed_again;
+	char second[SESSION_ID_SIZE];
 	struct store_item item;
 	uint64_t found_at;
 	struct peer_query query;
@@ -38,14 +43,19 @@ struct adoption {
 
 static void on_batch(const struct store_request *request, const struct store_reply *reply);
 
+static size_t size_of(const struct batch *batch)
+{
+	if (batch->share == SHARE_TRANSFERS)
+		return STORE_ITEMS_MOST;
+	return batch->share == SHARE_BUSY ? BUSY_BATCH_SIZE : BATCH_SIZE;
+}
+
 static void ask_for(struct batch batch)
 {
 	struct store_command command = {
 		.verb = STORE_ORPHANS,
 		.owner = span_of(batch.boot),
-		.most = batch.share == SHARE_TRANSFERS ? STORE_ITEMS_MOST
-		        : batch.share == SHARE_BUSY    ? BUSY_BATCH_SIZE
-		                                       : BATCH_SIZE,
+		.most = size_of(&batch),
 		.busy = batch.is_of_busy,
 	};
 	batch.request = (struct store_request){ .replied = on_batch };
@@ -64,11 +74,16 @@ static bool has_quiet_ones_left(const struct batch *batch)
 
 static void go_on(struct batch batch, bool has_claimed)
 {
-	if (batch.round != batch.adoptions->round || batch.share == SHARE_TRANSFERS ||
-	    !(has_claimed || has_quiet_ones_left(&batch)))
+	batch.fruitless = has_claimed ? 0 : batch.fruitless + 1;
+	bool may_find_more = batch.is_full && batch.is_of_busy && batch.fruitless < FRUITLESS_BATCHES_MOST;
+	if (batch.share == SHARE_TRANSFERS ? !may_find_more : batch.round != batch.adoptions->round)
 		return;
-	batch.is_of_busy &= has_claimed;
-	ask_for(batch);
+	if (has_claimed || may_find_more) {
+		ask_for(batch);
+	} else if (has_quiet_ones_left(&batch)) {
+		batch.is_of_busy = false;
+		ask_for(batch);
+	}
 }
 
 static bool may_adopt(const struct adoptions *adoptions)
@@ -100,22 +115,41 @@ static bool is_with_a_node(const struct adoption *adoption)
 	         span_equal(span_of(query->owner->said.boot), adoption->item.owner));
 }
 
-static void on_nodes_asked(struct peer_query *query)
+static void finish(struct adoption *adoption, bool has_claimed)
 {
-	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
 	struct adoptions *adoptions = adoption->batch.adoptions;
-	struct owner *owner = adoptions->owner;
-	adoption->item.age += runtime_now(owner->runtime) - adoption->found_at;
-	if (may_adopt(adoptions) && !is_with_a_node(adoption) && !takeover_keeps(owner, &adoption->item))
-		adoptions->has_claimed |= takeover_start(
-			owner, &adoption->item,
-			is_handed(adoption->batch.share) ? SUCCESSION_HANDED_OVER : SUCCESSION_OWNER_LOST,
-			false);
+	adoptions->has_claimed |= has_claimed;
 	if (adoption->leads_on) {
 		go_on(adoption->batch, adoptions->has_claimed);
 		adoptions->has_claimed = false;
 	}
 	remove_adoption(adoption);
+}
+
+static void on_second_attempt_sought(struct peer_query *query)
+{
+	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
+	struct owner *owner = adoption->batch.adoptions->owner;
+	finish(adoption, !query->owner && !table_find(&owner->table, query->session) &&
+	                         !table_find(&owner->table, adoption->item.id) &&
+	                         takeover_place_again(owner, &adoption->item, query->session));
+}
+
+static void on_nodes_asked(struct peer_query *query)
+{
+	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
+	struct owner *owner = adoption->batch.adoptions->owner;
+	enum succession succession =
+		is_handed(adoption->batch.share) ? SUCCESSION_HANDED_OVER : SUCCESSION_OWNER_LOST;
+	adoption->item.age += runtime_now(owner->runtime) - adoption->found_at;
+	if (!may_adopt(adoption->batch.adoptions) || is_with_a_node(adoption) ||
+	    takeover_keeps(owner, &adoption->item))
+		finish(adoption, false);
+	else if (adoption->is_placed_again)
+		peer_query_all(owner->membership, query, (struct span){ adoption->second, SESSION_ID_SIZE },
+		               1, on_second_attempt_sought);
+	else
+		finish(adoption, takeover_start(owner, &adoption->item, succession, false));
 }
 
 /* NULL if there is no room. */
@@ -143,6 +177,25 @@ static bool is_in_share(const struct session *session, enum share share)
 	return share != SHARE_HANDED_QUIET || !call_has_open_requests(session);
 }
 
+/* Of the session that the table has unpacked. NULL if it is not to be taken. */
+static struct adoption *consider(const struct batch *batch, const struct store_item *item)
+{
+	struct owner *owner = batch->adoptions->owner;
+	const struct session *session = &owner->table.session;
+	if (batch->ringing == RINGING_CLAIMED || !call_can_be_placed_again(session))
+		return is_in_share(session, batch->share) ? add_adoption(batch, item) : NULL;
+
+	struct span second = name_of_second_attempt(&owner->runtime->arena, item->id);
+	bool is_wanted = batch->ringing == RINGING_PLACED_AGAIN && name_is_session_id(second) &&
+	                 !table_find(&owner->table, second);
+	struct adoption *adoption = is_wanted ? add_adoption(batch, item) : NULL;
+	if (adoption) {
+		adoption->is_placed_again = true;
+		memcpy(adoption->second, second.at, SESSION_ID_SIZE);
+	}
+	return adoption;
+}
+
 static void on_batch(const struct store_request *request, const struct store_reply *reply)
 {
 	struct batch batch = *CONTAINER_OF(request, struct batch, request);
@@ -151,6 +204,7 @@ static void on_batch(const struct store_request *request, const struct store_rep
 	if (reply->result != STORE_DONE || !may_adopt(adoptions))
 		return;
 
+	batch.is_full = reply->item_count >= size_of(&batch);
 	struct adoption *last = NULL, *added;
 	size_t unreadable = 0;
 	for (size_t i = 0; i < reply->item_count && i < STORE_ITEMS_MOST; i++) {
@@ -160,8 +214,7 @@ static void on_batch(const struct store_request *request, const struct store_rep
 			continue;
 		if (takeover_read(owner, item, &envelope) != RECORD_READ)
 			unreadable++;
-		else if (is_in_share(&owner->table.session, batch.share) &&
-		         (added = add_adoption(&batch, item)))
+		else if ((added = consider(&batch, item)))
 			last = added;
 	}
 	if (unreadable && unreadable == reply->item_count && !has_quiet_ones_left(&batch)) {
@@ -172,16 +225,16 @@ static void on_batch(const struct store_request *request, const struct store_rep
 		last->leads_on = true;
 	else
 		go_on(batch, false);
-	if (batch.share == SHARE_TRANSFERS && reply->item_count == STORE_ITEMS_MOST &&
-	    ++batch.count < TRANSFER_BATCHES_MOST)
-		ask_for(batch);
 }
 
-void adoptions_start(struct adoptions *adoptions, struct span boot, enum share share, bool busy_first)
+void adoptions_start(struct adoptions *adoptions, struct span boot, enum share share, enum ringing ringing,
+                     bool busy_first)
 {
-	struct batch batch = {
-		.adoptions = adoptions, .share = share, .is_of_busy = busy_first, .round = adoptions->round
-	};
+	struct batch batch = { .adoptions = adoptions,
+		               .share = share,
+		               .ringing = ringing,
+		               .is_of_busy = busy_first,
+		               .round = adoptions->round };
 	DESCRIBE(batch.boot, boot);
 	ask_for(batch);
 }

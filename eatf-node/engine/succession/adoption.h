@@ -13,6 +13,14 @@ enum share {
 	SHARE_HANDED_ALL,
 };
 
+/* What becomes of a ringing call in that share (rule W4). */
+enum ringing {
+	RINGING_CLAIMED, /* its INVITE's responses come to this address, or it is too late for anything else
+	                  */
+	RINGING_LEFT,    /* to another node, for now */
+	RINGING_PLACED_AGAIN,
+};
+
 struct adoptions {
 	struct owner *owner;
 	struct adoption *all;
@@ -33,4 +41,5 @@ void adoptions_begin_round(struct adoptions *adoptions);
 bool adoptions_can_read(const struct adoptions *adoptions, struct span boot);
 
 /* With `busy_first`, the others follow once no busy one is left, if the share has them. */
-void adoptions_start(struct adoptions *adoptions, struct span boot, enum share share, bool busy_first);
+void adoptions_start(struct adoptions *adoptions, struct span boot, enum share share, enum ringing ringing,
+                     bool busy_first);

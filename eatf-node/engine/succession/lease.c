@@ -79,6 +79,23 @@ static enum share share_of(struct lease *lease, const struct store_item *node, u
 	return node->busy ? SHARE_BUSY : SHARE_NONE;
 }
 
+/*
+ * A second attempt's tombstone keeps the call from being placed a third time, so that is done only while one
+ * would last. The node that ranks first does it, and the others if it has not.
+ */
+static enum ringing ringing_of(const struct lease *lease, const struct store_item *node, enum share share)
+{
+	const struct members *members = &lease->owner->membership->members;
+	struct description said;
+	description_read(node->data, &said);
+	const struct member *member = members_find(members, span_of(said.address));
+	if (!member || share >= SHARE_HANDED_QUIET || node->age >= STORE_TOMBSTONE_LIFE)
+		return RINGING_CLAIMED;
+	bool is_due = !members_rank_for(members, member) ||
+	              node->age >= lease->owner->runtime->config->lease + BEAT_INTERVAL_MOST;
+	return is_due ? RINGING_PLACED_AGAIN : RINGING_LEFT;
+}
+
 static void take_other(struct lease *lease, const struct store_item *node, uint64_t asked_at)
 {
 	if (!node->owned || !adoptions_can_read(&lease->adoptions, node->id) ||
@@ -86,7 +103,7 @@ static void take_other(struct lease *lease, const struct store_item *node, uint6
 		return;
 	enum share share = share_of(lease, node, asked_at);
 	if (share != SHARE_NONE)
-		adoptions_start(&lease->adoptions, node->id, share,
+		adoptions_start(&lease->adoptions, node->id, share, ringing_of(lease, node, share),
 		                node->busy && share != SHARE_HANDED_QUIET);
 }
 
@@ -101,7 +118,7 @@ static void take_own(struct lease *lease, const struct store_item *node, const s
 	/* The store has too many: a write of a lost connection came after its session's tombstone had
 	 * expired. */
 	if (node->owned > heartbeat->count && replication_is_done(replication))
-		adoptions_start(&lease->adoptions, node->id, SHARE_ALL, false);
+		adoptions_start(&lease->adoptions, node->id, SHARE_ALL, RINGING_CLAIMED, false);
 	/* It has too few: it has lost some, or others have taken them. Writing them all again shows which. */
 	if (node->owned < heartbeat->count && !replication->is_sweeping && !are_being_taken)
 		replication_sweep(replication, false);

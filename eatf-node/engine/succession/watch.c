@@ -12,27 +12,13 @@ static struct membership *membership_of(const struct watch *watch)
 	return watch->adoptions->owner->membership;
 }
 
-/*
- * Every node ranks the watchers of a target alike, with no word between them. One that drains cannot take
- * anything, and one of the target's own site may die with it.
- */
-static uint64_t merit(const struct description *watcher, const struct member *target)
-{
-	uint64_t draw = span_hash(span_of(watcher->address), span_hash(span_of(target->address), 0));
-	return (uint64_t)(watcher->state == NODE_SERVING) << 63 |
-	       (uint64_t)(strcmp(watcher->site, target->said.site) != 0) << 62 | draw >> 2;
-}
-
 static void rank(struct watch *watch)
 {
 	const struct members *members = &membership_of(watch)->members;
-	member_set others = members_others(members);
+
 	watch->as_first = watch->as_second = 0;
-	EACH_MEMBER_OF(members, others, target) {
-		uint64_t own = merit(&members->self, target);
-		unsigned better = 0;
-		EACH_MEMBER_OF(members, others & ~members_bit(members, target), watcher)
-			better += watcher->is_reachable && merit(&watcher->said, target) > own;
+	EACH_MEMBER_OF(members, members_others(members), target) {
+		unsigned better = members_rank_for(members, target);
 		if (better < 2)
 			*(better ? &watch->as_second : &watch->as_first) |= members_bit(members, target);
 	}
@@ -58,7 +44,8 @@ static void take_transfers(struct watch *watch)
 			continue;
 		watch->lost &= ~members_bit(members, member);
 		if (!member->is_reachable && may_claim(watch))
-			adoptions_start(watch->adoptions, span_of(member->said.boot), SHARE_TRANSFERS, true);
+			adoptions_start(watch->adoptions, span_of(member->said.boot), SHARE_TRANSFERS,
+			                RINGING_LEFT, true);
 	}
 }
 

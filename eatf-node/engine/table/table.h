@@ -109,7 +109,7 @@ struct session *entry_unpack(const struct entry *entry);
 /* `entry` may be NULL here and below. */
 static inline struct ownership entry_ownership(const struct entry *entry)
 {
-	return entry ? entry->ownership : (struct ownership){ OWNERSHIP_NONE };
+	return entry ? entry->ownership : (struct ownership){ .state = OWNERSHIP_NONE };
 }
 
 static inline bool entry_is(const struct entry *entry, enum ownership_state state)

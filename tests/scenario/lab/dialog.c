@@ -103,10 +103,12 @@ static void note_response(struct message *response)
 	REQUIRE(response, says_why(response), "has no Warning");
 	if (is_open(request))
 		request->response = response;
+	/* A successor cannot know of a response that went to a dead node. */
+	bool is_lost = !response->is_from_node && !response->node->engine;
 	if (is_initial(request) && response->status >= 200)
 		EACH_DIALOG(dialog)
 			if (dialog->invite == request && dialog->state == DIALOG_EARLY)
-				dialog->state = DIALOG_ENDED;
+				dialog->state = is_lost ? DIALOG_FORGOTTEN : DIALOG_ENDED;
 }
 
 /* Rule C11. */

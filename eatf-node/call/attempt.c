@@ -1,0 +1,292 @@
+#include "call/attempt.h"
+
+#include "call/ending.h"
+#include "call/setup.h"
+#include "call/transfer.h"
+#include "dialog/headers.h"
+#include "dialog/incoming.h"
+#include "dialog/leg.h"
+#include "dialog/media.h"
+#include "dialog/outgoing.h"
+#include "dialog/release.h"
+#include "session/states.h"
+
+enum {
+	SEEK_INTERVAL = SECONDS(1),
+	FRESH_FOR = SECONDS(45),
+	/* A caller who has had the first attempt's 2xx sends the second an ACK and a BYE (RFC
+	 * 3261, 13.2.2.4). */
+	WAIT_FOR_BYE = SECONDS(2)
+};
+
+bool attempt_is_stranded(const struct step *step)
+{
+	const struct session *session = step->session;
+	return session_setup(session) &&
+	       (!setup_is_sent_by_this_node(step) || session->setup.held_failure.status);
+}
+
+static struct incoming *callers_invite(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return serving ? session_open_invite(session, serving->party) : NULL;
+}
+
+/*
+ * The PSAP may have answered the dead node. A CANCEL then does nothing, and only a BYE frees the call taker.
+ * But the BYE would also end a call that an owner behind a partition has connected.
+ */
+enum manner {
+	BY_CANCEL,
+	BY_CANCEL_AND_BYE
+};
+
+static void give_up(struct step *step, struct outgoing *setup, enum manner manner)
+{
+	outgoing_cancel(step, setup, NO_SPAN);
+	outgoing_finish(step, setup);
+	EACH_LEG(step->session, leg) {
+		if (leg->role != LEG_REMOTE)
+			continue;
+		bool has_dialog = leg->state == LEG_EARLY;
+		release_quietly(step, leg);
+		if (has_dialog && manner == BY_CANCEL_AND_BYE)
+			outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
+	}
+}
+
+/* Sends an INVITE with the headers of `first`, which went out on `old`, and the media of the caller's INVITE.
+ */
+static void place_like(struct step *step, const struct outgoing *first, const struct leg *old,
+                       const struct incoming *invite)
+{
+	struct session *session = step->session;
+	struct sip_content content = first->content;
+	if (incoming_is_transfer(invite)) {
+		struct span recv_info = headers_recv_info(step, session_leg(session, invite->leg));
+		if (recv_info.size) {
+			headers_remove(step, &content, HEADER(SIP_RECV_INFO));
+			headers_add(step, &content, recv_info);
+		}
+		session->rewrites_sdp = true;
+	}
+	MOVE(session, session_states, session->state, SESSION_PRE_ALERTING);
+	session->sent_formats = session->psap_formats = NO_SPAN;
+	session->setup = (struct setup){ .routes = session->setup.routes };
+	setup_place(step, leg_add_remote(step, old->local, old->remote, old->own_contact), invite, content,
+	            first->max_forwards);
+}
+
+void attempt_place_for_transfer(struct step *step)
+{
+	struct outgoing *first = session_setup(step->session);
+	const struct incoming *invite = session_transfer_request(step->session);
+	give_up(step, first, BY_CANCEL_AND_BYE);
+	transfer_promote(step);
+	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+	place_like(step, first, session_leg(step->session, first->leg), invite);
+}
+
+/* An earlier owner has placed the call for a transfer and had no response. The caller has no voice. */
+static bool leaves_a_transfer_waiting(const struct step *step)
+{
+	const struct session *session = step->session;
+	const struct outgoing *first = attempt_is_stranded(step) ? session_setup(session) : NULL;
+	const struct incoming *invite = first ? session_open_invite(session, first->party) : NULL;
+	return invite && incoming_is_transfer(invite) && session_leg(session, first->leg)->state == LEG_NEW;
+}
+
+void attempt_resume_invite(struct step *step, struct outgoing *setup)
+{
+	/* The earlier boot may have died before it sent it. On its own branch it is only a retransmission. */
+	bool may_be_unsent = setup->state == OUTGOING_SENT && !attempt_is_stranded(step) &&
+	                     session_leg(step->session, setup->leg)->state == LEG_NEW &&
+	                     step->now < TIMEOUT_IN_T1 * step->policy->t1;
+	outgoing_adopt(step, setup, may_be_unsent ? SIP_START_SENDING : SIP_START_SENT);
+	if (setup->state == OUTGOING_CANCELLED)
+		outgoing_cancel_again(step, setup);
+}
+
+/* The second attempt. */
+
+/* A presented call is a transfer, which its owner knows by the To and would refuse a second time (rule D4).
+ */
+bool attempt_can_be_repeated(const struct session *session)
+{
+	return session_setup(session) && !session->is_presented && !session_transfer_is_pending(session) &&
+	       callers_invite(session);
+}
+
+/* The caller's next early dialog, in which its INVITE's offer is open again. */
+static void open_new_dialog(struct step *step, const struct leg *old, struct incoming *invite)
+{
+	struct leg *leg = leg_add_fork(step, old);
+	leg->next_remote_cseq = (uint64_t)invite->cseq + 1;
+	media_take_offer(step, leg, invite->offer, invite->number);
+	invite->leg = leg->number;
+	step->session->transfer.informed = 0;
+}
+
+/* The first attempt's branch and tags hold its id, so a copy of its session sends the CANCEL. */
+static void cancel_for(struct step *step, const struct session *first)
+{
+	struct session *session = step->session;
+	struct span id = session->id;
+	uint64_t started_utc = session->started_utc;
+	const struct outgoing *setup = session_setup(first);
+	memcpy(session, first, offsetof(struct session, legs));
+	session->leg_count = session->outgoing_count = 1;
+	session->incoming_count = session->event_count = 0;
+	session->legs[0] = *session_leg(first, setup->leg);
+	session->outgoing[0] = *setup;
+	outgoing_adopt(step, session->outgoing, SIP_START_SENT);
+	outgoing_cancel(step, session->outgoing, NO_SPAN);
+	outgoing_drop(step, session->outgoing);
+
+	session_clear(session);
+	session->id = id;
+	session->started_utc = started_utc;
+}
+
+void attempt_place_second(struct step *step, const struct session *first)
+{
+	struct session *session = step->session;
+	cancel_for(step, first);
+	session->serial = first->serial;
+	session->takeovers = first->takeovers + 1;
+	session->first_attempt = first->id;
+	session->uri = first->uri;
+	session->keys = first->keys;
+	session->numbers = first->numbers;
+	session->identity = first->identity;
+	session->recv_info = first->recv_info;
+	session->cell = first->cell;
+	session->first_cell = first->first_cell;
+	session->wants_number = first->wants_number;
+	session->early_phases = first->early_phases;
+	session->setup.routes = first->setup.routes;
+	session->transfer.accepted = first->transfer.accepted;
+
+	struct incoming *invite = &session->incoming[session->incoming_count++];
+	*invite = *callers_invite(first);
+	const struct leg *caller = session_leg(first, invite->leg);
+	open_new_dialog(step, caller, invite);
+	incoming_resume(step, invite);
+	const struct outgoing *setup = session_setup(first);
+	place_like(step, setup, session_leg(first, setup->leg), invite);
+	step_note(step, (struct session_event){
+				.kind = EVENT_ANCHORED, .actor = caller->peer, .detail = step->node_id });
+}
+
+static void end_first(struct step *step)
+{
+	struct session *session = step->session;
+	step->ends_first_attempt = session->first_attempt;
+	session->first_attempt = NO_SPAN;
+	session->first_attempt_ends_at = 0;
+}
+
+void attempt_note_request(struct step *step, const struct sip_message *request)
+{
+	struct session *session = step->session;
+	if (request->method == SIP_CANCEL && !session_role(session, LEG_SERVING))
+		end_first(step);
+	else if (session->setup.seek_at)
+		session->setup.may_place_again = true;
+}
+
+static bool has_had_its_ack(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return serving && serving->state == LEG_CONFIRMED && !leg_unacknowledged_invite(session, serving);
+}
+
+/* The first attempt, at a node that has it. */
+
+/*
+ * A second attempt that has ended leaves no trace after a minute. So a call whose record has lain idle may
+ * have been served by one, and would ring a PSAP with no caller.
+ */
+static bool is_fresh(const struct step *step)
+{
+	const struct session *session = step->session;
+	uint64_t deadline = session_setup(session)->deadline;
+	uint64_t last_event = session->event_count ? session->events[session->event_count - 1].at : 0;
+	return last_event + FRESH_FOR > step->now || deadline + FRESH_FOR > step->now + SETUP_PATIENCE;
+}
+
+void attempt_resume(struct step *step, bool is_handed_over)
+{
+	struct session *session = step->session;
+	if (!step->policy->places_again || !session_setup(session) || session->is_presented)
+		return;
+	/* The pause lets the request that caused the takeover, and a response on its way, be dealt with
+	 * first. */
+	session->setup.seek_at = step->now + (leaves_a_transfer_waiting(step) ? 0 : step->policy->t1);
+	session->setup.may_place_again = is_handed_over || is_fresh(step);
+}
+
+static void make_way(struct step *step, enum manner manner)
+{
+	struct session *session = step->session;
+	struct incoming *invite = callers_invite(session);
+	if (invite)
+		incoming_leave_unanswered(step, invite);
+	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+	give_up(step, session_setup(session), manner);
+	ending_begin(step, (struct ending){ .by = ACTOR_NODE, .why = "placed_again" });
+}
+
+static void place_again_within(struct step *step)
+{
+	struct session *session = step->session;
+	struct outgoing *first = session_setup(session);
+	struct incoming *invite = callers_invite(session);
+	const struct leg *old = session_leg(session, invite->leg);
+	give_up(step, first, session->restrained_until ? BY_CANCEL : BY_CANCEL_AND_BYE);
+	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+	open_new_dialog(step, old, invite);
+	EACH_LEG(session, leg)
+		if (leg->role == LEG_SERVING && leg->number != invite->leg)
+			release_quietly(step, leg);
+	/* The earlier owner's INVITE is cancelled, so it must not take the session back (rule S6). */
+	step_confirm_claim(step);
+	place_like(step, first, session_leg(session, first->leg), invite);
+}
+
+void attempt_learn_of_second(struct step *step, bool exists)
+{
+	struct session *session = step->session;
+	/* A pending transfer places the call again itself, or is over when the session next asks. */
+	if (!session->setup.seek_at || !session_setup(session) || session_transfer_is_pending(session))
+		return;
+	session->setup.seek_at = 0;
+	if (exists)
+		make_way(step, BY_CANCEL);
+	else if (session->setup.held_failure.status)
+		setup_fail(step, ACTOR_PSAP, session->setup.held_failure);
+	else if (attempt_is_stranded(step) && session->setup.may_place_again &&
+	         attempt_can_be_repeated(session))
+		place_again_within(step);
+}
+
+void attempt_supersede(struct step *step)
+{
+	const struct session *session = step->session;
+	if (session_setup(session) && !session_transfer_is_pending(session) &&
+	    (attempt_is_stranded(step) || session->setup.seek_at))
+		make_way(step, BY_CANCEL_AND_BYE);
+}
+
+void attempt_advance(struct step *step)
+{
+	struct session *session = step->session;
+	if (step_is_due(step, session->setup.seek_at)) {
+		step->seeks_second_attempt = true;
+		session->setup.seek_at = step->now + SEEK_INTERVAL;
+	}
+	if (step_is_due(step, session->first_attempt_ends_at))
+		end_first(step);
+	else if (session->first_attempt.size && !session->first_attempt_ends_at && has_had_its_ack(session))
+		session->first_attempt_ends_at = step->now + WAIT_FOR_BYE;
+}

@@ -1,0 +1,149 @@
+/* Rule W4: a call that rings when its node is lost is placed again. It is anchored at node a. */
+#include "lab/cluster.h"
+
+#define WAIT_FOR_BYE SECONDS(2)
+#define LOCATION "Geolocation: <https://lis.example.net/7>\r\n"
+
+static struct message *first;
+
+static void call_rings(void)
+{
+	start_cluster(3);
+	first = placed_call(.headers = LOCATION);
+	answers(psap, "INVITE", 180);
+	receives(handset, "180 INVITE");
+	after(T1);
+}
+
+static struct message *is_placed_again(void)
+{
+	struct message *second = awaits(psap, "INVITE", LEASE + SECONDS(1));
+	check_equal(receives(psap, "CANCEL")->branch, first->branch);
+	all_turn_to(second->node);
+	const char *first_tag = handset->invite->response->to_tag;
+	answers(psap, "INVITE", 180, .to = second);
+	check(!same(receives(handset, "180 INVITE")->to_tag, first_tag));
+	return second;
+}
+
+static double sessions_in_all(void)
+{
+	double count = 0;
+	for (size_t i = 0; node_at(i); i++)
+		count += node_at(i)->engine ? sessions_at(node_at(i)) : 0;
+	return count;
+}
+
+static void first_attempt_is_ended(uint64_t within)
+{
+	check_equal(awaits(psap, "BYE", within)->call_id, first->call_id);
+	answers(psap, "BYE", 200);
+	may_receive(psap, "CANCEL");
+}
+
+SCENARIO(w4_a_survivor_places_the_call_again_and_ends_the_first_after_the_ack)
+{
+	call_rings();
+	node_dies(node_a);
+	struct message *second = is_placed_again();
+	check_speech_at(second, handset);
+	check_holds(second, LOCATION);
+	check_equal(second->uri, first->uri);
+	check(sessions_in_all() == 1);
+
+	quiet_for(SECONDS(5));
+	picks_up(handset);
+	struct dialog *dialog = psap->dialog;
+	after(WAIT_FOR_BYE);
+	first_attempt_is_ended(SECONDS(1));
+	psap->dialog = dialog;
+	transfers(msc);
+}
+
+SCENARIO(w4_a_caller_who_hangs_up_at_once_may_have_the_first_attempt)
+{
+	call_rings();
+	node_dies(node_a);
+	is_placed_again();
+	picks_up(handset);
+	hangs_up(handset, psap);
+	quiet_for(SECONDS(70));
+}
+
+SCENARIO(w4_a_call_that_its_second_attempt_has_served_is_not_placed_a_third_time)
+{
+	call_rings();
+	node_dies(node_a);
+	struct message *second = is_placed_again();
+	answers(psap, "INVITE", 486, .to = second);
+	receives(handset, "486 INVITE");
+	quiet_for(SECONDS(90));
+}
+
+SCENARIO(w4_the_callers_cancel_ends_both_attempts)
+{
+	call_rings();
+	node_dies(node_a);
+	struct message *second = is_placed_again();
+	handset->invite->node = second->node;
+	cancels(handset);
+	receives(handset, "487 INVITE");
+	check_equal(receives(psap, "CANCEL")->branch, second->branch);
+	answers(psap, "INVITE", 487, .to = second);
+	first_attempt_is_ended(SECONDS(1));
+}
+
+SCENARIO(w4_an_owner_that_wakes_does_not_pass_the_487_on)
+{
+	call_rings();
+	node_freezes(node_a);
+	is_placed_again();
+	node_thaws(node_a);
+	answers(psap, "INVITE", 487, .to = first);
+	quiet_for(SECONDS(2));
+	check(sessions_at(node_a) == 0);
+	picks_up(handset);
+}
+
+SCENARIO(w4_nor_does_one_that_has_restarted)
+{
+	call_rings();
+	node_dies(node_a);
+	is_placed_again();
+	node_restarts(node_a);
+	after(T1 / 2);
+	answers(psap, "INVITE", 487, .to = first);
+	quiet_for(SECONDS(2));
+	check(sessions_at(node_a) == 0);
+	picks_up(handset);
+}
+
+SCENARIO(w4_a_487_that_no_survivor_has_caused_reaches_the_caller)
+{
+	call_rings();
+	answers(psap, "INVITE", 487, .headers = "X-Why: expired\r\n");
+	check_header(awaits(handset, "487 INVITE", T1), "X-Why", "expired");
+}
+
+SCENARIO(w4_a_node_that_has_taken_the_call_over_places_it_again_itself)
+{
+	call_rings();
+	node_b_takes_over();
+	check(is_placed_again()->node == node_b);
+	receives(psap, "BYE");
+	answers(psap, "BYE", 200);
+	picks_up(handset);
+	check(sessions_in_all() == 1);
+}
+
+SCENARIO(w4_a_second_attempt_is_transferred_while_it_rings)
+{
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
+	call_rings();
+	node_dies(node_a);
+	struct message *second = is_placed_again();
+	progresses(psap, handset, 183, .to = second);
+	invites(msc);
+	check_equal(check_speech_at(awaits(psap, "UPDATE", T1), msc)->call_id, second->call_id);
+}
