@@ -78,6 +78,11 @@ struct span probe_session_of(const struct sip_message *probe)
 	return span_trim(span_cut(&value, ';'));
 }
 
+bool probe_tells_of_end(const struct sip_message *probe)
+{
+	return sip_param(sip_header(probe, SIP_EATF_SESSION), "ended", NULL);
+}
+
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
                                  struct ownership ownership, struct span params)
 {

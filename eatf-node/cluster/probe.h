@@ -23,6 +23,10 @@ struct span probe_compose(struct arena *arena, const struct description *self, s
 bool probe_is_one(const struct sip_message *request);
 struct span probe_session_of(const struct sip_message *probe);
 
+/* The parameters of a probe whose sender has seen that call end. */
+#define PROBE_ENDED SPAN(";ended")
+bool probe_tells_of_end(const struct sip_message *probe);
+
 /* The header lines of the 200. */
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
                                  struct ownership ownership, struct span params);

@@ -143,9 +143,12 @@ static void take_invite(struct engine *engine, const struct sip_message *invite)
 
 static void answer_probe(struct engine *engine, const struct sip_message *probe)
 {
-	const struct entry *entry = table_find(&engine->owner.table, probe_session_of(probe));
+	struct entry *entry = table_find(&engine->owner.table, probe_session_of(probe));
 	membership_answer_probe(&engine->membership, probe, entry_ownership_told(entry),
 	                        peer_matches_answer(&engine->owner, probe));
+	if (probe_tells_of_end(probe) &&
+	    networks_contain(engine->runtime.config->trusted_for_transfer, &probe->source.address))
+		entry_doubt(entry);
 }
 
 static void take_outside_dialog(struct engine *engine, const struct sip_message *request)

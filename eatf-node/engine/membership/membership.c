@@ -48,6 +48,16 @@ static void send_probe(struct peer_query *query, const struct member *member)
 	arena_reset(arena);
 }
 
+void membership_tell_of_end(struct membership *membership, struct span session)
+{
+	struct peer_query notice = { .membership = membership,
+		                     .serial = ++membership->serial,
+		                     .session = session,
+		                     .params = PROBE_ENDED };
+	EACH_MEMBER_OF(&membership->members, members_others(&membership->members), member)
+		send_probe(&notice, member);
+}
+
 void peer_query_stop(struct peer_query *query)
 {
 	if (!peer_query_is_open(query))

@@ -73,6 +73,8 @@ void membership_call_roll(struct membership *membership);
 /* `ownership` is this node's, of the session that the probe names. `params` answer its further question. */
 void membership_answer_probe(struct membership *membership, const struct sip_message *probe,
                              struct ownership ownership, struct span params);
+/* Tells every node, once, that this one has seen the call end. Whoever owns it then asks its parties. */
+void membership_tell_of_end(struct membership *membership, struct span session);
 /* False if the response is not to a probe. */
 bool membership_take_answer(struct membership *membership, const struct sip_message *response);
 

@@ -11,6 +11,8 @@ struct pending_output *output_copy(const struct step *step, const struct sip_mes
 	if (cause && !cause->is_local) {
 		model.cause = cause->text;
 		model.source = cause->source;
+		if (!cause->status && cause->method != SIP_ACK)
+			model.key = sip_transaction_key(cause, cause->method);
 	}
 	size_t count = 0, size = model.cause.size;
 	for (const struct action *action = step->first; action; action = action->next, count++)

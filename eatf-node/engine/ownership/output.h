@@ -23,6 +23,7 @@ struct pending_output {
 
 	/* The message that caused the step, to be routed anew if the session turns out to be lost. */
 	struct span cause;
+	uint64_t key; /* of its server transaction, if it has one */
 	struct sip_hop source;
 	struct action *first;
 };

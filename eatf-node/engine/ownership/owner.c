@@ -151,12 +151,30 @@ static struct pending_output *take_first_output(struct entry *entry)
 	return output;
 }
 
+/* A successor will find the request in the record, or needs not, once it has been answered. */
+static void prune_unconfirmed(struct entry *entry)
+{
+	const struct transactions *transactions = entry->table->runtime->transactions;
+	for (struct pending_output **link = &entry->unconfirmed, *output; (output = *link);) {
+		if (output->revision > entry->replica.confirmed &&
+		    transactions_is_open(transactions, output->key)) {
+			link = &output->next;
+		} else {
+			*link = output->next;
+			free(output);
+		}
+	}
+}
+
 void entry_drop(struct entry *entry)
 {
 	move(entry, OWNERSHIP_NONE);
 	free_claim(entry);
 	while (entry->output)
 		free(take_first_output(entry));
+	struct pending_output *output, *next;
+	LL_FOREACH_SAFE(entry->unconfirmed, output, next)
+		free(output);
 	replication_forget(&owner_of(entry)->replication, entry);
 	table_remove(entry);
 }
@@ -168,16 +186,28 @@ static void forget_request(struct owner *owner, uint64_t key)
 		transactions_forget(owner->runtime->transactions, key);
 }
 
-/* The steps that they caused are void, so the new owner must get them. */
+static void route_cause(const struct pending_output *output)
+{
+	struct owner *owner = owner_of(output->entry);
+	struct sip_message cause;
+	if (output->cause.size &&
+	    sip_parse_from(&owner->runtime->arena, output->cause, &output->source, &cause))
+		owner->user.route(owner->user.context, &cause, entry_id(output->entry));
+}
+
+/*
+ * The steps that the store has not confirmed are void, so the new owner must get the messages that caused
+ * them. An INVITE that has had its 100 would not come again by itself.
+ */
 static void route_causes(struct entry *entry)
 {
 	struct owner *owner = owner_of(entry);
 	const struct pending_output *output;
-	struct sip_message cause;
+	prune_unconfirmed(entry);
+	LL_FOREACH(entry->unconfirmed, output)
+		route_cause(output);
 	LL_FOREACH(entry->output, output)
-		if (output->cause.size &&
-		    sip_parse_from(&owner->runtime->arena, output->cause, &output->source, &cause))
-			owner->user.route(owner->user.context, &cause, entry_id(entry));
+		route_cause(output);
 
 	/* A cancelled INVITE does not come again. Its transaction stays, to know the ACK of the 487. */
 	LL_FOREACH(entry->output, output)
@@ -215,6 +245,10 @@ void entry_yield(struct entry *entry)
 		route_causes(entry);
 		leave_transactions(entry);
 	}
+	/* The call may have ended here unrecorded, and the new owner would keep it until its next audit. */
+	if (entry->ownership.state >= OWNERSHIP_CONTESTED && entry->phase != STORE_LIVE &&
+	    entry->ended_in > entry->replica.confirmed)
+		membership_tell_of_end(owner->membership, entry_id(entry));
 	move(entry, OWNERSHIP_NONE);
 	announce(owner, entry_id(entry));
 	entry_drop(entry);
@@ -279,8 +313,9 @@ static void release_output(struct entry *entry)
 		owner_perform(owner_of(entry), entry_id(entry), output->first);
 		if (ends_the_call(output->first))
 			report_end(entry->table->runtime, entry_unpack(entry));
-		free(output);
+		LL_APPEND(entry->unconfirmed, output);
 	}
+	prune_unconfirmed(entry);
 	if (!entry->output && entry_is(entry, OWNERSHIP_RELEASING))
 		leave_tombstone(entry);
 	check(entry);
@@ -385,6 +420,8 @@ bool entry_begin_step(struct entry *entry, struct step *step)
 static void note_state(struct entry *entry, const struct session *session)
 {
 	bool is_over = call_is_over(session);
+	if (entry->phase == STORE_LIVE && session->state == SESSION_ENDING)
+		entry->ended_in = entry->replica.sent + 1;
 	entry->phase = is_over ? STORE_ENDED : session->state == SESSION_ENDING ? STORE_ENDING : STORE_LIVE;
 	entry->is_busy = !is_over && (call_is_busy(session) || call_can_be_placed_again(session));
 	entry->has_open_requests = call_has_open_requests(session);
@@ -475,6 +512,7 @@ bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_
 		owner_perform(owner, entry_id(entry), step->first);
 		if (ends_the_call(step->first))
 			report_end(owner->runtime, step->session);
+		prune_unconfirmed(entry);
 	}
 	owner->stepped(owner->stepped_context, step);
 	const char *breach = session_breach(step->session);
@@ -554,19 +592,19 @@ void entry_take_write(struct entry *entry, bool has_failed)
 			timer_start(timers_of(entry), &output->timer, 0, on_unconfirmed);
 }
 
-/* Rules C5 and S6: only the parties can tell whether a call in doubt is still up. */
-static void on_swept(struct entry *entry)
+bool entry_doubt(struct entry *entry)
 {
 	struct step step;
-	if (!entry_is(entry, OWNERSHIP_OWNED))
+	if (!entry_is(entry, OWNERSHIP_OWNED) || !entry_begin_step(entry, &step))
+		return false;
+	call_doubt(&step);
+	return entry_commit_step(entry, &step, NULL);
+}
+
+static void on_swept(struct entry *entry)
+{
+	if (entry_is_in_doubt(entry) && !entry_doubt(entry))
 		return;
-	if (entry_is_in_doubt(entry)) {
-		if (!entry_begin_step(entry, &step))
-			return;
-		call_doubt(&step);
-		if (!entry_commit_step(entry, &step, NULL))
-			return;
-	}
 	entry->absences = entry->table->absences;
 	entry->returns = entry->table->returns;
 }

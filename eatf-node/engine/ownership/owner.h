@@ -107,5 +107,8 @@ bool entry_begin_step(struct entry *entry, struct step *step);
 /* False without memory: the step has then not happened. `cause` is the message that led to it, or NULL. */
 bool entry_commit_step(struct entry *entry, struct step *step, const struct sip_message *cause);
 
+/* Rules C5 and S6: only the parties can tell whether the call is still up. False if it is not served here. */
+bool entry_doubt(struct entry *entry);
+
 /* Carries out the actions of a step that has no entry. */
 void owner_perform(struct owner *owner, struct span id, const struct action *first);

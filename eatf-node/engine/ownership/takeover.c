@@ -112,6 +112,14 @@ static bool commit_claim(struct entry *entry, struct step *step)
 	return true;
 }
 
+/* Its address is this node's, or answers under another boot id. Silence alone may be a partition. */
+static bool is_surely_dead(const struct owner *owner, const struct envelope *envelope)
+{
+	const struct member *node = members_find(&owner->membership->members, envelope->owner_address);
+	return span_equal(envelope->owner_address, runtime_address(owner->runtime)) ||
+	       (node && node->is_reachable && !span_equal(span_of(node->said.boot), envelope->owner_boot));
+}
+
 static bool resume(struct entry *entry, const struct store_item *item)
 {
 	struct owner *owner = owner_of(entry);
@@ -120,6 +128,7 @@ static bool resume(struct entry *entry, const struct store_item *item)
 		return false;
 	entry_begin_claim(entry, item, envelope.clock + item->age);
 	struct step step = owner_step(owner, entry_clock(entry));
+	owner->policy.claims_provisionally &= !is_surely_dead(owner, &envelope);
 	entry->is_set_up = !session_is_ringing(step.session);
 	call_resume(&step, entry->claim->succession);
 	drop_refused_transfer(owner->runtime, &step);

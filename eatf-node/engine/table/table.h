@@ -36,13 +36,16 @@ struct entry {
 	/* Read off the session after each step. */
 	enum store_phase phase;
 	bool is_busy, has_open_requests, is_set_up;
+	uint32_t ended_in; /* the first revision in which the call is ending */
 
 	struct ownership ownership;
 	struct claim *claim; /* while it is fenced, claimed or contested */
 	struct replica replica;
 	struct pending_output *output; /* of the steps that wait for the store, oldest first */
-	uint32_t absences, returns;    /* the table's counts when the session was last beyond doubt */
-	uint8_t counted_in;            /* a bit for each table_count */
+	struct pending_output
+		*unconfirmed;       /* steps that went ahead without the store, with their requests open */
+	uint32_t absences, returns; /* the table's counts when the session was last beyond doubt */
+	uint8_t counted_in;         /* a bit for each table_count */
 };
 
 enum table_count {
