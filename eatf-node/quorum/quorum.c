@@ -3,7 +3,8 @@
 #include <stdlib.h>
 
 enum {
-	SLOW_LEAST = 500
+	SLOW_LEAST = 500,
+	STALL_LEAST = 20
 };
 
 static bool passes_through(const struct quorum *quorum)
@@ -123,6 +124,13 @@ static void on_patience_ends(struct timer *timer)
 {
 	struct store *store = CONTAINER_OF(timer, struct store, patience);
 	size_t index = (size_t)(store - store->quorum->stores);
+	struct timers *timers = store->quorum->timers;
+	/* This node has stood still, and the reply may be waiting unread. */
+	if (timers->now >= timer->due + STALL_LEAST && !store->has_had_grace) {
+		store->has_had_grace = true;
+		timer_start(timers, timer, STALL_LEAST, on_patience_ends);
+		return;
+	}
 	store->is_overdue = is_late(store);
 	watch(store);
 	for (struct round *round = store->first; round && store->is_overdue; round = round->next[index])
@@ -350,6 +358,7 @@ void quorum_store_replied(struct quorum *quorum, size_t store, const struct stor
 	if (!round)
 		return;
 	from->first = round->next[store];
+	from->has_had_grace = false;
 	from->is_overdue = from->is_overdue && is_late(from);
 	watch(from);
 	round->pending &= (store_set)~set_of(store);

@@ -36,6 +36,7 @@ struct store {
 	struct round *first, *last; /* that await its reply */
 	struct timer patience;
 	bool is_connected, is_overdue;
+	bool has_had_grace; /* since its last reply */
 
 	/* By its last heartbeat. */
 	bool is_known, is_slow, is_failing, is_full, is_filled;

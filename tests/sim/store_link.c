@@ -9,6 +9,7 @@ enum {
 	RECONNECT_INTERVAL = 250,
 	/* For the nodes to hear that a store is filled. */
 	NEWS_TIME = 150,
+	START_TIME = 550,
 	/* Without write-then-send, a write is confirmed at once and leaves its node only after this time. */
 	HASTY_WRITE_LAG = 40
 };
@@ -59,8 +60,18 @@ static void start_empty(struct server *server)
 	server->run_id = world_printf("%u", ++server->generation);
 }
 
+/* A cluster starts with stores that are not filled. That is trouble only if a fault makes it last. */
+static void end_start(void *unused)
+{
+	(void)unused;
+	EACH_SERVER(server)
+	if (world.setup.store_count > 1 && !server->model.is_filled)
+		server->unfilled_until = NEVER;
+}
+
 void store_link_reset(void)
 {
+	after(START_TIME, end_start, NULL);
 	memset(servers, 0, sizeof servers);
 	EACH_SERVER(server)
 	{

@@ -229,6 +229,13 @@ static void judge_stored_record(const struct anchor *anchor)
 	judge_record(anchor, ledger_newest(anchor->id), NULL);
 }
 
+/* A node has gone on from a record that lacks another node's takeover. */
+static void note_lost_takeover(const struct anchor *anchor)
+{
+	anchor->call->watch->limits |= RECORD_LOST;
+	anchor->call->watch->has_lost_takeover = true;
+}
+
 static void change_hands(struct anchor *anchor, const struct write *write)
 {
 	const struct store_command *command = &write->command;
@@ -237,10 +244,8 @@ static void change_hands(struct anchor *anchor, const struct write *write)
 	*before_claim = *anchor;
 	anchor->before_claim = before_claim;
 	judge_record(anchor, write->parent, node);
-	if ((command->epoch <= anchor->epoch || !command->replaces) && faults_store_outage()) {
-		anchor->call->watch->limits |= RECORD_LOST;
-		anchor->call->watch->has_lost_takeover = true;
-	}
+	if ((command->epoch <= anchor->epoch || !command->replaces) && faults_store_outage())
+		note_lost_takeover(anchor);
 	anchor->holders[anchor->owner->host].is_passed_over = anchor->boot == anchor->owner->boot;
 	anchor->holders[node->host] = (struct holder){ .epoch = command->epoch, .issued = write };
 	anchor->owner = node;
@@ -259,8 +264,11 @@ void watch_stored(const struct write *write, const struct write *before)
 		return;
 	if (anchor->owner != write->node || anchor->boot != write->boot) {
 		/* Stores that have not seen the claim take this, and so does one without the epoch check. */
-		if (before && ledger_compare_ballots(before, write) > 0)
+		if (before && ledger_compare_ballots(before, write) > 0) {
+			if (write->is_weak && write->command.replaces)
+				note_lost_takeover(anchor);
 			return;
+		}
 		change_hands(anchor, write);
 	}
 	for (struct holder *other = anchor->holders; write->is_held && other < anchor->holders + NODES_MOST;

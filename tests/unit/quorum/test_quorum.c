@@ -259,6 +259,20 @@ static void a_write_waits_for_a_majority_and_for_an_overdue_store_only_once(void
 	assert_reply(STORE_DONE, STORE_MINORITY);
 }
 
+static void a_node_that_has_stood_still_does_not_blame_the_stores(void **state)
+{
+	(void)state;
+	open_quorum(3, false);
+	servers[0].is_stalled = servers[1].is_stalled = servers[2].is_stalled = true;
+	ask(write_of("me", 1, 1));
+	timers.now += 200;
+	while (timers_fire_one(&timers))
+		continue;
+	servers[0].is_stalled = servers[1].is_stalled = false;
+	exchange();
+	assert_reply(STORE_DONE, STORE_MAJORITY);
+}
+
 static void one_store_of_two_is_half(void **state)
 {
 	(void)state;
@@ -545,6 +559,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_write_waits_for_a_majority_and_for_an_overdue_store_only_once),
+		TEST(a_node_that_has_stood_still_does_not_blame_the_stores),
 		TEST(one_store_of_two_is_half),
 		TEST(a_fence_gives_the_newest_record_of_a_majority),
 		TEST(a_fence_waits_for_overdue_stores_unless_it_is_the_last_resort),
