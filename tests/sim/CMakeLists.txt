@@ -18,5 +18,6 @@ endfunction()
 sim_finds(epoch-check P3 --seeds 3000 --stop --stores redis)
 sim_finds(cseq-jump ".*two requests with CSeq" --seeds 3000 --stop --stores redis)
 sim_finds(write-then-send P1 --flow active --kill-each-step --stores redis)
+sim_finds(second-phase "P1, as in the claim" --flow active --kill-each-step --stores 3)
 
 add_test(NAME model-claim COMMAND ${PROJECT_SOURCE_DIR}/tests/model/run)
