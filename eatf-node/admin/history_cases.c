@@ -282,7 +282,7 @@ static json_t *handover_json(const struct gathering *gathering, json_t *answers)
 
 	sort(gathering->peers->arena, answers, by_way);
 	EACH_ITEM(answers, answer) {
-		decisive = !decisive || rank_of(answer) > rank_of(decisive) ? answer : decisive;
+		decisive = !decisive || rank_of(answer) >= rank_of(decisive) ? answer : decisive;
 		session = *string_in(answer, "session") ? json_object_get(answer, "session") : session;
 		if (result_in(answer) != RESULT_RETRIED)
 			json_array_append_new(
@@ -343,13 +343,36 @@ static json_t *all_calls(const struct gathering *gathering)
 	return calls;
 }
 
+/* Each node has given its newest, which together are more than is wanted. */
+static void drop_older_calls(struct gathering *gathering)
+{
+	json_t *calls = all_calls(gathering), *handovers = all_handovers(gathering), *each;
+	const char *oldest = string_in(json_array_get(calls, gathering->query->limit - 1), "started");
+
+	for (size_t i = gathering->query->limit; (each = json_array_get(calls, i)); i++) {
+		json_object_del(gathering->calls, string_in(each, "id"));
+		gathering->has_more = true;
+	}
+	EACH_ITEM(handovers, each) {
+		if (strcmp(string_in(each, "time"), oldest) < 0) {
+			json_object_del(gathering->answers, string_in(each, "handover"));
+			gathering->has_more = true;
+		}
+	}
+	json_decref(calls);
+	json_decref(handovers);
+}
+
+/* Another node may have served what this one refused or passed on. */
 static void fetch_other_answers(struct gathering *gathering)
 {
 	json_t *handovers = all_handovers(gathering), *handover;
 
 	start_batch(gathering, false);
-	EACH_ITEM(handovers, handover)
-		want(gathering, TERM_HANDOVER, string_in(handover, "handover"), ALL_TIME);
+	EACH_ITEM(handovers, handover) {
+		if (!string_is(handover, "result", "succeeded"))
+			want(gathering, TERM_HANDOVER, string_in(handover, "handover"), ALL_TIME);
+	}
 	send_batch(gathering);
 	json_decref(handovers);
 }
@@ -362,12 +385,14 @@ static void fetch_calls_of_handovers(struct gathering *gathering)
 	EACH_ITEM(handovers, handover) {
 		const char *session = string_in(handover, "session");
 
-		if (gathering->query->wants_failed && !is_lost(handover))
+		if (gathering->query->wants_failed && !is_lost(handover)) {
 			json_object_del(gathering->hits, string_in(handover, "handover"));
-		else if (!*session)
+			json_object_del(gathering->answers, string_in(handover, "handover"));
+		} else if (!*session) {
 			want_caller(gathering, handover, calls_near(time_in(handover, "time", 0)));
-		else if (!json_object_get(gathering->calls, session))
+		} else if (!json_object_get(gathering->calls, session)) {
 			want(gathering, TERM_SESSION, session, ALL_TIME);
+		}
 	}
 	send_batch(gathering);
 	json_decref(handovers);
@@ -556,6 +581,8 @@ json_t *cases_gather(struct peers *peers, const struct history_query *query)
 	};
 
 	ask(&gathering, &request, gathering.hits);
+	if (!query->wants_failed)
+		drop_older_calls(&gathering);
 	/* A lost handover may lack the cell or the IMEI that its call is searched by. */
 	if (query->wants_failed && query->count) {
 		request.query.wants_failed = request.wants_answers = false;

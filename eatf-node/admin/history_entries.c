@@ -72,6 +72,8 @@ struct history_entry call_entry(struct arena *arena, const struct session *sessi
 	json_t *record = call_record_json(session, config);
 	struct text numbers = { .arena = arena };
 	struct terms terms;
+	/* It goes on as another session, and the caller has noticed nothing. */
+	bool is_placed_again = end && span_equal(end->detail, SPAN("placed_again"));
 
 	if (session->first_cell.size)
 		record = OBJECT_WITH(record, MEMBER("first_cell", json_of_span(session->first_cell)));
@@ -88,9 +90,10 @@ struct history_entry call_entry(struct arena *arena, const struct session *sessi
 		.terms = keys_of(arena, &terms),
 		.record = dumped(arena, record),
 		/* A call that the E-RUA presents only leads to the real one. */
-		.is_counted = !session->is_presented && !session_is_test(session),
+		.is_counted = !session->is_presented && !session_is_test(session) && !is_placed_again,
 		.was_answered = end && !end->status,
-		.has_failed = !end || end->actor == ACTOR_NODE || (end->status && end->actor == ACTOR_PSAP),
+		.has_failed = !end || (end->actor == ACTOR_NODE && !is_placed_again) ||
+		              (end->status && end->actor == ACTOR_PSAP),
 	};
 }
 
@@ -113,7 +116,9 @@ struct handover handover_of(struct arena *arena, struct span text)
 	if (!sip_parse(arena, text, &invite))
 		return (struct handover){ .hash = span_hash(text, 0) };
 	return (struct handover){
-		.hash = span_hash(invite.call_id, span_hash(invite.from.tag, invite.cseq)),
+		.hash = span_hash(invite.call_id,
+		                  span_hash(invite.from.tag, invite.to.tag.size ? invite.cseq : 0)),
+		.cseq = invite.cseq,
 		.call_id = span_head(invite.call_id, TEXT_MOST),
 		.uri = span_head(invite.uri, TEXT_MOST),
 		.numbers = identity_asserted_numbers(arena, &invite),

@@ -15,7 +15,9 @@ struct history_entry call_entry(struct arena *arena, const struct session *sessi
 
 /* What a transfer's INVITE says of itself. */
 struct handover {
-	uint64_t hash; /* the same for each copy of the INVITE, at any node */
+	/* The same at any node, and for each try: a sender that follows a 305 itself raises the CSeq. */
+	uint64_t hash;
+	uint32_t cseq;
 	struct span call_id, uri, numbers, cell;
 	struct span origin; /* the sender of its first hop */
 	struct handset_keys handset;

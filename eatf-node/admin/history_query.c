@@ -81,7 +81,7 @@ static const char *read_terms(const struct http_exchange *exchange, struct arena
 	for (enum term_kind kind = 0; text.at && kind < TERM_KIND_COUNT; kind++)
 		query_want(query, kind, term_value(arena, kind, text));
 	if (!read_alternatives(arena, any, query))
-		return "any: expected up to 64 lines of a kind, two times and a value";
+		return "any: expected up to 160 lines of a kind, two times and a value";
 	return query->wants_any && !query->count ? "text is blank" : NULL;
 }
 

@@ -21,7 +21,7 @@ enum dimension {
 };
 
 enum {
-	CALLS_LOOKED_UP_MOST = 100 * WANTED_MOST
+	CALLS_LOOKED_UP_MOST = 40 * WANTED_MOST
 };
 
 static const unsigned percentiles[] = { 50, 95, 99, 100 };
@@ -182,7 +182,7 @@ static int by_handover_then_decisive_first(const void *first, const void *second
 
 	if (a->handover != b->handover)
 		return order_of(a->handover, b->handover);
-	return a->rank != b->rank ? order_of(b->rank, a->rank) : order_of(a->time, b->time);
+	return a->rank != b->rank ? order_of(b->rank, a->rank) : order_of(b->time, a->time);
 }
 
 static int by_time_taken(const void *a, const void *b)

@@ -13,7 +13,7 @@ enum verdict {
 /* The reason of a handover whose only answer is a 305. */
 #define NOT_FOLLOWED "not_followed"
 
-/* Of an INVITE's answers, the one of the highest rank decides, and of several such the first. */
+/* Of an INVITE's answers, the one of the highest rank decides, and of several such the last. */
 unsigned answer_rank(enum answer_result result, struct span phase, uint64_t status);
 
 /* Of the answer that decides. */

@@ -11,7 +11,8 @@ enum {
 	/* Longer than a transaction lasts (RFC 3261, 17.2.1). */
 	MEMORY_MILLISECONDS = 64000,
 	/* The caller has no voice meanwhile, so an MSC that tries again does so at once. */
-	RETRY_MILLISECONDS = 2000
+	RETRY_MILLISECONDS = 2000,
+	LOOK_MILLISECONDS = 250
 };
 
 #define COUNTER(variable, ...)                                                 \
@@ -30,7 +31,7 @@ struct undecided_handover {
 	uint64_t due, hash;
 	enum transfer_kind kind;
 	const char *phase;
-	bool is_test;
+	bool is_test, is_retried;
 	char session[SESSION_ID_SIZE + 1];
 	struct history_entry *if_retried; /* NULL without a history */
 };
@@ -62,48 +63,71 @@ static uint64_t now_of(const struct handovers *handovers)
 	return uv_now(handovers->timer.loop);
 }
 
-static void decide(struct handovers *handovers, struct undecided_handover *handover, bool is_retried)
+static void forget(struct handovers *handovers, struct undecided_handover *handover)
 {
-	if (is_retried && handover->if_retried)
-		history_output_add(handovers->history, handover->if_retried, &(struct arena){ 0 });
-	if (!is_retried && !handover->is_test)
-		metrics_add(handovers->metrics, &lost, transfer_kind_name(handover->kind), handover->phase,
-		            1);
 	DL_DELETE(handovers->undecided, handover);
 	handovers->undecided_count--;
 	free(handover->if_retried);
 	free(handover);
 }
 
+static void decide(struct handovers *handovers, struct undecided_handover *handover)
+{
+	if (handover->is_retried && handover->if_retried)
+		history_output_add(handovers->history, handover->if_retried, &(struct arena){ 0 });
+	if (!handover->is_retried && !handover->is_test)
+		metrics_add(handovers->metrics, &lost, transfer_kind_name(handover->kind), handover->phase,
+		            1);
+	forget(handovers, handover);
+}
+
 static void decide_overdue(uv_timer_t *timer)
 {
 	struct handovers *handovers = timer->data;
-	uint64_t now = now_of(handovers);
+	struct undecided_handover *handover, *next;
 
-	while (handovers->undecided &&
-	       (handovers->undecided->due <= now || handovers->undecided_count > HANDOVERS_UNDECIDED_MOST))
-		decide(handovers, handovers->undecided, false);
-	if (handovers->undecided)
-		uv_timer_start(timer, decide_overdue, handovers->undecided->due - now, 0);
+	DL_FOREACH_SAFE(handovers->undecided, handover, next) {
+		if (handover->due <= now_of(handovers) ||
+		    handovers->undecided_count > HANDOVERS_UNDECIDED_MOST)
+			decide(handovers, handover);
+	}
+	if (!handovers->undecided)
+		uv_timer_stop(timer);
 }
 
-/* `hash` is that of the INVITE that has reached the session, or 0. */
-static void note_new_try(struct handovers *handovers, struct span session, uint64_t hash)
+static struct undecided_handover *undecided_of(const struct handovers *handovers, struct span session)
 {
-	struct undecided_handover *handover;
+	struct undecided_handover *handover = handovers->undecided;
 
-	DL_FOREACH(handovers->undecided, handover) {
-		if (handover->hash != hash && span_equal(session, span_of(handover->session))) {
-			decide(handovers, handover, true);
-			return;
-		}
-	}
+	while (handover && !span_equal(session, span_of(handover->session)))
+		handover = handover->next;
+	return handover;
 }
 
 void handovers_take_event(struct handovers *handovers, struct span session, const struct session_event *event)
 {
-	if (event->kind == EVENT_TRANSFER_ASKED)
-		note_new_try(handovers, session, 0);
+	struct undecided_handover *handover = undecided_of(handovers, session);
+
+	/* The new offer has come in time. Its answer may take as long as the PSAP does. */
+	if (handover && event->kind == EVENT_TRANSFER_ASKED) {
+		handover->is_retried = true;
+		handover->due = now_of(handovers) + MEMORY_MILLISECONDS;
+	}
+}
+
+/* An answer of the same call takes the place of an undecided one. */
+static void replace_undecided(struct handovers *handovers, struct span session,
+                              struct remembered_handover *known)
+{
+	struct undecided_handover *handover = undecided_of(handovers, session);
+
+	if (handover && handover->hash == known->hash) {
+		known->is_counted = false;
+		forget(handovers, handover);
+	} else if (handover) {
+		handover->is_retried = true;
+		decide(handovers, handover);
+	}
 }
 
 /* RFC 3261, 8.1.3.5, and RFC 4028, 7.3. TS 24.237 has the MSC offer again what a 488 lists. */
@@ -137,6 +161,8 @@ static bool leave_undecided(struct handovers *handovers, const struct transfer_a
 	}
 	DL_APPEND(handovers->undecided, undecided);
 	handovers->undecided_count++;
+	if (!uv_is_active((uv_handle_t *)&handovers->timer))
+		uv_timer_start(&handovers->timer, decide_overdue, LOOK_MILLISECONDS, LOOK_MILLISECONDS);
 	decide_overdue(&handovers->timer);
 	return true;
 }
@@ -206,7 +232,9 @@ static void trace(struct handovers *handovers, const struct transfer_answer *ans
 {
 	struct remembered_handover *known = &handovers->remembered[handover->hash % HANDOVERS_REMEMBERED];
 	uint64_t now = now_of(handovers), utc = utc_now();
-	uint64_t this_answer = span_hash(answer->reason, 2 * (uint64_t)answer->status + answer->is_final);
+	uint64_t this_answer =
+		span_hash(answer->reason,
+	                  (uint64_t)handover->cseq << 32 | (uint64_t)answer->status << 1 | answer->is_final);
 	bool has_succeeded = answer->status < 300;
 
 	if (known->hash != handover->hash || known->until < now)
@@ -216,7 +244,8 @@ static void trace(struct handovers *handovers, const struct transfer_answer *ans
 		return;
 	known->last_answer = this_answer;
 
-	note_new_try(handovers, answer->session, handover->hash);
+	if (answer->has_phase)
+		replace_undecided(handovers, answer->session, known);
 	if (has_succeeded || (answer->is_final && !known->is_counted))
 		count(handovers, answer, handover, utc);
 	known->is_counted |= has_succeeded || answer->is_final;
@@ -252,7 +281,7 @@ void handovers_take_answer(struct handovers *handovers, const struct transfer_an
 void handovers_close(struct handovers *handovers)
 {
 	while (handovers->undecided)
-		decide(handovers, handovers->undecided, false);
+		decide(handovers, handovers->undecided);
 	uv_close((uv_handle_t *)&handovers->timer, NULL);
 	arena_free(&handovers->arena);
 }

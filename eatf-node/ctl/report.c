@@ -4,6 +4,7 @@
 #include "admin/history_report.h"
 #include "ctl/history.h"
 #include "ctl/output.h"
+#include "history/thread.h"
 
 static const struct breakdown {
 	const char *list, *name, *heading;
@@ -191,6 +192,9 @@ enum outcome run_report(struct ctl *ctl)
 	/* Another node's clock may be a little ahead. */
 	if (period.until == END_OF_TIME)
 		period.until = (utc_now() > period.since ? utc_now() : period.since) + 1000;
+
+	/* It may run for seconds, on the host of a node. */
+	thread_give_way();
 
 	enum outcome outcome = history_peers_open(ctl, NULL, &peers);
 	json_t *report = outcome ? NULL : report_gather(&peers, period, REPORT_BY_DAY);

@@ -26,7 +26,7 @@ CREATE INDEX failed_calls ON calls (started) WHERE failed;
 -- A final response of this node to a transfer. One handover may have several, on several nodes.
 CREATE TABLE answers (
     id INTEGER PRIMARY KEY,
-    handover TEXT NOT NULL, -- a hash of the INVITE's Call-ID, From tag and CSeq
+    handover TEXT NOT NULL, -- a hash of the INVITE's Call-ID and From tag, and in a dialog its CSeq
     time INTEGER NOT NULL,
     session TEXT NOT NULL,
     site TEXT NOT NULL,

@@ -3,16 +3,19 @@
 #include <sqlite3.h>
 
 enum {
-	RECORDS_SIZE_MOST = 4 * 1024 * 1024
+	RECORDS_SIZE_MOST = 4 * 1024 * 1024,
+	RECENT_ROWS = 1024,
+	/* Enough to show an I-CSCF that follows no 305. */
+	PASSED_ON_MOST = 20
 };
 
 /* Each takes the earliest start, the end of the period, its start, and a key; and gives the same columns. */
-#define CALLS(from, time)                                                              \
-	"SELECT record, terms, numbers, failed FROM " from " " time " >= ?1 AND " time \
-	" < ?2 AND ended >= ?3 "                                                       \
+#define CALLS(from, time)                                                                  \
+	"SELECT record, terms, numbers, failed, id FROM " from " " time " >= ?1 AND " time \
+	" < ?2 AND ended >= ?3 "                                                           \
 	"ORDER BY " time " DESC"
-#define ANSWERS(from, time)                                                                    \
-	"SELECT record, terms, numbers, result IN ('failed', 'passed_on') FROM " from " " time \
+#define ANSWERS(from, time)                                                                        \
+	"SELECT record, terms, numbers, result IN ('failed', 'passed_on'), id FROM " from " " time \
 	" >= ?3 AND " time " < ?2 ORDER BY " time " DESC"
 
 static const struct statements {
@@ -34,6 +37,8 @@ struct search {
 	struct text *records;
 	uint64_t longest; /* of all calls: how long before a period one may have started */
 	struct span quoted_keys[WANTED_MOST];
+	int64_t recent[RECENT_ROWS]; /* by their id's remainder */
+	size_t limit;
 	bool has_more;
 };
 
@@ -72,11 +77,18 @@ static void take_rows(struct search *search, sqlite3_stmt *statement, size_t fir
 	for (size_t taken = 0; database_step(search->database, statement);) {
 		if (!row_matches(search, statement, first, count))
 			continue;
-		if (taken++ == search->query->limit || search->records->size > RECORDS_SIZE_MOST) {
+		if (taken++ == search->limit || search->records->size > RECORDS_SIZE_MOST) {
 			search->has_more = true;
 			break;
 		}
-		PUT(search->records, search->records->size ? "," : "", database_text(statement, 0));
+
+		/* Several terms often lead to one row. */
+		int64_t id = sqlite3_column_int64(statement, 4),
+			*recent = &search->recent[(uint64_t)id % RECENT_ROWS];
+
+		if (*recent != id)
+			PUT(search->records, search->records->size ? "," : "", database_text(statement, 0));
+		*recent = id;
 	}
 	sqlite3_reset(statement);
 }
@@ -146,7 +158,9 @@ static uint64_t longest_call(struct database *database)
 bool database_search(struct database *database, enum entry_table table, const struct history_query *query,
                      struct text *records)
 {
-	struct search search = { .database = database, .query = query, .records = records };
+	struct search search = {
+		.database = database, .query = query, .records = records, .limit = query->limit
+	};
 
 	for (size_t index = 0; index < query->count; index++) {
 		struct text key = { .arena = records->arena };
@@ -172,6 +186,7 @@ bool database_search(struct database *database, enum entry_table table, const st
 		/* Nearly all that were passed on have succeeded, so more of them are no more failures. */
 		bool has_more_failures = search.has_more;
 
+		search.limit = PASSED_ON_MOST;
 		search_by_time(&search, statements[table].failed[1]);
 		search.has_more = has_more_failures;
 	} else {

@@ -6,7 +6,7 @@
 #include "history/terms.h"
 
 enum {
-	WANTED_MOST = 64
+	WANTED_MOST = 160
 };
 
 /* An entry has the term, and it lasted into the period. */
@@ -28,7 +28,7 @@ bool query_admits_live_call(const struct history_query *query, const struct term
 
 /*
  * Adds the records of one table to `records`, the newest first, with commas between them. `limit` holds for
- * each term if any will do, and one record may then come twice. Of answers, those that were passed on count
+ * each term if any will do, and a record may then come twice. Of answers, those that were passed on count
  * as failed, with a limit of their own: only the other nodes can tell. True if a limit left some out.
  */
 bool database_search(struct database *database, enum entry_table table, const struct history_query *query,

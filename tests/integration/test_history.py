@@ -114,6 +114,17 @@ async def test_refusals_by_the_call_count_once_and_a_second_offer_takes_the_plac
     assert [handover["result"] for handover in found["handovers"]] == ["retried", "succeeded"]
 
 
+async def test_an_msc_that_follows_a_305_itself_counts_once(start_lab, tmp_path):
+    lab = await keep_history(await start_lab(cscfs=False), tmp_path)
+    await lab.move(await lab.call("node-a"), "node-b")
+    assert (await lab.transfer(await lab.ringing_call("node-a"), "node-b", Setup(features=""))).status == 480
+    assert (await eatfctl(lab.nodes["node-a"], "test-call")).code == 0
+    await written(lab)
+    assert await lab.total("eatf_handovers_lost_total") == 1
+    assert [len(found["handovers"]) for found in await cases(lab.nodes["node-c"])] == [1] * 5
+    assert counts(await report(lab.nodes["node-c"])) == (2, 1, {"still_ringing": 1})
+
+
 @pytest.mark.parametrize("redirect", ["on", "forward"])
 async def test_a_takeover_is_no_loss_and_a_dead_node_is_named_with_its_live_calls(
     start_lab, tmp_path, redirect
@@ -303,3 +314,39 @@ async def test_a_report_has_exact_percentiles_and_days_in_the_zone_of_its_start(
         assert [day["day"] for day in figures["days"]] == ["2019-12-31", "2020-01-01"]
         assert [day["handovers"]["asked"] for day in figures["days"]] == by_day
     assert counts(await report(lab.nodes["node-a"], "--month", "2019-12")) == (100, 100, {})
+
+
+async def test_a_frozen_node_is_named_and_searches_that_wait_for_it_hold_up_nothing(start_lab, tmp_path):
+    lab = await keep_history(await start_lab(nodes=2, cscfs=False), tmp_path)
+    node, calls = lab.nodes["node-a"], [await lab.call("node-b") for _ in range(3)]
+    lab.nodes["node-b"].freeze()
+    found = await eatfctl(node, "history", "--timeout", "2", "--json")
+    assert (found.code, [each["node_id"] for each in found.json["missing"]]) == (3, ["node-b"])
+    assert len(found.json["cases"]) == len(calls)
+
+    clients = [await asyncio.open_connection(*node.admin.address) for _ in range(20)]
+    for _, writer in clients:
+        writer.write(f"GET /v1/cluster/history HTTP/1.0\r\nHost: {node.admin.address}\r\n\r\n".encode())
+    await (await lab.call("node-a")).hang_up()
+    for _, writer in clients[::2]:
+        writer.close()
+    assert await node.stop() == 0
+    for _, writer in clients[1::2]:
+        writer.close()
+
+
+async def test_damage_that_a_search_finds_sets_the_file_aside(start_lab, tmp_path):
+    shutil.copy(SAMPLES / "version-1-node-a.db", path := tmp_path / "a.db")
+    with closing(sqlite3.connect(path)) as file:
+        [(page,)] = file.execute("SELECT rootpage FROM sqlite_master WHERE name = 'call_terms'")
+    with path.open("r+b") as file:
+        file.seek(4096 * (page - 1))
+        file.write(b"x" * 4096)
+    lab = await start_lab(**ALONE, settings={"history": str(path), "history-days": "36500"})
+    node = lab.nodes["node-a"]
+    found = await eatfctl(node, "history", "--number", "0170 1234510")
+    assert (found.code, "malformed" in found.err) == (3, True)
+    await logged(node, "history: the file is damaged")
+    await (await lab.call()).hang_up()
+    await written(lab)
+    assert len(await cases(node)) == 1
