@@ -172,7 +172,7 @@ paths:
         - name: any
           in: query
           schema: {type: string}
-          description: Likewise. Up to 64 lines of "TERM SINCE UNTIL VALUE", with times in milliseconds since 1970.
+          description: Likewise. Up to 160 lines of "TERM SINCE UNTIL VALUE", with times in milliseconds since 1970.
         - &since {name: since, in: query, schema: {type: string}, description: "1h, a date, or a date and time"}
         - &until {name: until, in: query, schema: {type: string}}
         - {name: failed, in: query, schema: {enum: ["true"]}}
