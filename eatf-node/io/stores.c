@@ -158,7 +158,7 @@ static bool add_connection(struct stores *stores, const struct io_config *config
 struct stores *stores_open(const struct io_config *config, struct redis_access access, uint64_t commit_wait,
                            const struct quorum_ports *ports)
 {
-	const struct redis_location *list[QUORUM_STORES_MOST];
+	const struct redis_location *list[QUORUM_STORES_MOST] = { 0 };
 	struct quorum_config shape = { list_locations(config, list), config->redis.server_count,
 		                       commit_wait };
 	struct stores *stores = calloc(1, sizeof *stores);
@@ -167,8 +167,8 @@ struct stores *stores_open(const struct io_config *config, struct redis_access a
 	stores->metrics = access.reactor->metrics;
 	stores->quorum = quorum_new(&shape, ports, &access.reactor->timers);
 	bool is_good = stores->quorum;
-	while (is_good && stores->count < shape.store_count) {
-		access.location = list[stores->count];
+	for (size_t i = 0; is_good && i < shape.store_count; i++) {
+		access.location = list[i];
 		is_good = add_connection(stores, config, &access);
 	}
 	if (is_good)

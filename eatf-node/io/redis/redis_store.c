@@ -181,7 +181,7 @@ static void on_info(struct redis_link *link, const struct redis_expectation *exp
 	struct span run_id = span_head(info_field(info, SPAN("run_id")), RUN_ID_SIZE);
 	char id[RUN_ID_SIZE + 1] = "";
 	if (store_is_word(run_id))
-		memcpy(id, run_id.at, run_id.size);
+		snprintf(id, sizeof id, "%.*s", SPAN_ARGS(run_id));
 	if (!id[0] && store->needs_run_id)
 		redis_link_lose(
 			link, "INFO does not give its run_id: %.*s",
