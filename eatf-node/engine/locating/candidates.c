@@ -159,6 +159,25 @@ static void consider_peers(struct candidates *candidates, const struct peer_matc
 	}
 }
 
+/* Rule W4: a first attempt's record stays for a while, but its call has gone on, or ended, as the second. */
+static void drop_first_attempts(struct candidates *candidates)
+{
+	struct owner *owner = candidates->owner;
+	size_t kept = 0;
+	for (size_t i = 0; i < candidates->count; i++) {
+		const struct match *match = &candidates->matches[i];
+		struct span second =
+			match->is_answered || match->knows_invite
+				? NO_SPAN
+				: name_of_second_attempt(&owner->runtime->arena, candidates->sources[i].id);
+		const struct entry *here = table_find(&owner->table, second);
+		if (!second.size ||
+		    !(find(candidates, second) || entry_ownership(here).state > OWNERSHIP_CLAIMING))
+			candidates->matches[kept++] = *match;
+	}
+	candidates->count = kept;
+}
+
 /* Whether a call at a live node may be missing from the store. */
 static bool may_lack_calls(const struct owner *owner, const struct store_reply *stored)
 {
@@ -180,6 +199,7 @@ struct choice candidates_choose(struct owner *owner, const struct sip_message *i
 	consider_own(&candidates);
 	if (peers)
 		consider_peers(&candidates, peers);
+	drop_first_attempts(&candidates);
 	if (candidates.has_failed || owner->runtime->arena.failed)
 		return (struct choice){ .has_failed = true };
 

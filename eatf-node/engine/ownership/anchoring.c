@@ -1,6 +1,5 @@
 #include "ownership/anchoring.h"
 
-#include "ownership/delivery.h"
 #include "runtime/reply.h"
 #include "runtime/report.h"
 #include "runtime/store_client.h"
@@ -57,6 +56,9 @@ static void on_reserved(const struct store_request *request, const struct store_
 	struct span id = { reservation->id, SESSION_ID_SIZE };
 	struct entry *entry = table_find(&owner->table, id);
 	struct span number = number_text(owner, reply->number);
+	/* Only a failure is worth another try. */
+	if (entry && reply->result == STORE_FAILED)
+		entry->is_reserving = false;
 	if (reply->result == STORE_REFUSED)
 		runtime_warn(owner->runtime, id, "no transfer number is free: stn-pool is too small");
 	else if (reply->result == STORE_DONE && entry_is(entry, OWNERSHIP_OWNED) &&
@@ -66,6 +68,8 @@ static void on_reserved(const struct store_request *request, const struct store_
 
 void anchoring_reserve_number(struct entry *entry)
 {
+	if (entry->is_reserving)
+		return;
 	struct owner *owner = owner_of(entry);
 	const struct number_pool *pool = &owner->runtime->config->call.stn_pool;
 	struct store_command reserve = {
@@ -77,7 +81,7 @@ void anchoring_reserve_number(struct entry *entry)
 	};
 	struct reservation reservation = { .request.replied = on_reserved, .owner = owner };
 	memcpy(reservation.id, entry->id, SESSION_ID_SIZE);
-	STORE_SEND(owner->runtime, &reserve, reservation);
+	entry->is_reserving = STORE_SEND(owner->runtime, &reserve, reservation);
 }
 
 static void draw_number(struct entry *entry)

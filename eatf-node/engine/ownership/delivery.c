@@ -1,15 +1,7 @@
 #include "ownership/delivery.h"
 
-void bind_transaction(struct runtime *runtime, const struct sip_message *request, struct span id)
-{
-	if (request->status || request->method == SIP_ACK ||
-	    (request->method != SIP_INVITE && !runtime->ports.traced))
-		return;
-	uint64_t key = sip_transaction_key(request, request->method);
-	struct sip_hop hop;
-	if (transactions_find(runtime->transactions, key, NULL, &hop))
-		transactions_bind(runtime->transactions, key, request->method, &hop, id);
-}
+#include "ownership/anchoring.h"
+#include "runtime/reply.h"
 
 bool deliver(struct entry *entry, const struct sip_message *message, const struct intent *intent)
 {
@@ -21,8 +13,14 @@ bool deliver(struct entry *entry, const struct sip_message *message, const struc
 		call_transfer(&step, message, intent);
 	else
 		call_receive(&step, message);
+	bool lacks_number = call_lacks_number(step.policy, step.session);
 	/* If a claim that carries the step is lost, the message is still with its locator. */
-	return entry_commit_step(entry, &step, entry->claim ? NULL : message);
+	if (!entry_commit_step(entry, &step, entry->claim ? NULL : message))
+		return false;
+	/* The store may have been away when the call was anchored. */
+	if (lacks_number && entry_is(entry, OWNERSHIP_OWNED))
+		anchoring_reserve_number(entry);
+	return true;
 }
 
 void deliver_to_ended(struct owner *owner, struct span id, const struct sip_message *response)

@@ -8,6 +8,3 @@ bool deliver(struct entry *entry, const struct sip_message *message, const struc
 
 /* A response for a call that is over. */
 void deliver_to_ended(struct owner *owner, struct span id, const struct sip_message *response);
-
-/* Lets a CANCEL, and the trace, find the session of a request. */
-void bind_transaction(struct runtime *runtime, const struct sip_message *request, struct span id);

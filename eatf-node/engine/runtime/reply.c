@@ -35,3 +35,14 @@ bool refuse(struct runtime *runtime, const struct sip_message *message, enum ref
 	report_refusal(runtime, refusal);
 	return reply(runtime, message, &failure);
 }
+
+void bind_transaction(struct runtime *runtime, const struct sip_message *request, struct span id)
+{
+	if (request->status || request->method == SIP_ACK ||
+	    (request->method != SIP_INVITE && !runtime->ports.traced))
+		return;
+	uint64_t key = sip_transaction_key(request, request->method);
+	struct sip_hop hop;
+	if (transactions_find(runtime->transactions, key, NULL, &hop))
+		transactions_bind(runtime->transactions, key, request->method, &hop, id);
+}

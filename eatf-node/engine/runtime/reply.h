@@ -1,4 +1,4 @@
-/* The responses that the engine gives without a session. */
+/* Server transactions as the engine uses them: its own responses, and binding one to a session. */
 #pragma once
 
 #include "runtime/runtime.h"
@@ -13,3 +13,6 @@ bool reply(struct runtime *runtime, const struct sip_message *request, const str
 
 /* Likewise, and counted. An ACK or a response gets nothing. */
 bool refuse(struct runtime *runtime, const struct sip_message *message, enum refusal refusal);
+
+/* Lets a CANCEL, and the trace, find the session of a request. */
+void bind_transaction(struct runtime *runtime, const struct sip_message *request, struct span id);

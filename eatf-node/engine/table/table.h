@@ -38,6 +38,7 @@ struct entry {
 	bool is_busy, has_open_requests, is_set_up;
 	uint32_t ended_in; /* the first revision in which the call is ending */
 
+	bool is_reserving; /* a transfer number has been asked for, and that has not failed */
 	struct ownership ownership;
 	struct claim *claim; /* while it is fenced, claimed or contested */
 	struct replica replica;
