@@ -106,6 +106,21 @@ SCENARIO(c12_a_restarted_node_leaves_an_old_record_to_the_live_owner)
 	hangs_up(handset, psap);
 }
 
+SCENARIO_SEEDED(w4_a_call_that_the_cscf_has_taken_elsewhere_is_not_placed_again, 1)
+{
+	(void)seed;
+	start_cluster(3);
+	placed_call();
+	node_dies(node_a);
+	all_turn_to(node_b);
+	invites(handset, .again = true);
+	receives(psap, "INVITE");
+	picks_up(handset);
+	quiet_for(LEASE + 2 * HEARTBEAT);
+	check(metric(node_b, "eatf_calls_total", NULL) + metric(node_c, "eatf_calls_total", NULL) == 1);
+	check(sessions_at(node_b) + sessions_at(node_c) == 1);
+}
+
 static void all_watch(void)
 {
 	for (size_t i = 0; node_at(i); i++) {

@@ -34,11 +34,15 @@ struct adoption {
 	struct adoption *next, *prev;
 	struct batch batch;
 	bool leads_on; /* the next batch follows it */
-	bool is_placed_again;
-	char second[SESSION_ID_SIZE];
+
 	struct store_item item;
 	uint64_t found_at;
 	struct peer_query query;
+
+	/* Of a ringing call that is to be placed again (rule W4). */
+	bool is_placed_again, is_alerting;
+	char second[SESSION_ID_SIZE];
+	uint64_t invite;
 };
 
 static void on_batch(const struct store_request *request, const struct store_reply *reply);
@@ -126,13 +130,75 @@ static void finish(struct adoption *adoption, bool has_claimed)
 	remove_adoption(adoption);
 }
 
+/* Of the INVITE that made the session in hand. A twin has the same. */
+static uint64_t invite_hash(const struct session *session)
+{
+	EACH_LEG(session, leg)
+		if (leg->peer == ACTOR_HANDSET)
+			return span_hash(leg->call_id, span_hash(leg->peer_tag, 0));
+	return 0;
+}
+
+struct twin_lookup {
+	struct store_request request;
+	struct adoption *adoption;
+};
+
+/*
+ * If the node died before its 100 left, the E-CSCF has sent the INVITE to another, which has anchored it too.
+ * A second attempt would then ring the PSAP for nobody. The first is ended instead, unless it rings as well.
+ */
+static void on_twins_looked_up(const struct store_request *request, const struct store_reply *reply)
+{
+	struct adoption *adoption = CONTAINER_OF(request, struct twin_lookup, request)->adoption;
+	struct owner *owner = adoption->batch.adoptions->owner;
+	const struct session *session = &owner->table.session;
+	struct span second = { adoption->second, SESSION_ID_SIZE };
+	bool has_twin = false, is_spare = false;
+	struct envelope envelope;
+	for (const struct store_item *item = reply->items; item && item < reply->items + reply->item_count;
+	     item++) {
+		if (span_equal(item->id, adoption->item.id) || span_equal(item->id, second) ||
+		    span_equal(item->owner, adoption->item.owner) ||
+		    takeover_read(owner, item, &envelope) != RECORD_READ || !adoption->invite ||
+		    invite_hash(session) != adoption->invite)
+			continue;
+		has_twin = true;
+		is_spare |= !adoption->is_alerting || session->state == SESSION_ANSWERED;
+	}
+	if (reply->result != STORE_DONE || table_find(&owner->table, adoption->item.id) ||
+	    table_find(&owner->table, second))
+		finish(adoption, false);
+	else if (has_twin)
+		finish(adoption,
+		       is_spare && takeover_start(owner, &adoption->item, SUCCESSION_SUPERSEDED, false));
+	else
+		finish(adoption, takeover_place_again(owner, &adoption->item, second));
+}
+
 static void on_second_attempt_sought(struct peer_query *query)
 {
 	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
 	struct owner *owner = adoption->batch.adoptions->owner;
-	finish(adoption, !query->owner && !table_find(&owner->table, query->session) &&
-	                         !table_find(&owner->table, adoption->item.id) &&
-	                         takeover_place_again(owner, &adoption->item, query->session));
+	const struct session *first = &owner->table.session;
+	struct envelope envelope;
+	if (query->owner || takeover_read(owner, &adoption->item, &envelope) != RECORD_READ) {
+		finish(adoption, false);
+		return;
+	}
+	adoption->invite = invite_hash(first);
+	adoption->is_alerting = first->state == SESSION_ALERTING;
+
+	struct span keys[MATCH_KEYS_MOST];
+	struct twin_lookup lookup = { { .replied = on_twins_looked_up }, adoption };
+	if (!match_keys(&owner->runtime->arena, first, keys))
+		on_twins_looked_up(&lookup.request, &(struct store_reply){ .result = STORE_DONE });
+	else if (owner->runtime->arena.failed ||
+	         !STORE_SEND(owner->runtime,
+	                     (&(struct store_command){
+				     .verb = STORE_LOOKUP, .keys = { keys[0] }, .key_count = 1 }),
+	                     lookup))
+		finish(adoption, false);
 }
 
 static void on_nodes_asked(struct peer_query *query)
