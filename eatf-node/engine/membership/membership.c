@@ -106,13 +106,17 @@ static void judge_silent(struct membership *membership, member_set silent)
 		membership->fallen_silent(membership->context, fallen);
 }
 
-/* A node that has been heard meanwhile, as one is that has just started, is not believed to be silent. */
+/*
+ * A node that has been heard meanwhile, as one is that has just started, is not believed to be silent. What
+ * came before the second probe may only have been on its way when the node died.
+ */
 static void time_out(struct peer_query *query)
 {
 	struct membership *membership = query->membership;
 	member_set silent = query->awaited;
 	EACH_MEMBER_OF(&membership->members, query->awaited, member)
-		if (member->heard_at > query->started_at)
+		if (member->heard_at >
+		    query->started_at + membership->runtime->config->probe_timeout / ATTEMPTS)
 			silent &= ~members_bit(&membership->members, member);
 	query->silent |= query->awaited;
 	stop_awaiting(query, query->awaited);

@@ -1,7 +1,7 @@
 #include "succession/watch.h"
 
 enum {
-	WATCH_INTERVAL = 45,
+	WATCH_INTERVAL = 35,
 	RANKING_INTERVAL = 500,
 	/* The second watcher gives the first this many times `commit-wait` to claim. */
 	SECOND_WATCHER_WAIT = 2
