@@ -237,6 +237,13 @@ static void leave_transactions(struct entry *entry)
 	}
 }
 
+/* Whether the parties have been told of an end that the store has not confirmed. */
+static bool has_ended_unconfirmed(const struct entry *entry)
+{
+	return entry->ownership.state >= OWNERSHIP_CONTESTED && entry->ended_in > entry->replica.confirmed &&
+	       !(entry->output && entry->output->revision <= entry->ended_in);
+}
+
 void entry_yield(struct entry *entry)
 {
 	struct owner *owner = owner_of(entry);
@@ -245,9 +252,8 @@ void entry_yield(struct entry *entry)
 		route_causes(entry);
 		leave_transactions(entry);
 	}
-	/* The call may have ended here unrecorded, and the new owner would keep it until its next audit. */
-	if (entry->ownership.state >= OWNERSHIP_CONTESTED && entry->phase != STORE_LIVE &&
-	    entry->ended_in > entry->replica.confirmed)
+	/* The new owner would keep such a call until its next audit. */
+	if (has_ended_unconfirmed(entry))
 		membership_tell_of_end(owner->membership, entry_id(entry));
 	move(entry, OWNERSHIP_NONE);
 	announce(owner, entry_id(entry));
