@@ -116,7 +116,8 @@ SCENARIO_SEEDED(w4_a_call_that_the_cscf_has_taken_elsewhere_is_not_placed_again,
 	invites(handset, .again = true);
 	receives(psap, "INVITE");
 	picks_up(handset);
-	quiet_for(LEASE + 2 * HEARTBEAT);
+	awaits(psap, "CANCEL", LEASE + HEARTBEAT);
+	quiet_for(2 * HEARTBEAT);
 	check(metric(node_b, "eatf_calls_total", NULL) + metric(node_c, "eatf_calls_total", NULL) == 1);
 	check(sessions_at(node_b) + sessions_at(node_c) == 1);
 }
