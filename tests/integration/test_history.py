@@ -147,6 +147,7 @@ async def test_a_takeover_is_no_loss_and_a_dead_node_is_named_with_its_live_call
         [stranded.who.number],
         [moved.who.number],
     ]
+    assert [each.get("stranded") for each in listed.json["sessions"]] == [True, None]
     shown = await eatfctl(asked, "show", session, "--json")
     assert (shown.code, conforms(shown.json, "SessionDetail")["id"]) == (0, session)
     found = await eatfctl(asked, "history", "--number", stranded.who.number)
