@@ -82,7 +82,7 @@ static bool has_moved_to_nobody(const struct call *call)
 unsigned limits_of_loss(const struct call *call)
 {
 	const struct watch *watch = call->watch;
-	unsigned limits = watch->limits & (RECORD_LOST | CUT_OFF | GIVEN_UP);
+	unsigned limits = watch->limits & (SPLIT | RECORD_LOST | CUT_OFF | GIVEN_UP);
 	if (watch->is_stranded && (!call->psap || world.setup.has_e_rua))
 		limits |= UNANSWERED;
 	if (has_moved_to_nobody(call))
@@ -109,7 +109,7 @@ unsigned limits_of_hang_up(const struct call *call)
 
 unsigned limits_of_state(const struct call *call)
 {
-	return call->watch->limits & (RECORD_LOST | CUT_OFF | RECORD_BEHIND | (call->psap ? 0 : UNANSWERED));
+	return call->watch->limits & (SPLIT | RECORD_LOST | CUT_OFF | (call->psap ? 0 : UNANSWERED));
 }
 
 /* However far a record is behind, the jump covers it. But two jumps from one record end alike. */

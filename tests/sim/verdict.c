@@ -18,8 +18,8 @@ const char *promise_name(enum promise promise)
 const char *limit_name(unsigned index)
 {
 	static const char *const names[LIMIT_COUNT] = {
-		"record-lost",   "cut-off",  "unanswered", "two-sessions", "no-store",    "no-network",
-		"record-behind", "given-up", "spare-fork", "unrecorded",   "no-stand-in",
+		"split",      "record-lost", "cut-off",    "unanswered", "two-sessions", "no-store",
+		"no-network", "given-up",    "spare-fork", "unrecorded", "no-stand-in",
 	};
 	return names[index];
 }

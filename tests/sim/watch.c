@@ -180,6 +180,15 @@ void watch_received(struct node *node, const struct datagram *datagram)
 		anchor->failure_came_to = node;
 }
 
+/* Rule S7: with two stores, a node takes for dead an owner that only the link between the sites hides. */
+static void judge_split(const struct call *call, const struct write *write)
+{
+	EACH(const struct anchor, anchor, call->watch->anchors)
+		if (world.setup.store_count == 2 && write->is_weak && !anchor->orphaned_at &&
+		    now() < network_joins_at(write->node->host, anchor->owner->host))
+			call->watch->limits |= SPLIT;
+}
+
 void watch_issued(const struct write *write)
 {
 	const struct store_command *command = &write->command;
@@ -187,6 +196,7 @@ void watch_issued(const struct write *write)
 	struct anchor *anchor = find_anchor(command->id);
 	if (!anchor && !(anchor = new_anchor(node, command->id, command->data)))
 		return;
+	judge_split(anchor->call, write);
 	/* A claim that is refused has changed nothing. */
 	if (!command->replaces) {
 		anchor->holders[node->host].issued = write;
@@ -221,7 +231,7 @@ static void judge_record(const struct anchor *anchor, const struct write *record
 	struct watch *watch = anchor->call->watch;
 	bool is_whole = record && !record->command.busy && record->issued_at > watch->shaped_at &&
 	                call_is_quiet(anchor->call);
-	watch->limits |= is_whole ? RECORD_BEHIND : RECORD_LOST;
+	watch->limits |= is_whole ? NO_LIMIT : RECORD_LOST;
 }
 
 static void judge_stored_record(const struct anchor *anchor)
@@ -253,6 +263,8 @@ static void change_hands(struct anchor *anchor, const struct write *write)
 	anchor->orphaned_at = node_runs(node) && node->boot == write->boot ? 0 : now();
 	anchor->settled_at = NEVER;
 	anchor->unsaved_at = 0;
+	if (command->phase != STORE_LIVE && !anchor->ended_at)
+		anchor->ended_at = now();
 	anchor->has_answer_come = anchor->is_answered;
 	tally.takeovers++;
 }
