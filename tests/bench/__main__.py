@@ -10,7 +10,7 @@ from drills.results import table
 from lab import LabError
 from lab.demo import run
 
-from . import capacity, cost, host, latency, sites, soak
+from . import capacity, cost, history, host, latency, sites, soak
 from .figures import HEADINGS, Figure, say
 
 Benchmark = Callable[[argparse.Namespace], Awaitable[list[Figure]]]
@@ -26,6 +26,10 @@ _BENCHMARKS: dict[str, tuple[str, Benchmark]] = {
     "overload": ("twice the highest rate", lambda _: capacity.overload()),
     "memory": ("memory for a held call", lambda _: cost.memory()),
     "scale": ("100,000 held calls against 10,000, and the longest turn of the loop", lambda _: cost.scale()),
+    "history": (
+        "searches and reports with a million calls kept; needs 4 GB of disk",
+        lambda _: history.history(),
+    ),
     "soak": ("mixed calls for a long time", lambda options: soak.soak(options.minutes, options.rate)),
 }
 _DISTANT = {"sites", "orphans", "refill"}
@@ -34,7 +38,7 @@ _DISTANT = {"sites", "orphans", "refill"}
 def _parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="tests/bench/run",
-        description="Measures the node against its targets. Without a name, it runs all but the soak.",
+        description="Measures the node against its targets. By default it runs all but soak and history.",
         epilog="\n".join(f"  {name:10}{summary}" for name, (summary, _) in _BENCHMARKS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -52,7 +56,7 @@ def _parse() -> argparse.Namespace:
         parser.error(f"choose from {', '.join(_BENCHMARKS)}")
     if options.rounds < 1 or options.rate < 2 or options.minutes < soak.LEAST_MINUTES:
         parser.error(f"the least are --rounds 1, --rate 2 and --minutes {soak.LEAST_MINUTES}")
-    options.names = options.names or [name for name in _BENCHMARKS if name != "soak"]
+    options.names = options.names or [name for name in _BENCHMARKS if name not in {"soak", "history"}]
     if not _DISTANT.isdisjoint(options.names):
         wan.isolate()  # if it cannot, those break off and the others run
     return options

@@ -163,6 +163,7 @@ async def check_the_package(host):
     await host.do(
         "systemd-analyze verify eatf-node.service; systemd-analyze security --threshold=20 eatf-node"
     )
+    await host.do("systemctl is-active eatf-test-call.timer; systemctl start eatf-test-call")
     await host.do("systemctl reload eatf-node; echo 'lease = 2' >>/etc/eatf/eatf.conf")
     assert (await host.attempt("systemctl reload eatf-node")).code
     await host.do("sed -i '$d' /etc/eatf/eatf.conf; journalctl -u eatf-node -g 'lease: cannot use'")
