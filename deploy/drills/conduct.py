@@ -4,12 +4,10 @@ import asyncio
 import random
 import time
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from lab import Call, ladder
-from lab.sip.leg import Leg
 from lab.waiting import LabError
 
 from .faults import Drill, Scene
@@ -91,35 +89,27 @@ async def _tell_faults(sites: Sites) -> None:
 
 
 async def _left_over(sites: Sites, traffic: Traffic) -> list[Call | None]:
-    """The calls that a party, Redis or a node still has; None stands for one that cannot be named.
-
-    The record of a call that rang when its node died stays until its audit (C12), and is not counted.
-    Nor is that of a first INVITE which never left its node, and which the E-CSCF gave to another.
-    """
+    """The calls that a party, Redis or a node still has; None stands for one that cannot be named."""
     deadline = time.monotonic() + _CLEARING_LIMIT
     while True:
         try:
             records, sessions = await sites.records(), await sites.sessions()
         except OSError as error:
             raise LabError(f"the cluster does not say what it has left: {error}") from None
-        excused = sum(_is_in([call.handset], records) for call in traffic.unanswered)
-        excused += sum(
-            _is_in([call.handset], records) and not _is_in(call.psap_legs, records)
-            for call in traffic.answered
-        )
+        calls = [*traffic.answered, *traffic.unanswered]
         left: list[Call | None] = [
             call
-            for call in traffic.answered
-            if _is_in(call.psap_legs, records) or (_is_up(call) and call not in traffic.lost)
+            for call in calls
+            if _is_in(call, records) or (_is_up(call) and call not in traffic.lost | traffic.unanswered)
         ]
-        left += [None] * (max(len(records), sessions) - excused - len(left))
+        left += [None] * (max(len(records), sessions) - len(left))
         if not left or time.monotonic() > deadline:
             return left
         await asyncio.sleep(0.2)
 
 
-def _is_in(legs: Sequence[Leg], records: list[bytes]) -> bool:
-    return any(leg.dialog.call_id.encode() in record for leg in legs for record in records)
+def _is_in(call: Call, records: list[bytes]) -> bool:
+    return any(call_id.encode() in record for call_id in call.call_ids for record in records)
 
 
 def _is_up(call: Call) -> bool:

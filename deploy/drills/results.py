@@ -101,7 +101,7 @@ class Result:
         ]
         self.worst_gap_ms = max(filter(None, gaps), default=0)
         too_slow = self.max_gap_ms is not None and self.worst_gap_ms > self.max_gap_ms
-        self.passed = not (self.lost or self.left_over or self.troubles or too_slow)
+        self.passed = not (self.lost or self.ringing_lost or self.left_over or self.troubles or too_slow)
         self.verdict = (
             "failed" if not self.passed else "slow" if self.worst_gap_ms > GAP_LIMIT_MS else "passed"
         )

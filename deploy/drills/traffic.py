@@ -127,10 +127,11 @@ class Traffic:
         self.answered.append(call)
 
         async def has_one_psap_leg() -> bool:
-            return sum(not leg.ended for leg in call.psap_legs) <= 1
+            return sum(leg.is_answered for leg in call.psap_legs) <= 1
 
         try:
-            await poll("the PSAP is rid of the call's other attempts", has_one_psap_leg)
+            await poll("the PSAP is rid of the call's other answered attempts", has_one_psap_leg)
+            call.taken_by = next((leg for leg in call.psap_legs if leg.is_answered), None)
             await call.connected()
         except LabError as error:
             await self._lose(call, error)

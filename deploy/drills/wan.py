@@ -32,12 +32,15 @@ class Links(NamedTuple):
     """The share of packets that are lost on the way to a site or from it."""
 
     def loss_rules(self, other_sites: Collection[str]) -> str:
-        """For nft, in a site's namespace. A packet for another site runs its risk there, and only once."""
-        drop = f"numgen random mod {_LOSS_STEPS} < {round(self.loss * _LOSS_STEPS)} drop"
+        """For nft, in a site's namespace. A packet for another site runs its risk there, and only once.
+
+        A sender would be told of a drop in its own kernel, so one that leaves is spoilt instead.
+        """
+        unlucky = f"numgen random mod {_LOSS_STEPS} < {round(self.loss * _LOSS_STEPS)}"
         outward = f"oifname {link.UPLINK} ip daddr != {{ {', '.join(other_sites)} }}"
         return f"""table ip loss {{
-            chain in {{ type filter hook input priority 0; iifname {link.UPLINK} {drop}; }}
-            chain out {{ type filter hook postrouting priority 0; {outward} {drop}; }}
+            chain in {{ type filter hook input priority 0; iifname {link.UPLINK} {unlucky} drop; }}
+            chain out {{ type filter hook postrouting priority 0; {outward} {unlucky} ip daddr set 0.0.0.0; }}
         }}"""
 
 

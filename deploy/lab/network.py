@@ -38,10 +38,13 @@ class Call(Watched):
         self.psap_legs: list[Incoming] = []
         """More than one if the call was placed again (C13), or reached two nodes."""
         self.psap_port = 0
+        self.taken_by: Incoming | None = None
+        """The PSAP's leg for good, whatever further attempts still reach the PSAP."""
 
     @property
     def psap(self) -> Incoming:
-        return next((leg for leg in self.psap_legs[::-1] if not leg.ended), self.psap_legs[-1])
+        up = [leg for leg in self.psap_legs if not leg.ended]
+        return self.taken_by or (up or self.psap_legs)[-1]
 
     @property
     def call_ids(self) -> list[str]:

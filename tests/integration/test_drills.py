@@ -35,7 +35,7 @@ def short_drill(folder, *arguments, exit_code=0):
 
 
 def assert_all_moved(result):
-    assert (result["lost"], result["left_over"]) == ([], 0)
+    assert (result["lost"], result["ringing_lost"], result["left_over"]) == ([], [], 0)
     assert result["outcomes"] == {"200": result["answered"]}
     assert result["speech_gap_ms"]["count"] >= result["held"]
 
@@ -49,6 +49,7 @@ def test_a_killed_node_loses_no_call_and_the_gap_is_heard(tmp_path):
             assert transfer["speech_gap_ms"] >= transfer["transfer_ms"] - 21  # a packet lasts 20 ms
     assert result["worst_gap_ms"] > 400  # the I-CSCF waits for the dead node
     assert result["verdict"] == "slow"
+    assert result["ringing_again_ms"]["count"] >= 1
 
 
 def test_with_sentinel_the_primary_is_the_victim(tmp_path):
@@ -135,6 +136,7 @@ def result_with(gap, **fields):
         ((301, None), {}, "slow"),
         ((290, 301), {"max_gap_ms": 400}, "slow"),
         ((90, 101), {"max_gap_ms": 100}, "failed"),
+        ((20, 20), {"ringing_lost": [Loss("id", "no answer")]}, "failed"),
     ],
 )
 def test_the_worst_gap_and_any_lost_call_decide_the_verdict(gap, fields, verdict):

@@ -155,6 +155,10 @@ class Incoming(Leg):
         self._stop_provisional()
         self.accept_invite(self._transaction, self._record_routes, *self._answer())
 
+    @property
+    def is_answered(self) -> bool:
+        return self._transaction.answered and not self.ended
+
     def refuse(self, status: int) -> None:
         self._transaction.respond(status)
         self.end()
