@@ -3,7 +3,7 @@
  * is the header for the users of this folder.
  *
  * It delivers whole messages, and never blocks. A packet with a ticket either leaves or is reported as
- * failed, but for a datagram that the kernel had no room for, which counts as lost on the way. Every queue
+ * failed, but for a datagram that this host dropped, which counts as lost on the way. Every queue
  * has a bound.
  */
 #pragma once

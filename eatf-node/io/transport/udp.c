@@ -74,15 +74,29 @@ static void on_readable(struct watch *watch, int events)
 	}
 }
 
+/* Whether the error is this host's own, and so says nothing about the target. */
+static bool is_local_loss(int error, enum family family)
+{
+	switch (error) {
+	case EAGAIN:
+	case ENOBUFS:
+	case ENOMEM:
+	case EPERM: /* its firewall dropped the datagram, as a rate limit does */
+	case ENETDOWN:
+		return true;
+	case ENETUNREACH: /* its link is down; but many hosts never have a route for IPv6 */
+		return family == FAMILY_IPV4;
+	default:
+		return false;
+	}
+}
+
+/* A datagram that was only lost is not reported, so that its transaction repeats it. */
 static void on_send_failed(struct outbox *outbox, const struct address *to, uint64_t ticket, int error)
 {
 	struct transport_user *user = CONTAINER_OF(outbox, struct udp, outbox)->user;
 	transport_report(user, TRANSPORT_SEND_FAILED, &(struct sip_hop){ SIP_UDP, *to, 0 }, strerror(error));
-	/* A lack of room says nothing about the target: it is a loss, which SIP makes good. */
-	bool lacks_room = error == EAGAIN || error == ENOBUFS || error == ENOMEM;
-	/* Nor does this host's link being down. But many hosts never have a route for IPv6. */
-	bool is_link_down = error == ENETUNREACH && to->family == FAMILY_IPV4;
-	if (!lacks_room && !is_link_down)
+	if (!is_local_loss(error, to->family))
 		transport_fail(user, ticket);
 }
 

@@ -1,5 +1,19 @@
 #include "sockets_rig.h"
 
+#include <sys/syscall.h>
+
+static int send_error;
+
+/* Takes the place of the C library's, since most errors of the kernel need privileges to bring about. */
+int sendmmsg(int fd, struct mmsghdr *headers, unsigned count, int flags)
+{
+	if (!send_error)
+		return (int)syscall(SYS_sendmmsg, fd, headers, count, flags);
+	errno = send_error;
+	send_error = 0;
+	return -1;
+}
+
 static void send_datagram(int fd, struct span bytes)
 {
 	union socket_address to;
@@ -82,6 +96,22 @@ static void a_datagram_that_cannot_go_fails_alone(void **state)
 	close(fd);
 }
 
+static void a_datagram_that_this_host_drops_is_only_lost(void **state)
+{
+	(void)state;
+	struct sip_hop hop = { .transport = SIP_UDP };
+	int fd = peer_bind(FRIEND, SOCK_DGRAM, &hop.address);
+	const int causes[] = { EPERM, ENOBUFS, EAGAIN, ENETDOWN, ENETUNREACH, EHOSTUNREACH };
+	for (size_t i = 0; i < COUNT_OF(causes); i++) {
+		send_error = causes[i];
+		node_sends(hop, SPAN("x"), 7, 0);
+		rig_turn();
+		assert_int_equal(errors("send_failed"), i + 1);
+		assert_int_equal(seen.failures, causes[i] == EHOSTUNREACH);
+	}
+	close(fd);
+}
+
 static void the_wait_of_a_datagram_is_measured(void **state)
 {
 	(void)state;
@@ -132,6 +162,7 @@ int main(void)
 		SOCKETS_TEST(ipv6_works_alike),
 		SOCKETS_TEST(datagrams_keep_their_order_and_their_mark_across_batches),
 		SOCKETS_TEST(a_datagram_that_cannot_go_fails_alone),
+		SOCKETS_TEST(a_datagram_that_this_host_drops_is_only_lost),
 		SOCKETS_TEST(the_wait_of_a_datagram_is_measured),
 		SOCKETS_TEST(a_flood_from_outside_is_rationed),
 		SOCKETS_TEST(a_taken_port_is_named),
