@@ -267,22 +267,29 @@ static struct store_item join_node(const struct round *round, const struct store
 	return node;
 }
 
-/* The engine writes its sessions again if the count is short, so any store that should have all may say so.
+/*
+ * The engine writes its sessions again if the count is short, and looks for a stray record if it is over. So
+ * the stores that should have just those sessions take turns to give it.
  */
-static uint32_t own_count(const struct quorum *quorum, const struct round *round, uint32_t count)
+static uint32_t own_count(struct quorum *quorum, const struct round *round, uint32_t otherwise)
 {
-	EACH_ANSWER(round, answer) {
-		const struct store *store = &quorum->stores[answer->store];
-		const struct store_item *own = item_named(&answer->reply, round->command.owner);
-		bool should_have_all = round->current & ~quorum->refilling & set_of(answer->store) &&
-		                       !store->needs_refill && !store->is_full;
-		if (own && should_have_all && own->owned < count)
-			count = own->owned;
+	uint32_t counts[QUORUM_STORES_MOST];
+	size_t count = 0;
+	EACH_STORE(quorum, i) {
+		const struct store *store = &quorum->stores[i];
+		if (!(round->current & ~quorum->refilling & set_of(i)) || store->needs_refill ||
+		    store->is_full)
+			continue;
+		EACH_ANSWER(round, answer) {
+			const struct store_item *own = item_named(&answer->reply, round->command.owner);
+			if (answer->store == i && own)
+				counts[count++] = own->owned;
+		}
 	}
-	return count;
+	return count ? counts[quorum->listings++ % count] : otherwise;
 }
 
-static struct store_reply join_listings(const struct quorum *quorum, struct round *round)
+static struct store_reply join_listings(struct quorum *quorum, struct round *round)
 {
 	struct store_item *nodes = room_for_items(round);
 	struct store_reply reply = { .items = nodes,

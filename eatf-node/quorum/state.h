@@ -59,6 +59,7 @@ struct quorum {
 	struct store_command heartbeat; /* the engine's last */
 	struct arena heartbeat_arena;
 	struct timer beat;
+	size_t listings;
 
 	store_set refilling;
 	struct repair *repair;

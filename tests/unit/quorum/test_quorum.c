@@ -530,6 +530,19 @@ static void a_majority_agrees_on_a_number(void **state)
 	assert_reply(STORE_FAILED, STORE_MINORITY);
 }
 
+static void a_stray_record_at_one_store_shows_in_the_own_count(void **state)
+{
+	(void)state;
+	open_quorum(3, false);
+	apply(2, write_of("me", 1, 1));
+	uint32_t sum = 0;
+	for (int beat = 0; beat < 3; beat++) {
+		ask((struct store_command){ .verb = STORE_HEARTBEAT, .owner = SELF, .lease = SECONDS(2) });
+		sum += engine.items[0].owned;
+	}
+	assert_int_equal(sum, 1);
+}
+
 static bool other_has_lease(void)
 {
 	ask((struct store_command){ .verb = STORE_HEARTBEAT, .owner = SELF, .lease = SECONDS(2) });
@@ -576,6 +589,7 @@ int main(void)
 		TEST(a_full_store_confirms_nothing_and_is_refilled_afterwards),
 		TEST(a_store_that_answers_very_slowly_counts_as_down),
 		TEST(a_majority_agrees_on_a_number),
+		TEST(a_stray_record_at_one_store_shows_in_the_own_count),
 		TEST(a_lease_lapses_at_a_majority_of_the_stores_that_answer),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
