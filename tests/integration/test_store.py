@@ -128,3 +128,39 @@ async def test_an_index_is_cleaned_as_it_is_read(lab):
     await lab.redis.ask("HSET", index, "expired-long-ago", "")
     await lab.move(call)
     assert await lab.redis.ask("HLEN", index) == 1
+
+
+# A node that died a second ago, with so many quiet sessions of two kilobytes.
+LOST_NODE = """
+local count, record = tonumber(ARGV[1]), string.rep('r', 2000)
+local died_at = string.format('%.0f', redis.call('TIME')[1] * 1000 - 1000)
+redis.call('HSET', 'eatf:nodes', 'lost', died_at .. ' 0 ')
+for number = 1, count do
+    local id = string.format('%024x', number)
+    redis.call('SET', 'eatf:session:' .. id, '7 1 lost live #' .. id .. '\\n' .. record, 'PX', 5340000)
+    redis.call('HSET', 'eatf:key:#' .. id, id, '')
+    redis.call('ZADD', 'eatf:owner:lost', 1, id)
+end
+"""
+
+
+async def test_a_lost_nodes_sessions_are_copied_in_batches_with_their_keys_and_ages(start_lab):
+    count = 2000
+    lab = await start_lab(redis="sites", cscfs=False)
+    *sources, restarted = lab.store.servers
+    for redis in sources:
+        await redis.ask("EVAL", LOST_NODE, "0", str(count))
+    await restarted.restart()
+
+    async def is_filled():
+        return await restarted.ask("HEXISTS", "eatf:fill", "filled")
+
+    await poll("the store is filled", is_filled)
+    assert await restarted.ask("ZCARD", "eatf:owner:lost") == count
+    assert len(await restarted.ask("KEYS", "eatf:key:#*")) == count
+    last = f"{count:024x}"
+    assert await restarted.ask("HEXISTS", f"eatf:key:#{last}", last)
+    assert await restarted.ask("GET", f"eatf:session:{last}") == await sources[0].ask(
+        "GET", f"eatf:session:{last}"
+    )
+    assert 88 * MINUTE < await restarted.ask("PTTL", f"eatf:session:{last}") <= 89 * MINUTE
