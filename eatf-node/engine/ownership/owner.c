@@ -241,7 +241,7 @@ static void leave_transactions(struct entry *entry)
 static bool has_ended_unconfirmed(const struct entry *entry)
 {
 	return entry->ownership.state >= OWNERSHIP_CONTESTED && entry->ended_in > entry->replica.confirmed &&
-	       !(entry->output && entry->output->revision <= entry->ended_in);
+	       entry->ended_in <= entry->replica.shown;
 }
 
 void entry_yield(struct entry *entry)
@@ -319,6 +319,8 @@ static void release_output(struct entry *entry)
 		owner_perform(owner_of(entry), entry_id(entry), output->first);
 		if (ends_the_call(output->first))
 			report_end(entry->table->runtime, entry_unpack(entry));
+		if (output->must_ask)
+			entry->replica.shown = output->revision;
 		LL_APPEND(entry->unconfirmed, output);
 	}
 	prune_unconfirmed(entry);

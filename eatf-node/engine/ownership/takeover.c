@@ -264,12 +264,23 @@ bool takeover_place_again(struct owner *owner, const struct store_item *first, s
 
 /* Meeting another node's claim. */
 
+/*
+ * Rule S6. The parties may have seen steps that no claimant knows of. If they have not, and something is
+ * under way, the claimant is left to finish it: what this node has just read from its socket may be long out
+ * of date.
+ */
+static bool wants_it_back(const struct entry *entry)
+{
+	return !entry->ownership.is_provisional && (entry->replica.shown > entry->replica.confirmed ||
+	                                            !(entry->output || entry->has_open_requests));
+}
+
 /* Whether the newest record is that of a claimant which no party has turned to. */
 static bool can_be_taken_back(struct entry *entry, const struct store_item *item)
 {
 	struct owner *owner = owner_of(entry);
 	struct envelope envelope;
-	return !entry->ownership.is_provisional && takeover_read(owner, item, &envelope) == RECORD_READ &&
+	return wants_it_back(entry) && takeover_read(owner, item, &envelope) == RECORD_READ &&
 	       call_is_provisional(&owner->table.session);
 }
 
@@ -349,7 +360,7 @@ static void on_rivals_asked(struct peer_query *query)
 	/* Of two provisional owners the later stays, and any other owner outranks both. */
 	bool has_rival =
 		query->owner && (rival.epoch >= own.epoch || (own.is_provisional && !rival.is_provisional));
-	if (has_rival && (own.is_provisional || !rival.is_provisional))
+	if (has_rival && !(rival.is_provisional && wants_it_back(entry)))
 		entry_yield(entry);
 	else if (!send_fence(entry,
 	                     (rival.epoch > claim->outranked_at ? rival.epoch : claim->outranked_at) + 1, 0))

@@ -19,6 +19,7 @@ struct entry_key {
 struct replica {
 	/* Revisions: the last that was sent, that any store took, and that enough stores took. 0 is none. */
 	uint32_t sent, stored, confirmed;
+	uint32_t shown;                    /* the last revision whose messages have left */
 	uint32_t replaces, replaces_epoch; /* the record that the next write claims, if it does */
 	bool is_queued;                    /* it has changed since `sent` */
 	struct entry *next, *prev;
