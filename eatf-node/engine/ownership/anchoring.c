@@ -43,6 +43,15 @@ static void give_number(struct entry *entry, struct span number)
 	entry_commit_step(entry, &step, NULL);
 }
 
+void anchoring_give_number(struct entry *entry, uint64_t number)
+{
+	struct span text = number_text(owner_of(entry), number);
+	if (entry_is(entry, OWNERSHIP_CLAIMING))
+		entry->claim->number = number;
+	else if (entry_is(entry, OWNERSHIP_OWNED) && !table_find_key(entry->table, text))
+		give_number(entry, text);
+}
+
 struct reservation {
 	struct store_request request;
 	struct owner *owner;
@@ -55,15 +64,14 @@ static void on_reserved(const struct store_request *request, const struct store_
 	struct owner *owner = reservation->owner;
 	struct span id = { reservation->id, SESSION_ID_SIZE };
 	struct entry *entry = table_find(&owner->table, id);
-	struct span number = number_text(owner, reply->number);
+
 	/* Only a failure is worth another try. */
 	if (entry && reply->result == STORE_FAILED)
 		entry->is_reserving = false;
 	if (reply->result == STORE_REFUSED)
 		runtime_warn(owner->runtime, id, "no transfer number is free: stn-pool is too small");
-	else if (reply->result == STORE_DONE && entry_is(entry, OWNERSHIP_OWNED) &&
-	         !table_find_key(&owner->table, number))
-		give_number(entry, number);
+	else if (reply->result == STORE_DONE && entry)
+		anchoring_give_number(entry, reply->number);
 }
 
 void anchoring_reserve_number(struct entry *entry)

@@ -8,3 +8,4 @@ void anchoring_take(struct owner *owner, const struct sip_message *invite, const
 
 /* The session is given the number when the store has replied. */
 void anchoring_reserve_number(struct entry *entry);
+void anchoring_give_number(struct entry *entry, uint64_t number);

@@ -33,6 +33,7 @@ struct claim {
 	struct entry *entry;
 	enum succession succession;
 	bool is_last_resort, lacks_number;
+	uint64_t number;       /* a transfer number that was reserved before the claim was confirmed */
 	uint32_t outranked_at; /* in a contest: the epoch that a store has refused this node for */
 	uint32_t epoch;        /* of its fence, once that is sent */
 	struct timer timer;    /* until its fence is late or is sent again, or its write leaves */

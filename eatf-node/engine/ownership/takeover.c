@@ -93,6 +93,9 @@ static void drop_refused_transfer(const struct runtime *runtime, struct step *st
 static void on_write_due(struct timer *timer)
 {
 	struct entry *entry = CONTAINER_OF(timer, struct claim, timer)->entry;
+	/* Before the write, so that the number is there before any response to what the claim sends. */
+	if (entry->claim->lacks_number)
+		anchoring_reserve_number(entry);
 	if (!replication_write(&owner_of(entry)->replication, entry, true))
 		fail_claim(entry);
 }
@@ -421,8 +424,9 @@ void takeover_take_write(struct entry *entry, const struct store_reply *reply)
 	} else if (reply->result != STORE_DONE) {
 		fail_claim(entry);
 	} else {
-		if (entry->claim->lacks_number)
-			anchoring_reserve_number(entry);
+		uint64_t number = entry->claim->number;
 		entry_confirm_claim(entry);
+		if (number)
+			anchoring_give_number(entry, number);
 	}
 }
