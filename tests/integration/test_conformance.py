@@ -7,7 +7,7 @@ ROOT = Path(__file__).parents[2]
 DEFINITION = re.compile(
     r"^(?:SCENARIO\w*\(|static void (?=\w+\(void \*\*)|TEST\(|(?:async )?def (?=test_))(\w+)", re.MULTILINE
 )
-RULES = {"a": 9, "t": 11, "e": 5, "d": 4}
+RULES = {"a": 11, "t": 13, "e": 5, "d": 4}
 
 
 def defined_in(pattern):

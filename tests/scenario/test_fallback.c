@@ -267,3 +267,18 @@ SCENARIO(t11_a_call_that_is_answered_meanwhile_can_be_transferred)
 	transfers(msc);
 	quiet_for(2 * TRANSFER_WAIT);
 }
+
+SCENARIO(t11_a_caller_who_hangs_up_during_a_transfer_that_fails_is_not_given_an_older_leg)
+{
+	answered_call();
+	transfers(msc);
+	struct party *next = new_party(MSC, "next msc");
+	invites(next);
+	receives(psap, "INVITE");
+	leaves(msc, NULL);
+	is_released(handset);
+	answers(psap, "INVITE", 488);
+	receives(next, "488 INVITE");
+	after(TRANSFER_WAIT);
+	is_released(psap);
+}

@@ -135,3 +135,53 @@ SCENARIO(d1_a_successor_reserves_the_number_that_the_call_lacks)
 	after(T1);
 	check_holds(picks_up(handset), "<tel:+12375554000>");
 }
+
+/* The MSC's PRACK of rule E3 does not arrive. */
+SCENARIO(a5_in_a_cluster_a_call_goes_on_without_a_prack)
+{
+	start_cluster(3);
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
+	placed_call();
+	progresses(psap, handset, 180);
+	invites(msc);
+	receives(psap, "UPDATE");
+	answers(psap, "UPDATE", 200);
+	receives(msc, "183 INVITE");
+	quiet_for(SIP_TIMEOUT + T1);
+	answers(psap, "INVITE", 200);
+	receives(handset, "480 INVITE");
+	may_receive(psap, "ACK");
+	check_speech_at(awaits(msc, "200 INVITE", 8 * T1), psap);
+	acks(msc);
+	may_receive(psap, "ACK");
+}
+
+SCENARIO(t12_a_successor_cancels_a_reinvite_that_waits_for_preconditions)
+{
+	handset->qos = psap->qos = "sendrecv";
+	msc->qos = "none";
+	call_in_cluster(3);
+	invites(msc);
+	struct message *first = receives(psap, "INVITE");
+	progresses(psap, msc, 183);
+	node_dies(node_a);
+	check_equal(awaits(psap, "CANCEL", SECONDS(3))->branch, first->branch);
+	struct message *second = receives(psap, "INVITE");
+	answers(psap, "INVITE", 487, .to = first);
+	all_turn_to(second->node);
+
+	msc->qos = "sendrecv";
+	sends(msc, "UPDATE");
+	answers(psap, "INVITE", 183, .to = second, .is_reliable = true);
+	check_holds(receives(psap, "UPDATE"), "a=curr:qos local sendrecv");
+	receives(psap, "PRACK");
+	answers(psap, "PRACK", 200);
+	answers(psap, "UPDATE", 200);
+	receives(msc, "200 UPDATE");
+	answers(psap, "INVITE", 200, .to = second);
+	receives(msc, "200 INVITE");
+	acks(msc);
+	while (may_receive(psap, "ACK") || may_receive(handset, "ACK"))
+		continue;
+}
