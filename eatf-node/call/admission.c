@@ -20,7 +20,10 @@ static struct incoming *stored_duplicate(const struct session *session, const st
 	return NULL;
 }
 
-/* A copy that has been to another node shows that the proxy has given the first up: a 482 would be final. */
+/*
+ * Whether a copy of the INVITE replaces the stored one. If it has been to another node, the proxy has given
+ * the first branch up, and would pass a 482 on to the MSC.
+ */
 static bool gives_way(struct step *step, const struct incoming *stored, const struct sip_message *invite,
                       const struct intent *intent)
 {

@@ -14,8 +14,10 @@
 enum {
 	SEEK_INTERVAL = SECONDS(1),
 	FRESH_FOR = SECONDS(45),
-	/* A caller who has had the first attempt's 2xx sends the second an ACK and a BYE (RFC
-	 * 3261, 13.2.2.4). */
+	/*
+	 * A caller who has had the first attempt's 2xx sends the second an ACK and a BYE (RFC 3261,
+	 * 13.2.2.4).
+	 */
 	WAIT_FOR_BYE = SECONDS(2)
 };
 
@@ -55,7 +57,8 @@ static void give_up(struct step *step, struct outgoing *setup, enum manner manne
 	}
 }
 
-/* Sends an INVITE with the headers of `first`, which went out on `old`, and the media of the caller's INVITE.
+/*
+ * Sends an INVITE with the headers of `first`, which went out on `old`, and the media of the caller's INVITE.
  */
 static void place_like(struct step *step, const struct outgoing *first, const struct leg *old,
                        const struct incoming *invite)
@@ -109,7 +112,8 @@ void attempt_resume_invite(struct step *step, struct outgoing *setup)
 
 /* The second attempt. */
 
-/* A presented call is a transfer, which its owner knows by the To and would refuse a second time (rule D4).
+/*
+ * A presented call is a transfer, which its owner knows by the To and would refuse a second time (rule D4).
  */
 bool attempt_can_be_repeated(const struct session *session)
 {
@@ -220,8 +224,10 @@ void attempt_resume(struct step *step, bool is_handed_over)
 	struct session *session = step->session;
 	if (!step->policy->places_again || !session_setup(session) || session->is_presented)
 		return;
-	/* The pause lets the request that caused the takeover, and a response on its way, be dealt with
-	 * first. */
+	/*
+	 * The pause lets the request that caused the takeover, and a response on its way, be dealt with
+	 * first.
+	 */
 	session->setup.seek_at = step->now + (leaves_a_transfer_waiting(step) ? 0 : step->policy->t1);
 	session->setup.may_place_again = is_handed_over || is_fresh(step);
 }

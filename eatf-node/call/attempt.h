@@ -20,8 +20,10 @@ void attempt_resume_invite(struct step *step, struct outgoing *setup);
 /* Plans a new owner's question for a second attempt. Call it before the takeover is noted. */
 void attempt_resume(struct step *step, bool is_handed_over);
 
-/* The caller has sent a request, so it still waits. A CANCEL also shows that the first attempt was not
- * answered. */
+/*
+ * The caller has sent a request, so it still waits. A CANCEL also shows that the first attempt was not
+ * answered.
+ */
 void attempt_note_request(struct step *step, const struct sip_message *request);
 
 /* These four are those of call/call.h. */

@@ -15,7 +15,7 @@ static bool carries_the_call(const struct leg *leg)
 
 void audit_leg(struct step *step, const struct leg *leg)
 {
-	/* An open request asks the same, and must not be overtaken. */
+	/* A request that is still open will show the same, and would get 500 if an OPTIONS overtook it. */
 	EACH_OUTGOING(step->session, request)
 		if (request->leg == leg->number && outgoing_is_wanted(request))
 			return;

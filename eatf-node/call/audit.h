@@ -6,7 +6,7 @@
 void audit_leg(struct step *step, const struct leg *leg);
 void audit_call(struct step *step);
 
-/* A final one. */
+/* Takes a final response. */
 void audit_take_response(struct step *step, struct outgoing *options, const struct sip_message *response);
 
 /* Plans the next audit of a call that no session timer watches. */

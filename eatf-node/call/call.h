@@ -67,7 +67,8 @@ void call_take_back(struct step *step, uint32_t claims);
 bool call_can_be_placed_again(const struct session *session);
 void call_place_again(struct step *step, const struct session *first);
 
-/* On the first attempt, once a step of the second has set `ends_first_attempt`. The caller is told nothing.
+/*
+ * On the first attempt, once a step of the second has set `ends_first_attempt`. The caller is told nothing.
  */
 void call_supersede(struct step *step);
 

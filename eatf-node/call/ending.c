@@ -247,7 +247,8 @@ void ending_take_bye(struct step *step, struct leg *leg, const struct sip_messag
 	if (leg->role == LEG_NO_ROLE) {
 		roleless_leg_leaves(step, leg, bye);
 	} else if (leg->role == LEG_REMOTE && step->session->setup.seek_at) {
-		/* Rule W4: the PSAP answered a dead node and gives up. The caller may be in a second attempt.
+		/*
+		 * Rule W4: the PSAP answered a dead node and gives up. The caller may be in a second attempt.
 		 */
 		forks_end(step, leg);
 	} else if (session_sibling(step->session, leg)) {
@@ -270,7 +271,10 @@ static bool is_inherited_duplicate(const struct session *session, const struct i
 	       span_equal_nocase(leg->peer_tag, cancel->from.tag);
 }
 
-/* Its own branch comes first: a repeated CANCEL of a spare branch must not end the live duplicate. */
+/*
+ * A match by branch comes first: a repeated CANCEL of a branch that was given up must not end the INVITE on
+ * its new one.
+ */
 static struct incoming *cancelled_by(const struct session *session, const struct sip_message *cancel,
                                      uint64_t key)
 {

@@ -101,7 +101,8 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 		return;
 
 	bool is_exchange = relay->method == SIP_INVITE || media_awaits_answer(from, relay->number);
-	/* A sender that has seen the early answer and the failure sets things right itself (RFC 6141, 3.4).
+	/*
+	 * A sender that has seen the early answer and the failure sets things right itself (RFC 6141, 3.4).
 	 */
 	bool is_undone_unseen =
 		from->media.reinvite == relay->number &&

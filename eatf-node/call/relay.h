@@ -11,7 +11,7 @@ void relay_send(struct step *step, struct leg *to, const struct incoming *reques
                 const struct sip_message *message, struct span method, struct sip_content content,
                 struct span offer);
 
-/* A final one. */
+/* Takes a final response. */
 void relay_take_response(struct step *step, struct outgoing *relay, const struct sip_message *response);
 
 /* The 2xx to this INVITE is acknowledged: by `ack`, or with NULL by other evidence. */

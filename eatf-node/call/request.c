@@ -42,7 +42,10 @@ static bool clashes(struct step *step, const struct leg *leg, struct incoming *r
 	return !incoming_is_unanswered(request);
 }
 
-/* A peer that only asks whether the dialog lives must not learn otherwise. */
+/*
+ * For a leg that has no partner just now. An OPTIONS or a refresh still gets 200, or its sender would hang
+ * up.
+ */
 static void answer_alone(struct step *step, struct leg *leg, struct incoming *request,
                          const struct sip_message *message)
 {
@@ -170,7 +173,10 @@ static struct incoming *accepted_invite(const struct session *session, const str
 	return invite && invite->state == INCOMING_ACCEPTED ? invite : NULL;
 }
 
-/* Of an INVITE that came on several branches, an ACK without the answer is that of a failure on one. */
+/*
+ * An INVITE that came on two branches may have failed on one. The ACK of that failure has the same CSeq, but
+ * no answer.
+ */
 static bool acknowledges(const struct leg *leg, const struct incoming *invite, const struct sip_message *ack)
 {
 	bool lacks_answer = media_awaits_answer(leg, invite->number) && !sip_sdp(ack).size;

@@ -64,7 +64,8 @@ void resume_doubt_media(struct step *step, uint32_t claims)
 		if (remote->role != LEG_REMOTE || remote->state == LEG_NEW)
 			continue;
 		media_set_source(step->session, remote, 0);
-		/* A claimant's offer has the next version, and the PSAP would ignore another under that one.
+		/*
+		 * A claimant's offer has the next version, and the PSAP would ignore another under that one.
 		 */
 		for (uint32_t i = 0; i < claims; i++)
 			remote->media.last_sent = sdp_next_version(step->arena, remote->media.last_sent);
@@ -74,7 +75,8 @@ void resume_doubt_media(struct step *step, uint32_t claims)
 void resume_to_supersede(struct step *step)
 {
 	struct session *session = step->session;
-	/* The second attempt has the caller's INVITE: this session neither binds it nor repeats a response.
+	/*
+	 * The second attempt has the caller's INVITE: this session neither binds it nor repeats a response.
 	 */
 	struct incoming *invite = session_open_invite(session, session_role(session, LEG_SERVING)->party);
 	incoming_finish(step, invite);

@@ -20,7 +20,10 @@ enum {
 	PAUSE_AFTER_A_FAILURE = SECONDS(1)
 };
 
-/* Rule T8. The ACK never comes if the PSAP has had a failure from another branch of that INVITE. */
+/*
+ * The PSAP's INVITE whose 2xx has been repeated once, which a transfer no longer waits for (rule T8). Its ACK
+ * never comes if the PSAP has had a failure on another branch.
+ */
 static const struct incoming *invite_with_late_ack(const struct step *step, const struct leg *remote)
 {
 	const struct repeat *repeat = &remote->repeat;
@@ -242,7 +245,8 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
 			take_acceptance(step, remote, response);
 		return;
 	}
-	/* After silence, or an early answer that the failure should undo, the PSAP may have either's media.
+	/*
+	 * After silence, or an early answer that the failure should undo, the PSAP may have either's media.
 	 */
 	if (is_in_doubt)
 		remote->media_from = 0;

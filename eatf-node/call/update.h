@@ -14,7 +14,7 @@ void update_remote_leg(struct step *step);
 /* Rule T12: a provisional response has been taken, and may have held the answer. */
 void update_take_progress(struct step *step, const struct outgoing *update);
 
-/* A final one. */
+/* Takes a final response. */
 void update_take_response(struct step *step, struct outgoing *update, const struct sip_message *response);
 
 /* The other way: the serving leg gets the PSAP's media. */
@@ -25,6 +25,6 @@ void update_take_response(struct step *step, struct outgoing *update, const stru
  */
 void update_serving_leg(struct step *step);
 
-/* A final one. */
+/* Takes a final response. */
 void update_take_serving_response(struct step *step, struct outgoing *invite,
                                   const struct sip_message *response);

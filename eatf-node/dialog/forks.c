@@ -41,7 +41,7 @@ void forks_end(struct step *step, struct leg *remote)
 {
 	struct session *session = step->session;
 	const struct outgoing *setup = session_setup(session);
-	/* Each party keeps a leg, for the forks to come. */
+	/* The last leg of a party stays, since a further fork is copied from it. */
 	if (setup && !session_sibling(session, remote))
 		add_fork(step, setup);
 	EACH_LEG(session, leg)

@@ -122,7 +122,10 @@ static void conclude(struct step *step, struct incoming *request, struct leg *le
 			request->takeovers = session->takeovers;
 		start_repeating(step, request, leg, response);
 	} else {
-		/* The sender has had its 100 and will not ask again, so a successor must repeat this. */
+		/*
+		 * The sender has had its 100 and does not retransmit, so if this failure is lost with the
+		 * node, a successor has to send it.
+		 */
 		MOVE(session, incoming_states, request->state, INCOMING_REFUSED);
 		request->refusal = *response;
 		request->forget_at = step->now + FAILURE_KEPT_IN_T1 * step->policy->t1;
@@ -194,7 +197,10 @@ void incoming_repeat_failure(struct step *step, const struct incoming *request)
 void incoming_fail_earlier_path(struct step *step, const struct incoming *request,
                                 const struct response *failure)
 {
-	/* Without a party or a CSeq, it is the duplicate of no later request. */
+	/*
+	 * It has no party and no CSeq, so that a further copy of the request is not matched with this failed
+	 * branch.
+	 */
 	struct incoming *branch = next_place(step);
 	*branch = (struct incoming){
 		.number = ++step->session->serial,
@@ -206,7 +212,9 @@ void incoming_fail_earlier_path(struct step *step, const struct incoming *reques
 	incoming_fail(step, branch, failure);
 }
 
-/* There is room for two branches. The oldest of three may be the one that the proxy still waits on. */
+/*
+ * A third branch pushes the oldest out. That one gets a failure, since the proxy may still be waiting on it.
+ */
 static void drop_earlier_path(struct step *step, const struct incoming *request, uint64_t new_key)
 {
 	uint64_t key = request->earlier_path.key;

@@ -6,7 +6,7 @@
 #include "session/states.h"
 #include "sip/value.h"
 
-/* Above all that a forgotten early dialog has used. */
+/* The BYE of a stray dialog needs a CSeq above any that an earlier owner may have used in it. */
 enum {
 	STRAY_CSEQ_LEAD = 100 * FENCE_STEP
 };

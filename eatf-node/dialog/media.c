@@ -155,7 +155,7 @@ struct span media_of_peer(const struct leg *leg)
 	return leg->media.preview.size ? leg->media.preview : leg->media.received;
 }
 
-/* Each fork of a first INVITE has its own offer to come; a later INVITE has one. */
+/* Whether a response to an INVITE without an offer brings it. Each fork of a first INVITE makes its own. */
 static bool uses_offer(const struct leg *leg, bool *awaits_offer, bool is_initial)
 {
 	if (!*awaits_offer || leg->media.state != MEDIA_STABLE || (is_initial && leg->media.sent.size))

@@ -38,8 +38,8 @@ void media_take_late_answer(struct step *step, struct leg *leg, struct span sdp)
 void media_withdraw(struct step *step, uint32_t exchange);
 
 /*
- * Says whose media the PSAP has after an exchange on this leg. With 0 the two sides differ, until a new
- * offer.
+ * Says whose media the PSAP has after an exchange on this leg. 0 is nobody's for sure, and makes
+ * call/update.c send a new offer.
  */
 void media_set_source(struct session *session, const struct leg *leg, uint32_t party);
 

@@ -15,7 +15,10 @@ enum {
 	TRIES_AGAIN = 5,
 	OPEN_TRIES_SIZE_MOST = 256,
 	PAUSE_SPREAD = 201,
-	/* The transaction reports a timeout after 64 * T1. These hold if that report is lost. */
+	/*
+	 * The transaction reports a timeout after 64 * T1. These deadlines stand in if it has died with its
+	 * node.
+	 */
 	PATIENCE_IN_T1 = 80,
 	REINVITE_PATIENCE = MINUTES(3),
 };
@@ -35,7 +38,10 @@ struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum pur
 		.max_forwards = MAX_FORWARDS,
 		.content = content,
 	};
-	/* Whoever sent a request that passes tries again, but for a PRACK. */
+	/*
+	 * A relayed request is tried again by its sender. A PRACK is not, since its sender takes any final
+	 * response as its end.
+	 */
 	if ((purpose != PURPOSE_SETUP && purpose != PURPOSE_RELAY) || request->method == SIP_PRACK)
 		request->tries_left = TRIES_AGAIN;
 	return request;
@@ -88,7 +94,7 @@ static struct sip_request whole_request(struct step *step, const struct leg *leg
 	return whole;
 }
 
-/* The one by which the first next hop is reached, as far as its URI tells. */
+/* The listener for the first INVITE, going by the transport and address family in its next hop's URI. */
 static const struct sip_listener *setup_listener(const struct step *step)
 {
 	struct span hops =

@@ -8,7 +8,7 @@
 #include "session/step.h"
 
 /*
- * With pauses of 100 to 300 ms, for a peer that awaits a lost ACK, or is busy with an earlier owner's
+ * With pauses of 100 to 300 ms, these tries outlast a peer's wait for a lost ACK or for an earlier owner's
  * request.
  */
 enum {
@@ -29,7 +29,7 @@ void outgoing_send(struct step *step, struct outgoing *request);
 /* After a pause or a takeover. */
 void outgoing_send_again(struct step *step, struct outgoing *request);
 
-/* Both of these at once. */
+/* outgoing_add() and outgoing_send(), for a request without an offer. */
 void outgoing_start(struct step *step, const struct leg *leg, enum purpose purpose, struct span method,
                     struct sip_content content);
 
@@ -55,7 +55,7 @@ bool outgoing_pause(struct step *step, struct outgoing *request);
 /* Takes a final response: the leg's target and media, and the request's state. */
 void outgoing_conclude(struct step *step, struct outgoing *request, const struct sip_message *response);
 
-/* Its outcome is no longer wanted, but is still taken. The first of these also cancels an INVITE. */
+/* The request is no longer wanted, but a 2xx that still comes gets its ACK. Only the first sends a CANCEL. */
 void outgoing_cancel(struct step *step, struct outgoing *request, struct span headers);
 void outgoing_let_go(struct step *step, struct outgoing *request);
 
@@ -68,7 +68,7 @@ void outgoing_cancel_again(struct step *step, const struct outgoing *invite);
  */
 void outgoing_cancel_inherited(struct step *step, const struct outgoing *invite);
 
-/* The session forgets it. The second of these also stops its transaction. */
+/* The session forgets the request. outgoing_drop() also stops its retransmissions. */
 void outgoing_finish(struct step *step, struct outgoing *request);
 void outgoing_drop(struct step *step, struct outgoing *request);
 

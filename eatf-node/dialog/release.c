@@ -50,7 +50,7 @@ static void close_leg(struct step *step, struct leg *leg, enum leg_state state)
 	leg->timer = (struct session_timer){ 0 };
 	if (state == LEG_ENDED)
 		leg->repeat = (struct repeat){ 0 };
-	/* Only an ACK can still need a description. */
+	/* The descriptions go, unless a repeated 2xx would still need the answer in its ACK. */
 	if (leg->media.state == MEDIA_STABLE && !leg->ack_had_answer)
 		leg->media = (struct media){ 0 };
 }

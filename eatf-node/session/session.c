@@ -174,7 +174,10 @@ static bool is_needed(const struct session *session, const struct leg *leg)
 	return leg->state != LEG_ENDED || (session->state == SESSION_ENDING && leg->peer == ACTOR_PSAP);
 }
 
-/* Peers that never answer must not use up the room that a transfer needs. */
+/*
+ * Drops the oldest of the requests that are only being wound up. Else peers that never answer could fill the
+ * session's arrays, and leave no room for a transfer.
+ */
 static void forget_the_oldest(struct session *session)
 {
 	size_t count = 0;

@@ -106,8 +106,10 @@ struct leg {
 	bool ack_had_answer;
 	uint32_t offerless_cseq; /* of the last re-INVITE without an offer that failed: a 2xx may yet come */
 
-	/* As the peer last gave them: the values of Allow, Recv-Info and P-Early-Media, and the highest
-	 * Min-SE. */
+	/*
+	 * As the peer last gave them: the values of Allow, Recv-Info and P-Early-Media, and the highest
+	 * Min-SE.
+	 */
 	struct span allow, packages, early_media;
 	uint32_t min_se;
 	struct span charging;     /* the P-Charging-Vector of the INVITE that made the dialog */
@@ -120,7 +122,7 @@ struct leg {
 	uint32_t failed_audits; /* audits in a row whose failure says that the peer cannot be reached */
 
 	uint32_t media_from; /* of a remote leg: the party whose media the PSAP has */
-	uint32_t declined;   /* a party whose media is not to be offered to it again */
+	uint32_t declined;   /* a party whose media is not to be offered on it again */
 };
 
 enum incoming_state {
@@ -181,7 +183,8 @@ struct outgoing {
 	struct sip_content content;
 	bool awaits_offer;
 	bool may_overtake; /* a BYE that has left before the ACK of the dialog's 2xx */
-	/* Of a re-INVITE that a successor has to cancel, each try that may be open: "SENT-BY BRANCH CSEQ,".
+	/*
+	 * Of a re-INVITE that a successor has to cancel, each try that may be open: "SENT-BY BRANCH CSEQ,".
 	 */
 	struct span open_tries;
 	uint32_t tries_left;
@@ -215,8 +218,10 @@ struct transfer {
 struct setup {
 	struct span routes, sent_by; /* kept while the call rings */
 	bool lacked_offer;
-	/* Rule W4: when to ask next whether a survivor has placed the call again, and what follows if none
-	 * has. */
+	/*
+	 * Rule W4: when to ask next whether a survivor has placed the call again, and what follows if none
+	 * has.
+	 */
 	uint64_t seek_at;
 	struct response held_failure;
 	bool may_place_again;
