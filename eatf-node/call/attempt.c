@@ -43,6 +43,11 @@ enum manner {
 	BY_CANCEL_AND_BYE
 };
 
+static enum manner safe_manner(const struct session *session)
+{
+	return session->restrained_until ? BY_CANCEL : BY_CANCEL_AND_BYE;
+}
+
 static void give_up(struct step *step, struct outgoing *setup, enum manner manner)
 {
 	outgoing_cancel(step, setup, NO_SPAN);
@@ -84,7 +89,7 @@ void attempt_place_for_transfer(struct step *step)
 {
 	struct outgoing *first = session_setup(step->session);
 	const struct incoming *invite = session_transfer_request(step->session);
-	give_up(step, first, BY_CANCEL_AND_BYE);
+	give_up(step, first, safe_manner(step->session));
 	transfer_promote(step);
 	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
 	place_like(step, first, session_leg(step->session, first->leg), invite);
@@ -115,10 +120,16 @@ void attempt_resume_invite(struct step *step, struct outgoing *setup)
 /*
  * A presented call is a transfer, which its owner knows by the To and would refuse a second time (rule D4).
  */
-bool attempt_can_be_repeated(const struct session *session)
+static bool can_call_again(const struct session *session)
 {
 	return session_setup(session) && !session->is_presented && !session_transfer_is_pending(session) &&
 	       callers_invite(session);
+}
+
+/* A retained leg's dialog names this session, which therefore has to be taken over. */
+bool attempt_can_be_repeated(const struct session *session)
+{
+	return can_call_again(session) && !session_role(session, LEG_RETAINED);
 }
 
 /* The caller's next early dialog, in which its INVITE's offer is open again. */
@@ -249,8 +260,7 @@ static void place_again_within(struct step *step)
 	struct outgoing *first = session_setup(session);
 	struct incoming *invite = callers_invite(session);
 	const struct leg *old = session_leg(session, invite->leg);
-	give_up(step, first, session->restrained_until ? BY_CANCEL : BY_CANCEL_AND_BYE);
-	release_role(step, LEG_RETAINED, REFUSAL_TRANSFERRED);
+	give_up(step, first, safe_manner(session));
 	open_new_dialog(step, old, invite);
 	EACH_LEG(session, leg)
 		if (leg->role == LEG_SERVING && leg->number != invite->leg)
@@ -258,6 +268,11 @@ static void place_again_within(struct step *step)
 	/* The earlier owner's INVITE is cancelled, so it must not take the session back (rule S6). */
 	step_confirm_claim(step);
 	place_like(step, first, session_leg(session, first->leg), invite);
+
+	/* The handset can still take the call back (rule E4), and then gets the new attempt. */
+	struct leg *retained = session_role(session, LEG_RETAINED);
+	if (retained)
+		retained->fork = session_role(session, LEG_REMOTE)->fork;
 }
 
 void attempt_learn_of_second(struct step *step, bool exists)
@@ -271,8 +286,7 @@ void attempt_learn_of_second(struct step *step, bool exists)
 		make_way(step, BY_CANCEL);
 	else if (session->setup.held_failure.status)
 		setup_fail(step, ACTOR_PSAP, session->setup.held_failure);
-	else if (attempt_is_stranded(step) && session->setup.may_place_again &&
-	         attempt_can_be_repeated(session))
+	else if (attempt_is_stranded(step) && session->setup.may_place_again && can_call_again(session))
 		place_again_within(step);
 }
 

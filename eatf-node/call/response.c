@@ -31,12 +31,31 @@ static bool came_out_of_order(const struct session *session, const struct outgoi
 	return request->may_overtake && response->status == 481;
 }
 
+/*
+ * Rule S6: a node that took this one for dead has cancelled the request, or used a higher CSeq. Within a
+ * short pause this node takes the session back or loses it, so the failure is not passed on before one more
+ * try.
+ */
+static bool may_be_a_rivals_work(const struct step *step, const struct outgoing *request,
+                                 const struct sip_message *response)
+{
+	if (request->state != OUTGOING_SENT || request->was_fenced || !step->policy->claims_provisionally)
+		return false;
+	return (response->status == 487 && request->open_tries.size) ||
+	       (response->status == 500 && !outgoing_met_busy_peer(step->session, request, response));
+}
+
 static void take_final(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
 	/* RFC 3261, 8.1.3.5. Else the peer would stay in a call that has ended. */
 	if (request->method == SIP_BYE && response->status == 415 && request->content.body.size) {
 		sip_content_drop_body(step->arena, &request->content);
 		outgoing_send(step, request);
+		return;
+	}
+	if (may_be_a_rivals_work(step, request, response)) {
+		request->was_fenced = true;
+		outgoing_wait(step, request, PAUSE_LEAST);
 		return;
 	}
 	bool is_worth_a_try = came_out_of_order(step->session, request, response);

@@ -431,7 +431,10 @@ void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq)
 		}
 	}
 	struct outgoing *ack = add_ack(step, leg, cseq);
-	if ((cseq == leg->acked_cseq && leg->ack_had_answer) || cseq == leg->offerless_cseq)
+	/* Another owner's INVITE may have had no offer. A spare answer is ignored, but a missing one ends the
+	 * call. */
+	bool needs_answer = cseq == leg->acked_cseq ? leg->ack_had_answer : cseq > FENCE_STEP;
+	if (needs_answer || cseq == leg->offerless_cseq)
 		sip_content_set_sdp(step->arena, &ack->content, leg->media.sent);
 	send_ack(step, ack);
 }

@@ -192,6 +192,7 @@ static const struct field outgoing_fields[] = {
 	[15] = NUMBER(deadline),
 	[16] = NUMBER(may_overtake),
 	[17] = TEXT(open_tries, TEXT_VALUE),
+	[18] = NUMBER(was_fenced),
 };
 static const struct layout outgoing_layout = LAYOUT(outgoing_fields);
 #undef WHOLE

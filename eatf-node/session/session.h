@@ -187,6 +187,7 @@ struct outgoing {
 	 * Of a re-INVITE that a successor has to cancel, each try that may be open: "SENT-BY BRANCH CSEQ,".
 	 */
 	struct span open_tries;
+	bool was_fenced; /* it has had a failure that a rival owner may have caused */
 	uint32_t tries_left;
 	uint64_t deadline; /* of a pause, else of the wait for a final response */
 };

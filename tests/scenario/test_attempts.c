@@ -147,3 +147,32 @@ SCENARIO(w4_a_second_attempt_is_transferred_while_it_rings)
 	invites(msc);
 	check_equal(check_speech_at(awaits(psap, "UPDATE", T1), msc)->call_id, second->call_id);
 }
+
+SCENARIO(w4_the_handset_takes_back_a_call_that_was_placed_again_for_the_msc)
+{
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
+	call_rings();
+	progresses(psap, handset, 183);
+	invites(msc);
+	receives(psap, "UPDATE");
+	answers(psap, "UPDATE", 200);
+	receives(msc, "183 INVITE");
+	pracks(msc);
+	receives(msc, "200 PRACK");
+	receives(msc, "INFO");
+	answers(msc, "INFO", 200);
+	after(COMMIT_WAIT);
+	node_dies(node_a);
+
+	awaits(psap, "CANCEL", LEASE + SECONDS(1));
+	is_released(psap);
+	struct message *second = check_speech_at(receives(psap, "INVITE"), msc);
+	all_turn_to(second->node);
+	progresses(psap, msc, 180, .to = second);
+	receives(msc, "INFO");
+	answers(msc, "INFO", 200);
+	check_speech_at(exchanges(handset, psap, "UPDATE", .headers = HANDOVER_CANCELLED).request, handset);
+	receives(msc, "487 INVITE");
+	picks_up(handset, .to = second);
+}

@@ -173,7 +173,8 @@ static void run_out_of_time(void *subject)
 {
 	struct call *call = subject;
 	bool is_open = call->attempt && !call->attempt->status;
-	bool waits_for_node = current(call) == &release || call->window_closes_at != NEVER;
+	bool waits_for_node = current(call) == &release || current(call) == &transfer_cancelled ||
+	                      call->window_closes_at != NEVER;
 	if (!is_open && waits_for_node && watch_restraint(call))
 		alarm_set(&call->deadline, watch_restraint(call), run_out_of_time, call);
 	else if (is_open && !call->attempt->dialog && current(call)->kind != SETUP)

@@ -167,6 +167,16 @@ static void check_route(const struct dialog *dialog, const struct message *reque
 	REQUIRE(request, same(request->uri, target), format("should have the Request-URI %s", target));
 }
 
+/* Rule C11: a successor cannot know whether that INVITE has had a 2xx. */
+static bool is_for_a_dead_nodes_invite(const struct message *ack)
+{
+	EACH_MESSAGE(invite)
+		if (is_method(ack, "ACK") && invite->dialog == ack->dialog && invite->is_from_node &&
+		    is_request(invite, "INVITE") && invite->cseq == ack->cseq && !invite->node->engine)
+			return true;
+	return false;
+}
+
 static void note_receipt(struct message *receipt)
 {
 	const char *rack = header(receipt, "RAck");
@@ -182,7 +192,7 @@ static void note_receipt(struct message *receipt)
 			receipt->request = response;
 		}
 	}
-	REQUIRE(receipt, receipt->request, "acknowledges nothing");
+	REQUIRE(receipt, receipt->request || is_for_a_dead_nodes_invite(receipt), "acknowledges nothing");
 }
 
 bool dialog_has_open_invite(const struct dialog *dialog)
