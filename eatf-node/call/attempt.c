@@ -14,6 +14,7 @@
 enum {
 	SEEK_INTERVAL = SECONDS(1),
 	FRESH_FOR = SECONDS(45),
+	PROBE_PAUSE_IN_T1 = 8,
 	/*
 	 * A caller who has had the first attempt's 2xx sends the second an ACK and a BYE (RFC 3261,
 	 * 13.2.2.4).
@@ -45,7 +46,7 @@ enum manner {
 
 static enum manner safe_manner(const struct session *session)
 {
-	return session->restrained_until ? BY_CANCEL : BY_CANCEL_AND_BYE;
+	return session->restrained_until || session->is_presented ? BY_CANCEL : BY_CANCEL_AND_BYE;
 }
 
 static void give_up(struct step *step, struct outgoing *setup, enum manner manner)
@@ -81,7 +82,10 @@ static void place_like(struct step *step, const struct outgoing *first, const st
 	MOVE(session, session_states, session->state, SESSION_PRE_ALERTING);
 	session->sent_formats = session->psap_formats = NO_SPAN;
 	session->setup = (struct setup){ .routes = session->setup.routes };
-	setup_place(step, leg_add_remote(step, old->local, old->remote, old->own_contact), invite, content,
+	/* Rule D4: with the same To, the owner would take it for a second presentation, and answer 482. */
+	struct text to = { .arena = step->arena };
+	PUT(&to, old->remote, session->is_presented ? "0" : "");
+	setup_place(step, leg_add_remote(step, old->local, text_span(&to), old->own_contact), invite, content,
 	            first->max_forwards);
 }
 
@@ -95,11 +99,13 @@ void attempt_place_for_transfer(struct step *step)
 	place_like(step, first, session_leg(step->session, first->leg), invite);
 }
 
-/* An earlier owner has placed the call for a transfer and had no response. The caller has no voice. */
+/* Whether a transfer waits for a response that will not come here. The caller has no voice meanwhile. */
 static bool leaves_a_transfer_waiting(const struct step *step)
 {
 	const struct session *session = step->session;
 	const struct outgoing *first = attempt_is_stranded(step) ? session_setup(session) : NULL;
+	if (first && (session->is_presented || session->transfer.state == TRANSFER_WAITING))
+		return true;
 	const struct incoming *invite = first ? session_open_invite(session, first->party) : NULL;
 	return invite && incoming_is_transfer(invite) && session_leg(session, first->leg)->state == LEG_NEW;
 }
@@ -117,19 +123,15 @@ void attempt_resume_invite(struct step *step, struct outgoing *setup)
 
 /* The second attempt. */
 
-/*
- * A presented call is a transfer, which its owner knows by the To and would refuse a second time (rule D4).
- */
 static bool can_call_again(const struct session *session)
 {
-	return session_setup(session) && !session->is_presented && !session_transfer_is_pending(session) &&
-	       callers_invite(session);
+	return session_setup(session) && !session_transfer_is_pending(session) && callers_invite(session);
 }
 
-/* A retained leg's dialog names this session, which therefore has to be taken over. */
+/* A retained leg's dialog names this session, and a presented call is a transfer: those are taken over. */
 bool attempt_can_be_repeated(const struct session *session)
 {
-	return can_call_again(session) && !session_role(session, LEG_RETAINED);
+	return can_call_again(session) && !session->is_presented && !session_role(session, LEG_RETAINED);
 }
 
 /* The caller's next early dialog, in which its INVITE's offer is open again. */
@@ -210,6 +212,18 @@ void attempt_note_request(struct step *step, const struct sip_message *request)
 		session->setup.may_place_again = true;
 }
 
+/* A transfer shows it before WAIT_FOR_BYE is over, and so does an end after the ACK that is not the caller's.
+ */
+static bool has_replaced_the_first(const struct session *session)
+{
+	EACH_OF(const struct session_event, event, session->events, session->event_count)
+	if (event->kind == EVENT_TRANSFERRED ||
+	    (event->kind == EVENT_ENDED && session->first_attempt_ends_at &&
+	     (event->actor == ACTOR_PSAP || event->actor == ACTOR_OPERATOR)))
+		return true;
+	return false;
+}
+
 static bool has_had_its_ack(const struct session *session)
 {
 	const struct leg *serving = session_role(session, LEG_SERVING);
@@ -233,7 +247,7 @@ static bool is_fresh(const struct step *step)
 void attempt_resume(struct step *step, bool is_handed_over)
 {
 	struct session *session = step->session;
-	if (!step->policy->places_again || !session_setup(session) || session->is_presented)
+	if (!step->policy->places_again || !session_setup(session))
 		return;
 	/*
 	 * The pause lets the request that caused the takeover, and a response on its way, be dealt with
@@ -275,19 +289,65 @@ static void place_again_within(struct step *step)
 		retained->fork = session_role(session, LEG_REMOTE)->fork;
 }
 
+static bool has_waiting_transfer(const struct session *session)
+{
+	const struct incoming *request = session_transfer_request(session);
+	return session_setup(session) && session->transfer.state == TRANSFER_WAITING && request &&
+	       request->is_initial;
+}
+
 void attempt_learn_of_second(struct step *step, bool exists)
 {
 	struct session *session = step->session;
-	/* A pending transfer places the call again itself, or is over when the session next asks. */
-	if (!session->setup.seek_at || !session_setup(session) || session_transfer_is_pending(session))
+	struct setup *setup = &session->setup;
+	if (!setup->seek_at || !session_setup(session))
 		return;
-	session->setup.seek_at = 0;
+	if (session_transfer_is_pending(session)) {
+		/* One whose UPDATE is under way is over when the session next asks. */
+		if (attempt_is_stranded(step) && has_waiting_transfer(session))
+			attempt_place_for_transfer(step);
+		return;
+	}
+	setup->seek_at = 0;
 	if (exists)
 		make_way(step, BY_CANCEL);
-	else if (session->setup.held_failure.status)
-		setup_fail(step, ACTOR_PSAP, session->setup.held_failure);
-	else if (attempt_is_stranded(step) && session->setup.may_place_again && can_call_again(session))
+	else if (setup->held_failure.status)
+		setup_fail(step, ACTOR_PSAP, setup->held_failure);
+	else if (setup->may_place_again && !attempt_is_stranded(step))
+		setup->probe_at = step->now + PROBE_PAUSE_IN_T1 * step->policy->t1;
+	else if (setup->may_place_again && can_call_again(session))
 		place_again_within(step);
+}
+
+/*
+ * A node that has restarted may have acknowledged the PSAP's failure and died before it was recorded. So if
+ * no response comes, it sends each early dialog an OPTIONS, and calls again if none is left after their 481s.
+ */
+static void probe(struct step *step)
+{
+	struct session *session = step->session;
+	struct setup *setup = &session->setup;
+	bool has_dialog = false;
+	EACH_LEG(session, leg) {
+		if (leg->role != LEG_REMOTE || leg->state != LEG_EARLY)
+			continue;
+		has_dialog = true;
+		if (!setup->is_probed)
+			outgoing_start(step, leg, PURPOSE_AUDIT, SPAN("OPTIONS"), (struct sip_content){ 0 });
+	}
+	setup->probe_at =
+		has_dialog && !setup->is_probed ? step->now + PROBE_PAUSE_IN_T1 * step->policy->t1 : 0;
+	setup->is_probed = setup->probe_at;
+	if (!has_dialog && can_call_again(session))
+		place_again_within(step);
+	else if (!has_dialog && has_waiting_transfer(session))
+		attempt_place_for_transfer(step);
+}
+
+void attempt_run_timers(struct step *step)
+{
+	if (step_is_due(step, step->session->setup.probe_at))
+		probe(step);
 }
 
 void attempt_supersede(struct step *step)
@@ -305,8 +365,12 @@ void attempt_advance(struct step *step)
 		step->seeks_second_attempt = true;
 		session->setup.seek_at = step->now + SEEK_INTERVAL;
 	}
-	if (step_is_due(step, session->first_attempt_ends_at))
+	if (!session->first_attempt.size)
+		return;
+	if (step_is_due(step, session->first_attempt_ends_at) || has_replaced_the_first(session))
 		end_first(step);
-	else if (session->first_attempt.size && !session->first_attempt_ends_at && has_had_its_ack(session))
+	else if (session->state == SESSION_ENDING)
+		session->first_attempt_ends_at = 0;
+	else if (!session->first_attempt_ends_at && has_had_its_ack(session))
 		session->first_attempt_ends_at = step->now + WAIT_FOR_BYE;
 }

@@ -32,5 +32,7 @@ void attempt_place_second(struct step *step, const struct session *first);
 void attempt_learn_of_second(struct step *step, bool exists);
 void attempt_supersede(struct step *step);
 
-/* Runs its timers, and makes the step's requests to the engine. */
+void attempt_run_timers(struct step *step);
+
+/* Makes the step's requests to the engine. */
 void attempt_advance(struct step *step);

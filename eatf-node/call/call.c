@@ -260,6 +260,9 @@ bool call_is_busy(const struct session *session)
 	EACH_LEG(session, leg)
 		if (leg->role == LEG_RETAINED || refresh_is_own(session, leg))
 			return true;
+	/* A presented call that rings is a transfer under way. */
+	if (session->is_presented && session_setup(session))
+		return true;
 	return session_transfer_is_pending(session) || session->wait_until || session->held_answer.status;
 }
 

@@ -1,5 +1,6 @@
 #include "call/deadlines.h"
 
+#include "call/attempt.h"
 #include "call/audit.h"
 #include "call/ending.h"
 #include "call/refresh.h"
@@ -18,6 +19,7 @@ uint64_t deadlines_next(const struct session *session)
 {
 	uint64_t next = sooner(sooner(NEVER, session->audit_at), transfer_due(session));
 	next = sooner(sooner(next, session->setup.seek_at), session->first_attempt_ends_at);
+	next = sooner(next, session->setup.probe_at);
 	/* Rule S6: the end of the wait for a transfer would end the call. */
 	next = sooner(next, session->restrained_until ? session->restrained_until : session->wait_until);
 	EACH_LEG(session, leg)
@@ -100,6 +102,7 @@ void deadlines_run(struct step *step)
 		if (step_is_due(step, request->forget_at))
 			incoming_finish(step, request);
 	transfer_run_timers(step);
+	attempt_run_timers(step);
 	EACH_OUTGOING(session, request)
 		run_outgoing(step, request);
 	EACH_LEG(session, leg) {

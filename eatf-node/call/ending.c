@@ -54,7 +54,7 @@ void ending_begin(struct step *step, struct ending ending)
 
 	session->held_answer = (struct response){ 0 };
 	session->farewell = NO_SPAN;
-	session->setup.seek_at = session->first_attempt_ends_at = 0;
+	session->setup.seek_at = session->setup.probe_at = 0;
 	session->wait_until = session->restrained_until = 0;
 	step_note(step, (struct session_event){ .kind = EVENT_ENDED,
 	                                        .actor = ending.by,

@@ -185,6 +185,7 @@ static void take_provisional(struct step *step, struct outgoing *setup, const st
 		return;
 	leg_establish(step, remote, response);
 	setup->deadline = step->now + SETUP_PATIENCE;
+	session->setup.probe_at = 0;
 	/* DNS may have chosen another transport than the node expected, and a CANCEL needs the same Via. */
 	if (is_own_address(step, response->via.sent_by) && setup_is_sent_by_this_node(step))
 		session->setup.sent_by = response->via.sent_by;

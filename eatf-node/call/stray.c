@@ -45,8 +45,8 @@ static struct leg *confirmed_leg(const struct session *session, const struct sip
 static void take_late_acceptance(struct step *step, struct leg *leg, const struct sip_message *ok)
 {
 	leg->acked_cseq = ok->cseq;
-	leg->ack_had_answer = ok->cseq == leg->offerless_cseq;
-	if (leg->ack_had_answer && leg->media.state == MEDIA_STABLE) {
+	leg->ack_had_answer = ok->cseq == leg->offerless_cseq || ok->cseq > FENCE_STEP;
+	if (ok->cseq == leg->offerless_cseq && leg->media.state == MEDIA_STABLE) {
 		struct sip_content ack = { 0 };
 		step->session->rewrites_sdp = true;
 		media_take_offer(step, leg, sip_sdp(ok), 0);
@@ -81,6 +81,15 @@ static bool was_given_up(const struct session *session, const struct sip_message
 
 void stray_take_progress(struct step *step, const struct sip_message *progress)
 {
+	/* Rule S6: a re-INVITE of a claimant that has lost the session again would block every other. */
+	struct leg *known = leg_find(step->session, progress->from.tag, progress->to.tag);
+	if (known && known->role != LEG_NO_ROLE && known->state == LEG_CONFIRMED &&
+	    sip_has(progress, SIP_RSEQ) && progress->cseq > known->acked_cseq) {
+		outgoing_cancel_anothers(step, known, progress->via.sent_by,
+		                         name_in_branch(progress->via.branch).number, progress->cseq);
+		media_set_source(step->session, known, 0);
+		return;
+	}
 	if (!progress->to.tag.size || !was_given_up(step->session, progress))
 		return;
 	struct leg *leg = leg_add_stray(step, progress);

@@ -201,24 +201,27 @@ void outgoing_send_again(struct step *step, struct outgoing *request)
 	outgoing_send(step, request);
 }
 
+void outgoing_cancel_anothers(struct step *step, const struct leg *leg, struct span sent_by, uint32_t branch,
+                              uint32_t cseq)
+{
+	struct sip_request invite = request_on(step, leg, SPAN("INVITE"), cseq);
+	invite.branch = name_of_branch(step->arena, step->session->id, branch);
+	invite.sent_by = sent_by;
+	struct action adoption = dispatch_of(step, leg, &invite);
+	adoption.start = SIP_START_SENT;
+	step_add(step, adoption);
+	step_add(step, (struct action){ .kind = ACTION_CANCEL, .branch = invite.branch });
+}
+
 void outgoing_cancel_inherited(struct step *step, const struct outgoing *invite)
 {
 	const struct leg *leg = session_leg(step->session, invite->leg);
 	for (struct span tries = invite->open_tries; tries.size;) {
 		struct span words = span_cut(&tries, ','), sent_by = span_cut_word(&words);
 		uint64_t branch, cseq;
-		if (!span_to_number(span_cut_word(&words), UINT32_MAX, &branch) ||
-		    !span_to_number(span_cut_word(&words), UINT32_MAX, &cseq))
-			continue;
-		struct outgoing try = *invite;
-		try.branch = (uint32_t)branch;
-		try.cseq = (uint32_t)cseq;
-		struct sip_request whole = whole_request(step, leg, &try);
-		whole.sent_by = sent_by;
-		struct action adoption = dispatch_of(step, leg, &whole);
-		adoption.start = SIP_START_SENT;
-		step_add(step, adoption);
-		outgoing_cancel_again(step, &try);
+		if (span_to_number(span_cut_word(&words), UINT32_MAX, &branch) &&
+		    span_to_number(span_cut_word(&words), UINT32_MAX, &cseq))
+			outgoing_cancel_anothers(step, leg, sent_by, (uint32_t)branch, (uint32_t)cseq);
 	}
 }
 
@@ -431,8 +434,10 @@ void outgoing_ack_again(struct step *step, const struct leg *leg, uint32_t cseq)
 		}
 	}
 	struct outgoing *ack = add_ack(step, leg, cseq);
-	/* Another owner's INVITE may have had no offer. A spare answer is ignored, but a missing one ends the
-	 * call. */
+	/*
+	 * Another owner's INVITE may have had no offer. A spare answer is ignored, but a missing one ends the
+	 * call.
+	 */
 	bool needs_answer = cseq == leg->acked_cseq ? leg->ack_had_answer : cseq > FENCE_STEP;
 	if (needs_answer || cseq == leg->offerless_cseq)
 		sip_content_set_sdp(step->arena, &ack->content, leg->media.sent);

@@ -67,6 +67,8 @@ void outgoing_cancel_again(struct step *step, const struct outgoing *invite);
  * reliable response to that address for 32 s, and refuse every other INVITE meanwhile.
  */
 void outgoing_cancel_inherited(struct step *step, const struct outgoing *invite);
+void outgoing_cancel_anothers(struct step *step, const struct leg *leg, struct span sent_by, uint32_t branch,
+                              uint32_t cseq);
 
 /* The session forgets the request. outgoing_drop() also stops its retransmissions. */
 void outgoing_finish(struct step *step, struct outgoing *request);

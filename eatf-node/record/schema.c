@@ -226,6 +226,8 @@ static const struct field setup_fields[] = {
 	[4] = NUMBER(seek_at),
 	[5] = PART(held_failure, response_layout),
 	[6] = NUMBER(may_place_again),
+	[7] = NUMBER(probe_at),
+	[8] = NUMBER(is_probed),
 };
 static const struct layout setup_layout = LAYOUT(setup_fields);
 #undef WHOLE

@@ -226,6 +226,8 @@ struct setup {
 	uint64_t seek_at;
 	struct response held_failure;
 	bool may_place_again;
+	uint64_t probe_at; /* when a restarted owner next looks whether the first INVITE is still open */
+	bool is_probed;
 };
 
 enum session_state {

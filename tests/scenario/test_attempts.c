@@ -60,7 +60,46 @@ SCENARIO(w4_a_survivor_places_the_call_again_and_ends_the_first_after_the_ack)
 	transfers(msc);
 }
 
-SCENARIO(w4_a_caller_who_hangs_up_at_once_may_have_the_first_attempt)
+SCENARIO(w4_a_transfer_ends_the_first_attempt_at_once)
+{
+	call_rings();
+	node_dies(node_a);
+	is_placed_again();
+	picks_up(handset);
+	invites(msc);
+	awaits(psap, "INVITE", T1)->is_read = false;
+	accepts_transfer(psap, msc);
+	first_attempt_is_ended(T1);
+}
+
+SCENARIO(w4_a_transfer_that_waited_at_the_dead_node_places_the_call_again)
+{
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
+	call_rings();
+	invites(msc);
+	after(COMMIT_WAIT);
+	node_dies(node_a);
+	check_speech_at(awaits(psap, "INVITE", LEASE + T1), msc);
+	receives(psap, "CANCEL");
+	is_released(psap);
+	receives(handset, "480 INVITE");
+}
+
+SCENARIO(w4_a_restarted_node_finds_out_that_the_invite_has_failed)
+{
+	call_rings();
+	node_dies(node_a);
+	answers(psap, "INVITE", 486);
+	node_restarts(node_a);
+	awaits(psap, "OPTIONS", 10 * T1);
+	answers(psap, "OPTIONS", 481);
+	check_speech_at(awaits(psap, "INVITE", 8 * T1), handset);
+	receives(psap, "CANCEL");
+	picks_up(handset);
+}
+
+SCENARIO_LONG(w4_a_caller_who_hangs_up_at_once_may_have_the_first_attempt)
 {
 	call_rings();
 	node_dies(node_a);
@@ -70,7 +109,7 @@ SCENARIO(w4_a_caller_who_hangs_up_at_once_may_have_the_first_attempt)
 	quiet_for(SECONDS(70));
 }
 
-SCENARIO(w4_a_call_that_its_second_attempt_has_served_is_not_placed_a_third_time)
+SCENARIO_LONG(w4_a_call_that_its_second_attempt_has_served_is_not_placed_a_third_time)
 {
 	call_rings();
 	node_dies(node_a);
@@ -175,4 +214,25 @@ SCENARIO(w4_the_handset_takes_back_a_call_that_was_placed_again_for_the_msc)
 	check_speech_at(exchanges(handset, psap, "UPDATE", .headers = HANDOVER_CANCELLED).request, handset);
 	receives(msc, "487 INVITE");
 	picks_up(handset, .to = second);
+}
+
+/* The MSC's PRACK of rule E3 does not arrive. */
+SCENARIO_LONG(a5_in_a_cluster_a_call_goes_on_without_a_prack)
+{
+	start_cluster(3);
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
+	placed_call();
+	progresses(psap, handset, 180);
+	invites(msc);
+	receives(psap, "UPDATE");
+	answers(psap, "UPDATE", 200);
+	receives(msc, "183 INVITE");
+	quiet_for(SIP_TIMEOUT + T1);
+	answers(psap, "INVITE", 200);
+	receives(handset, "480 INVITE");
+	may_receive(psap, "ACK");
+	check_speech_at(awaits(msc, "200 INVITE", 8 * T1), psap);
+	acks(msc);
+	may_receive(psap, "ACK");
 }

@@ -137,7 +137,7 @@ SCENARIO_EACH(a7_a_refresh_that_fails_is_tried_again, setbacks)
 	answers(psap, "UPDATE", 200);
 }
 
-SCENARIO(a7_refreshes_are_tried_until_the_timer_ends_and_the_call_stays)
+SCENARIO_LONG(a7_refreshes_are_tried_until_the_timer_ends_and_the_call_stays)
 {
 	node_is_refresher(TIMER("90"));
 	awaits(psap, "UPDATE", SECONDS(45));
@@ -147,7 +147,7 @@ SCENARIO(a7_refreshes_are_tried_until_the_timer_ends_and_the_call_stays)
 	quiet_for(SECONDS(100));
 }
 
-SCENARIO(a7_min_se_is_kept_for_later_refreshes)
+SCENARIO_LONG(a7_min_se_is_kept_for_later_refreshes)
 {
 	node_is_refresher(TIMER("90"));
 	awaits(psap, "UPDATE", SECONDS(45));
@@ -182,6 +182,7 @@ static const int unreachable[] = { 404, 480, 503 };
 
 SCENARIO_EACH(a7_a_handset_that_cannot_be_reached_leaves_its_call_up_and_a_redial_wins, unreachable)
 {
+	settings.call.audit_interval = SECONDS(1);
 	answered_call();
 	for (int i = 0; i < 4; i++)
 		is_audited(row, 200);
@@ -191,7 +192,7 @@ SCENARIO_EACH(a7_a_handset_that_cannot_be_reached_leaves_its_call_up_and_a_redia
 	accepts_transfer(again->callee, msc);
 }
 
-SCENARIO(a7_a_call_of_which_neither_end_can_be_reached_is_ended)
+SCENARIO_LONG(a7_a_call_of_which_neither_end_can_be_reached_is_ended)
 {
 	answered_call();
 	for (int i = 0; i < 3; i++)

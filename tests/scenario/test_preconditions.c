@@ -1,5 +1,5 @@
 /* Rule T12: a transfer with preconditions (RFC 3312). */
-#include "lab/lab.h"
+#include "lab/cluster.h"
 
 #define UNMET "a=curr:qos local none"
 #define MET "a=curr:qos local sendrecv"
@@ -193,4 +193,33 @@ SCENARIO(t12_a_ringing_call_is_transferred_with_unmet_preconditions)
 	receives(msc, "200 INVITE");
 	acks(msc);
 	receives(psap, "ACK");
+}
+
+SCENARIO(t12_a_successor_cancels_a_reinvite_that_waits_for_preconditions)
+{
+	handset->qos = psap->qos = "sendrecv";
+	msc->qos = "none";
+	call_in_cluster(3);
+	invites(msc);
+	struct message *first = receives(psap, "INVITE");
+	progresses(psap, msc, 183);
+	node_dies(node_a);
+	check_equal(awaits(psap, "CANCEL", SECONDS(3))->branch, first->branch);
+	struct message *second = receives(psap, "INVITE");
+	answers(psap, "INVITE", 487, .to = first);
+	all_turn_to(second->node);
+
+	msc->qos = "sendrecv";
+	sends(msc, "UPDATE");
+	answers(psap, "INVITE", 183, .to = second, .is_reliable = true);
+	check_holds(receives(psap, "UPDATE"), "a=curr:qos local sendrecv");
+	receives(psap, "PRACK");
+	answers(psap, "PRACK", 200);
+	answers(psap, "UPDATE", 200);
+	receives(msc, "200 UPDATE");
+	answers(psap, "INVITE", 200, .to = second);
+	receives(msc, "200 INVITE");
+	acks(msc);
+	while (may_receive(psap, "ACK") || may_receive(handset, "ACK"))
+		continue;
 }

@@ -219,15 +219,15 @@ static void confirm(struct dialog *dialog, const struct sip_message *response)
 		take_first_answer(dialog, response);
 	dialog->ack = compose_ack(dialog, party->invite, response);
 	party_emit(party, dialog->ack);
+	EACH(struct dialog, other, party->dialogs)
+		if (other->state == EARLY)
+			dialog_end(other);
 	if (is_second || party->is_leaving) {
 		hang_up(dialog);
 		return;
 	}
 	dialog_set_timer(dialog, sip_header(response, SIP_SESSION_EXPIRES), true);
 	call_note_answer(party->call, response);
-	EACH(struct dialog, other, party->dialogs)
-		if (other->state == EARLY)
-			dialog_end(other);
 }
 
 static void take_first_final(struct party *party, const struct sip_message *response)

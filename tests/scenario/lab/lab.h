@@ -38,6 +38,17 @@ void scenario_add(const struct scenario *scenario);
 	SCENARIO_REGISTER(name, 1, false)     \
 	static void name(void)
 
+/* For one whose minutes of heartbeats make too many allocations to fail each in turn. */
+#define SCENARIO_LONG(name)                   \
+	static void name(void);               \
+	static void play_##name(size_t index) \
+	{                                     \
+		(void)index;                  \
+		name();                       \
+	}                                     \
+	SCENARIO_REGISTER(name, 1, true)      \
+	static void name(void)
+
 /* Runs for each `row` of an array. */
 #define SCENARIO_EACH(name, rows)                      \
 	static void name(__typeof__(*(rows)) row);     \
