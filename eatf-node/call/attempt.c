@@ -212,7 +212,8 @@ void attempt_note_request(struct step *step, const struct sip_message *request)
 		session->setup.may_place_again = true;
 }
 
-/* A transfer shows it before WAIT_FOR_BYE is over, and so does an end after the ACK that is not the caller's.
+/*
+ * A transfer shows it before WAIT_FOR_BYE is over, and so does an end after the ACK that is not the caller's.
  */
 static bool has_replaced_the_first(const struct session *session)
 {

@@ -54,6 +54,13 @@ void refresh_give_response(struct step *step, struct leg *leg, const struct sip_
 	set_timer(step, leg, sip_line_value(ok->headers, SIP_SESSION_EXPIRES), false);
 }
 
+bool refresh_has_crossed(const struct step *step, const struct leg *leg, const struct outgoing *request,
+                         const struct sip_message *response)
+{
+	return !sip_has(response, SIP_SESSION_EXPIRES) && refresh_is_own(step->session, leg) &&
+	       leg->timer.expires_at >= outgoing_sent_at(step, request) + SECONDS(leg->timer.seconds);
+}
+
 void refresh_put_request(struct text *headers, const struct leg *leg, const struct sip_message *request)
 {
 	PUT(headers, "Supported: timer\r\n");

@@ -7,6 +7,14 @@
 void refresh_take_response(struct step *step, struct leg *leg, const struct sip_message *ok);
 void refresh_give_response(struct step *step, struct leg *leg, const struct sip_content *ok);
 
+/*
+ * Whether a response without a timer may be older than the 2xx that has made the node the refresher, as when
+ * the 200 to an UPDATE within a re-INVITE is overtaken. A spare refresh costs nothing, a missing one the
+ * call.
+ */
+bool refresh_has_crossed(const struct step *step, const struct leg *leg, const struct outgoing *request,
+                         const struct sip_message *response);
+
 /* The header lines of the node's own re-INVITE, which is sent for `request`. That may be empty. */
 void refresh_put_request(struct text *headers, const struct leg *leg, const struct sip_message *request);
 

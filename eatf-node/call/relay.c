@@ -110,8 +110,10 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 	if (response->status >= 300 && from->role == LEG_REMOTE &&
 	    (is_undone_unseen || outgoing_leaves_doubt(session, relay, response)))
 		media_set_source(session, from, 0);
+	bool sets_timer =
+		leg_is_refreshed_by(relay->method) && !refresh_has_crossed(step, from, relay, response);
 	outgoing_conclude(step, relay, response);
-	if (response->status < 300 && leg_is_refreshed_by(relay->method))
+	if (response->status < 300 && sets_timer)
 		refresh_take_response(step, from, response);
 	if (response->status < 300)
 		transfer_note_life(session, from);

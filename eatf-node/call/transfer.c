@@ -65,12 +65,18 @@ struct span transfer_mark(struct step *step, const struct sip_message *invite)
 	return text_span(&to);
 }
 
+/* The To of a presented INVITE, without what a successor of the E-RUA adds when it presents that again. */
+static struct span first_mark_of(struct span to)
+{
+	return span_head(to, span_find(to, SPAN(TRANSFER_MARK)) + strlen(TRANSFER_MARK) + HASH_DIGITS);
+}
+
 static struct span hash_text(struct arena *arena, struct span before, const struct sip_message *invite)
 {
 	struct text text = { .arena = arena };
 	text_add(&text, before);
 	bool is_presented = transfer_is_presented(invite->to.address);
-	text_add_hex(&text, is_presented ? span_hash(invite->to.address, 0) : hash_of(invite));
+	text_add_hex(&text, is_presented ? span_hash(first_mark_of(invite->to.address), 0) : hash_of(invite));
 	return text_span(&text);
 }
 
@@ -106,13 +112,31 @@ bool transfer_has_failed(const struct session *session, const struct sip_message
 static bool was_presented_before(const struct session *session, const struct sip_message *invite)
 {
 	EACH_LEG(session, leg)
-		if (span_equal(leg->local, invite->to.address) && transfer_is_presented(leg->local))
+		if (transfer_is_presented(leg->local) &&
+		    span_equal(first_mark_of(leg->local), first_mark_of(invite->to.address)))
 			return true;
+	return false;
+}
+
+/* Rule D4: the E-RUA has died with a presentation that is not through, and its successor presents it again.
+ */
+static bool replaces_a_presentation(const struct session *session, const struct sip_message *invite)
+{
+	struct span to = invite->to.address;
+	EACH_INCOMING(session, request) {
+		struct span earlier = session_leg(session, request->leg)->local;
+		if (request->is_initial && request->state != INCOMING_REFUSED &&
+		    request->state != INCOMING_DONE && transfer_is_presented(earlier) &&
+		    to.size > earlier.size && span_starts(to, earlier))
+			return true;
+	}
 	return false;
 }
 
 bool transfer_has_seen(struct arena *arena, const struct session *session, const struct sip_message *invite)
 {
+	if (replaces_a_presentation(session, invite) && !transfer_leg_of(session, invite))
+		return false;
 	return transfer_has_failed(session, invite) || transfer_leg_of(session, invite) ||
 	       was_accepted(arena, session, invite) || was_presented_before(session, invite);
 }

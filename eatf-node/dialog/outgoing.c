@@ -138,6 +138,11 @@ static uint64_t patience(const struct step *step, const struct outgoing *request
 	return request->purpose == PURPOSE_SETUP ? SETUP_PATIENCE : REINVITE_PATIENCE;
 }
 
+uint64_t outgoing_sent_at(const struct step *step, const struct outgoing *request)
+{
+	return request->deadline - patience(step, request);
+}
+
 static void note_open_try(struct step *step, const struct leg *leg, struct outgoing *invite)
 {
 	const struct sip_hop *origin = &leg->origin;

@@ -26,6 +26,9 @@ struct outgoing *outgoing_add(struct step *step, const struct leg *leg, enum pur
 /* Sends it as a new transaction, with the leg's next CSeq. */
 void outgoing_send(struct step *step, struct outgoing *request);
 
+/* Of one that awaits its final response. */
+uint64_t outgoing_sent_at(const struct step *step, const struct outgoing *request);
+
 /* After a pause or a takeover. */
 void outgoing_send_again(struct step *step, struct outgoing *request);
 

@@ -73,6 +73,24 @@ SCENARIO(t12_the_transfer_waits_for_the_mscs_bearer)
 	hangs_up(msc, psap);
 }
 
+SCENARIO_LONG(t12_the_late_200_of_an_update_leaves_the_session_timer_on)
+{
+	call_with_preconditions();
+	invites(msc);
+	gets_early_answer(msc);
+	msc->qos = "sendrecv";
+	sends(msc, "UPDATE");
+	receives(psap, "UPDATE");
+	answers(psap, "INVITE", 200, .headers = "Session-Expires: 90;refresher=uac\r\n");
+	receives(psap, "ACK");
+	receives(msc, "200 INVITE");
+	acks(msc);
+	answers(psap, "UPDATE", 200);
+	receives(msc, "200 UPDATE");
+	old_leg_is_released(handset);
+	awaits(psap, "UPDATE", SECONDS(45));
+}
+
 SCENARIO(t12_the_prack_may_say_that_the_bearer_is_up)
 {
 	call_with_preconditions();
