@@ -18,6 +18,7 @@ from .traffic import Handover, Traffic
 _CALM = 1.0
 _CLEARING_LIMIT = 15.0
 _SHOWN_MOST = 10
+_TICK, _STALL_BORNE_MS = 0.01, 50
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,13 @@ async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
             raise LabError(f"{count} of {conditions.calls} calls failed before any fault: {reason}")
         _say(f"{held} calls are held")
         churn = traffic.spawn(traffic.churn(conditions.rate))
-        teller = traffic.spawn(_tell_faults(sites))
+        stalls = [0.0]
+        watcher = traffic.spawn(_watch(sites, stalls))
         await asyncio.sleep(_CALM + random.uniform(0, 1 / conditions.rate))  # anywhere between two transfers
         chance = random.Random(conditions.seed)
         await drill.play(Scene(sites, traffic, chance, conditions.duration, conditions.possible))
         churn.cancel()
-        teller.cancel()
+        watcher.cancel()
         _say("transferring and hanging up every call")
         await traffic.sweep()
         left_over = await _left_over(sites, traffic)
@@ -66,9 +68,12 @@ async def conduct(drill: Drill, sites: Sites, conditions: Conditions) -> Result:
         slowest_transfer=_slowest(sites, traffic.handovers),
         seed=conditions.seed,
         ringing_again_ms=Spread.of(_milliseconds(sites.since_strike(when)) for when in traffic.rang_again),
+        parties_stall_ms=round(max(stalls) * 1000, 1),
         max_gap_ms=_milliseconds(conditions.max_gap),
     )
-    if not result.passed:
+    if result.verdict != "passed":
+        if result.parties_stall_ms > _STALL_BORNE_MS:
+            _say(f"this machine is busy: the parties stood still for {result.parties_stall_ms:.0f} ms")
         for trouble in result.troubles[:_SHOWN_MOST]:
             _say(trouble)
         await _keep_evidence(sites, traffic, left_over, conditions.folder)
@@ -79,13 +84,16 @@ def _say(text: str) -> None:
     print(f"  {time.strftime('%H:%M:%S')} {text}", flush=True)
 
 
-async def _tell_faults(sites: Sites) -> None:
+async def _watch(sites: Sites, stalls: list[float]) -> None:
+    """Tells each fault as it comes, and notes by how much this process wakes late."""
     told = 0
     while True:
         for note in list(sites.trace.notes)[told:]:
             _say(note.text)
             told += 1
-        await asyncio.sleep(0.1)
+        due = time.monotonic() + _TICK
+        await asyncio.sleep(_TICK)
+        stalls.append(time.monotonic() - due)
 
 
 async def _left_over(sites: Sites, traffic: Traffic) -> list[Call | None]:
@@ -170,4 +178,4 @@ async def _keep_evidence(sites: Sites, traffic: Traffic, left_over: list[Call | 
         for call in list(reasons)[:_SHOWN_MOST]
     ]
     (folder / "ladders.txt").write_text("".join(ladders))
-    _say(f"the logs, and ladders of the failed calls, are in {folder}")
+    _say(f"the logs, and the ladders of any failed calls, are in {folder}")

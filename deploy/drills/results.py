@@ -83,6 +83,8 @@ class Result:
     seed: int = 0
     ringing_again_ms: Spread | None = None
     """From a fault until a call that it caught ringing rang again."""
+    parties_stall_ms: float = 0
+    """The longest time for which the parties did not run. It counts as silence, through no node's fault."""
     max_gap_ms: float | None = None
     """A longer gap fails the drill."""
     passed: bool = field(init=False)

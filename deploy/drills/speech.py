@@ -1,6 +1,7 @@
 """Real RTP from the PSAP, and what the caller hears of it across a handover."""
 
 import asyncio
+import contextlib
 import itertools
 import secrets
 import socket
@@ -18,6 +19,7 @@ _HEADER = struct.Struct("!BBHII")  # RFC 3550, 5.1
 _VERSION_2 = 0x80
 _FRAME = b"\xf3\xc0" + bytes(30)  # AMR at 12.2 kbit/s, bandwidth-efficient (RFC 4867, 4.3)
 _PACKETS_HEARD = 4
+_PACKETS_A_TURN = 256
 
 Source = tuple[str, int]
 
@@ -38,9 +40,13 @@ class _Port:
         self.socket.close()
 
     def _read(self) -> None:
-        packet, source = self.socket.recvfrom(2048)
-        if len(packet) >= _HEADER.size and (listener := self.listeners.get(_HEADER.unpack_from(packet)[4])):
-            listener(source)
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(_PACKETS_A_TURN):
+                packet, source = self.socket.recvfrom(2048)
+                if len(packet) >= _HEADER.size and (
+                    listener := self.listeners.get(_HEADER.unpack_from(packet)[4])
+                ):
+                    listener(source)
 
 
 class Media:

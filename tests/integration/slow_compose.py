@@ -68,6 +68,7 @@ class Operator:
 async def check_prometheus(operator):
     await operator.sees('count(up{job="eatf"} == 1) == 3')
     await operator.sees('sum(eatf_transfers_total{result="transferred"}) == 1')
+    assert (await operator.on("node-a", "eatfctl", "test-call")).code == 0
     # A query that ends in "> 0" shows only what has happened.
     for query in QUERIES:
         await operator.sees(re.sub(r"\$__\w+", "1m", query).replace("$node", ".*").removesuffix(" > 0"))
@@ -111,7 +112,8 @@ async def test_a_call_is_watched_through_a_transfer_a_drain_and_a_death(tmp_path
         await call.psap.released()
         await cluster.emptied()
         lines = "".join([(await operator.on(node, "cat", RECORDS)).out for node in cluster.admins])
-        record = conforms(json.loads(lines), "CallRecord")
+        records = [conforms(json.loads(line), "CallRecord") for line in lines.splitlines()]
+        [record] = [each for each in records if not each.get("test")]
         assert (record["transfers"], record["takeovers"], record["ended_by"]) == (1, 1, "operator")
 
 
