@@ -220,7 +220,11 @@ static void leave_key(struct store_model *model, struct span name, struct span i
 	unlist(key, id);
 	if (!span_starts(name, SPAN("+")))
 		return;
-	if (!key->members)
+	bool is_in_use = false;
+	const struct member *other;
+	LL_FOREACH(key->members, other)
+		is_in_use |= is_found_under(store_model_record(model, other->id, now), name);
+	if (!is_in_use)
 		key->expires_at = now + STORE_NUMBER_REST;
 	enlist(model, key, id);
 }

@@ -331,6 +331,19 @@ static void a_number_is_held_by_its_call_and_then_rests(void **state)
 	assert_int_equal(reserve(SPAN("other"), 1, 0).result, STORE_DONE);
 }
 
+static void a_number_rests_though_another_call_had_reserved_it(void **state)
+{
+	(void)state;
+	reserve(SPAN("other"), 1, 0);
+	struct store_command write = write_of("a", 1, 1);
+	write.keys[write.key_count++] = SPAN("+12375554000");
+	both(write);
+	write.phase = STORE_ENDED;
+	both(write);
+	let_pass(2 * LEAP);
+	assert_int_equal(reserve(SPAN("third"), 1, 0).result, STORE_DONE);
+}
+
 static void a_node_whose_lease_has_run_out_stays_listed(void **state)
 {
 	(void)state;
@@ -519,6 +532,7 @@ int main(void)
 		cmocka_unit_test_setup(a_tombstone_refuses_late_writes_for_a_minute, empty_both),
 		cmocka_unit_test_setup(a_record_expires_unless_it_is_renewed, empty_both),
 		cmocka_unit_test_setup(a_number_is_held_by_its_call_and_then_rests, empty_both),
+		cmocka_unit_test_setup(a_number_rests_though_another_call_had_reserved_it, empty_both),
 		cmocka_unit_test_setup(a_node_whose_lease_has_run_out_stays_listed, empty_both),
 		cmocka_unit_test_setup(a_stale_tombstone_does_not_beat_a_higher_epoch, empty_both),
 		cmocka_unit_test_setup(a_fence_gives_the_record_and_refuses_lower_ballots, empty_both),

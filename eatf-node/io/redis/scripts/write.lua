@@ -69,6 +69,16 @@ end
 if keys == old_keys and keys == given_keys and not renews then
 	return reply
 end
+-- The index of a number may also name a session that only reserved it here, and got another from the majority.
+local function is_in_use(number, index)
+	for _, other in ipairs(redis.call('HKEYS', index)) do
+		local other_keys = select(5, line_at(prefix .. 'session:' .. other):match(LINE))
+		if ((other_keys or '') .. ' '):find(' ' .. number .. ' ', 1, true) then
+			return true
+		end
+	end
+end
+
 local is_done = {}
 for key in keys:gmatch('%S+') do
 	is_done[key] = true
@@ -80,7 +90,7 @@ for key in ((old_keys or '') .. given_keys):gmatch('%S+') do
 	if not is_done[key] and key:sub(1, 1) == '+' then
 		-- A number rests (rule D1), unless another session has it by now.
 		force('HSET', index, id, '')
-		if redis.call('HLEN', index) == 1 then
+		if not is_in_use(key, index) then
 			redis.call('PEXPIRE', index, NUMBER_REST)
 		end
 	elseif not is_done[key] and old_keys ~= '' then
