@@ -15,6 +15,13 @@ enum ownership_state {
 	OWNERSHIP_ENDED,     /* only a tombstone is left */
 };
 
+/* Of the session that has placed a ringing call again (rule W4). A later one outranks an earlier one. */
+enum second_attempt {
+	SECOND_ATTEMPT_NONE,
+	SECOND_ATTEMPT_ENDED,
+	SECOND_ATTEMPT_LIVE,
+};
+
 struct ownership {
 	enum ownership_state state;
 	uint32_t epoch;      /* 1 at the node that anchored the call, and higher after each takeover */

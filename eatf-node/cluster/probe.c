@@ -78,6 +78,20 @@ struct span probe_session_of(const struct sip_message *probe)
 	return span_trim(span_cut(&value, ';'));
 }
 
+struct span probe_second_attempt_param(enum second_attempt second)
+{
+	static const char *const params[] = { "", ";second=ended", ";second=live" };
+	return span_of(params[second]);
+}
+
+enum second_attempt probe_second_attempt_of(const struct sip_message *answer)
+{
+	struct span state;
+	if (!sip_param(sip_header(answer, SIP_EATF_SESSION), "second", &state))
+		return SECOND_ATTEMPT_NONE;
+	return span_equal(state, SPAN("ended")) ? SECOND_ATTEMPT_ENDED : SECOND_ATTEMPT_LIVE;
+}
+
 bool probe_tells_of_end(const struct sip_message *probe)
 {
 	return sip_param(sip_header(probe, SIP_EATF_SESSION), "ended", NULL);

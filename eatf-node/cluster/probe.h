@@ -23,6 +23,10 @@ struct span probe_compose(struct arena *arena, const struct description *self, s
 bool probe_is_one(const struct sip_message *request);
 struct span probe_session_of(const struct sip_message *probe);
 
+/* The parameter with which an answer tells of the session's second attempt. */
+struct span probe_second_attempt_param(enum second_attempt second);
+enum second_attempt probe_second_attempt_of(const struct sip_message *answer);
+
 /* The parameters of a probe whose sender has seen that call end. */
 #define PROBE_ENDED SPAN(";ended")
 bool probe_tells_of_end(const struct sip_message *probe);

@@ -6,6 +6,7 @@
 #include "locating/candidates.h"
 #include "locating/forwarding.h"
 #include "ownership/anchoring.h"
+#include "ownership/takeover.h"
 #include "runtime/reply.h"
 #include "runtime/report.h"
 #include "session/names.h"
@@ -144,8 +145,12 @@ static void take_invite(struct engine *engine, const struct sip_message *invite)
 static void answer_probe(struct engine *engine, const struct sip_message *probe)
 {
 	struct entry *entry = table_find(&engine->owner.table, probe_session_of(probe));
-	membership_answer_probe(&engine->membership, probe, entry_ownership_told(entry),
-	                        peer_matches_answer(&engine->owner, probe));
+	struct text params = { .arena = &engine->runtime.arena };
+	PUT(&params,
+	    probe_second_attempt_param(
+		    takeover_second_attempt(&engine->owner, probe_session_of(probe), NULL)),
+	    peer_matches_answer(&engine->owner, probe));
+	membership_answer_probe(&engine->membership, probe, entry_ownership_told(entry), text_span(&params));
 	if (probe_tells_of_end(probe) &&
 	    networks_contain(engine->runtime.config->trusted_for_transfer, &probe->source.address))
 		entry_doubt(entry);

@@ -27,9 +27,10 @@ static bool open_parts(struct engine *engine)
 	    !owner_open(&engine->owner, &engine->membership, locating_owner_user(&engine->locating),
 	                takeover_take_write))
 		return false;
-	lease_open(&engine->lease, &engine->owner);
-	engine->drain.lease = &engine->lease;
 	attempts_open(&engine->attempts, &engine->owner);
+	lease_open(&engine->lease, &engine->attempts);
+	engine->drain.lease = &engine->lease;
+
 	watch_open(&engine->watch, &engine->lease.adoptions);
 	return locating_open(&engine->locating, &engine->lease);
 }

@@ -24,7 +24,7 @@ struct node {
 };
 
 /* What a port was asked for, to be done once the engine has returned. */
-struct errand {
+struct task {
 	enum {
 		PASS_ON,
 		REFUSE,
@@ -37,7 +37,7 @@ struct errand {
 	struct sip_hop hop;
 	uint64_t ticket;
 	struct store_command command;
-	struct errand *prev, *next;
+	struct task *prev, *next;
 };
 
 static struct {
@@ -46,7 +46,7 @@ static struct {
 	struct node nodes[NODE_COUNT];
 	struct store_model store;
 	struct span last_record;
-	struct errand *errands, *commands;
+	struct task *tasks, *commands;
 	uint64_t now, draws;
 	bool store_holds, is_split, hops_fail;
 } cluster;
@@ -86,11 +86,11 @@ static void on_log(void *context, enum log_level level, struct span session, str
 		cluster.options.erred(line);
 }
 
-static void queue(struct errand **list, struct node *node, struct errand errand)
+static void queue(struct task **list, struct node *node, struct task task)
 {
-	struct errand *kept = arena_alloc(cluster.arena, sizeof *kept);
+	struct task *kept = arena_alloc(cluster.arena, sizeof *kept);
 	CHECK(kept);
-	*kept = errand;
+	*kept = task;
 	kept->node = node;
 	kept->boot = node->boot;
 	kept->connection = node->connection;
@@ -102,7 +102,7 @@ static void on_send(void *context, const struct sip_packet *packet)
 	struct node *sender = context;
 	struct span bytes = arena_copy(cluster.arena, packet->bytes);
 	if (cluster.hops_fail && packet->ticket && packet->hop.transport != SIP_UDP) {
-		queue(&cluster.errands, sender, (struct errand){ REFUSE, .ticket = packet->ticket });
+		queue(&cluster.tasks, sender, (struct task){ REFUSE, .ticket = packet->ticket });
 		return;
 	}
 	struct sip_hop source = { .transport = packet->hop.transport,
@@ -110,8 +110,8 @@ static void on_send(void *context, const struct sip_packet *packet)
 	EACH_NODE(node) {
 		if (address_equal(&node->listeners[0].address, &packet->hop.address)) {
 			if (!cluster.is_split)
-				queue(&cluster.errands, node,
-				      (struct errand){ PASS_ON, .bytes = bytes, .hop = source });
+				queue(&cluster.tasks, node,
+				      (struct task){ PASS_ON, .bytes = bytes, .hop = source });
 			return;
 		}
 	}
@@ -123,7 +123,7 @@ static void on_resolve(void *context, uint64_t ticket, struct span host, uint16_
                        enum sip_transport transport)
 {
 	(void)host, (void)port, (void)transport;
-	queue(&cluster.errands, context, (struct errand){ RESOLVE, .ticket = ticket });
+	queue(&cluster.tasks, context, (struct task){ RESOLVE, .ticket = ticket });
 }
 
 static void on_store(void *context, const struct store_command *command)
@@ -133,7 +133,7 @@ static void on_store(void *context, const struct store_command *command)
 	if (command->verb == STORE_WRITE && command->data.size && cluster.options.wrote)
 		cluster.options.wrote(command->data);
 	queue(&cluster.commands, node,
-	      (struct errand){ APPLY, .command = store_command_copy(cluster.arena, command) });
+	      (struct task){ APPLY, .command = store_command_copy(cluster.arena, command) });
 }
 
 static void on_random(void *context, void *bytes, size_t size)
@@ -149,40 +149,40 @@ static uint64_t on_utc(void *context)
 	return SECONDS(1700000000) + cluster.now;
 }
 
-static void apply(const struct errand *errand)
+static void apply(const struct task *task)
 {
-	const struct store_command *command = &errand->command;
+	const struct store_command *command = &task->command;
 	struct store_reply reply = store_model_apply(&cluster.store, command, cluster.now);
 	if (command->verb == STORE_WRITE && command->data.size && reply.result == STORE_DONE)
 		cluster.last_record = command->data;
-	if (errand->node->is_connected && errand->node->connection == errand->connection)
-		engine_store_replied(errand->node->engine, &reply);
+	if (task->node->is_connected && task->node->connection == task->connection)
+		engine_store_replied(task->node->engine, &reply);
 }
 
-static void run(const struct errand *errand)
+static void run(const struct task *task)
 {
-	struct engine *engine = errand->node->boot == errand->boot ? errand->node->engine : NULL;
-	if (errand->kind == APPLY) {
-		apply(errand);
-	} else if (engine && errand->kind == PASS_ON) {
-		trace("to node", errand->node, errand->bytes);
-		engine_receive(engine, errand->bytes, &errand->hop);
-	} else if (engine && errand->kind == REFUSE) {
-		engine_send_failed(engine, errand->ticket);
+	struct engine *engine = task->node->boot == task->boot ? task->node->engine : NULL;
+	if (task->kind == APPLY) {
+		apply(task);
+	} else if (engine && task->kind == PASS_ON) {
+		trace("to node", task->node, task->bytes);
+		engine_receive(engine, task->bytes, &task->hop);
+	} else if (engine && task->kind == REFUSE) {
+		engine_send_failed(engine, task->ticket);
 	} else if (engine) {
 		struct sip_hop targets[] = { hop_to(SPAN(CSCF)), hop_to(SPAN("192.0.2.10:5060")) };
-		engine_resolved(engine, errand->ticket, targets, cluster.hops_fail ? 0 : COUNT_OF(targets));
+		engine_resolved(engine, task->ticket, targets, cluster.hops_fail ? 0 : COUNT_OF(targets));
 	}
 }
 
-static bool run_first(struct errand **list)
+static bool run_first(struct task **list)
 {
-	struct errand *errand = *list;
-	if (errand) {
-		DL_DELETE(*list, errand);
-		run(errand);
+	struct task *task = *list;
+	if (task) {
+		DL_DELETE(*list, task);
+		run(task);
 	}
-	return errand;
+	return task;
 }
 
 /* Gives when a node is next due. */
@@ -190,14 +190,14 @@ static uint64_t come_to_rest(void)
 {
 	for (size_t events = 0;; events++) {
 		CHECK(events < EVENTS_AT_ONCE_MOST);
-		if (run_first(&cluster.errands) || (!cluster.store_holds && run_first(&cluster.commands)))
+		if (run_first(&cluster.tasks) || (!cluster.store_holds && run_first(&cluster.commands)))
 			continue;
 		uint64_t due = NEVER;
 		EACH_NODE(node) {
 			uint64_t own = node->engine ? engine_turn(node->engine) : NEVER;
 			due = own < due ? own : due;
 		}
-		if (due > cluster.now && !cluster.errands && (cluster.store_holds || !cluster.commands))
+		if (due > cluster.now && !cluster.tasks && (cluster.store_holds || !cluster.commands))
 			return due;
 	}
 }
@@ -222,8 +222,8 @@ void cluster_wait(uint64_t duration)
 
 void cluster_deliver(size_t node, struct span bytes)
 {
-	queue(&cluster.errands, &cluster.nodes[node],
-	      (struct errand){ PASS_ON, .bytes = bytes, .hop = hop_to(SPAN(CSCF)) });
+	queue(&cluster.tasks, &cluster.nodes[node],
+	      (struct task){ PASS_ON, .bytes = bytes, .hop = hop_to(SPAN(CSCF)) });
 	come_to_rest();
 }
 
@@ -311,7 +311,9 @@ static void configure(struct node *node, struct span address, const struct clust
 		.peers = SPAN("<sip:192.0.2.1:5060>,<sip:192.0.2.2:5060>"),
 		.max_sessions = 1000,
 		.has_store = options->has_store,
+		.has_site_stores = options->has_site_stores,
 		.redirects = options->redirects,
+		.forwards = options->forwards,
 		.commit_wait = 50,
 		.lookup_timeout = 100,
 		.probe_timeout = 100,

@@ -12,7 +12,7 @@ enum {
 };
 
 struct cluster_options {
-	bool has_store, redirects, has_e_rua, names_next_hop;
+	bool has_store, has_site_stores, redirects, forwards, has_e_rua, names_next_hop;
 	enum payload_conflict payload_conflict;
 	enum multiple_sessions multiple_sessions;
 	bool is_traced; /* to standard error */

@@ -278,8 +278,11 @@ static void open_cluster(struct span line)
 		.is_traced = getenv("FUZZ_TRACE"), .heard = hear, .wrote = read_back, .erred = forbid_error
 	};
 	script.choices = line;
-	options.has_store = !choose(2);
-	options.redirects = !choose(2);
+	size_t stores = choose(3), redirect = choose(3);
+	options.has_store = stores != 1;
+	options.has_site_stores = stores == 2;
+	options.redirects = redirect == 0;
+	options.forwards = redirect == 2;
 	options.has_e_rua = choose(2);
 	options.names_next_hop = choose(2);
 	options.payload_conflict = choose(PAYLOAD_PASS + 1);

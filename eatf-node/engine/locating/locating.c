@@ -417,7 +417,11 @@ static enum whereabouts whereabouts_by_nodes(const struct locator *locator)
 		return query->ownership.state == OWNERSHIP_ENDED ? SESSION_GONE : SESSION_WITH_LIVE_OWNER;
 	if (finding->whereabouts == SESSION_NOT_STORED && !query->silent)
 		return SESSION_GONE;
-	if (finding->whereabouts == SESSION_ORPHANED && takeover_is_cut_off(locating_of(locator)->owner))
+	struct owner *owner = locating_of(locator)->owner;
+	if (finding->whereabouts == SESSION_ORPHANED && finding->is_ringing && locator->key &&
+	    takeover_second_attempt(owner, locator_session(locator), query) == SECOND_ATTEMPT_LIVE)
+		return SESSION_NOT_STORED;
+	if (finding->whereabouts == SESSION_ORPHANED && takeover_is_cut_off(owner))
 		return SESSION_OUT_OF_REACH;
 	return finding->whereabouts;
 }
@@ -482,9 +486,11 @@ static void take_finding(struct turn *turn, enum whereabouts whereabouts, const 
 		return;
 	}
 	struct envelope envelope;
-	if (item && takeover_read(turn->owner, item, &envelope) == RECORD_READ)
+	if (item && takeover_read(turn->owner, item, &envelope) == RECORD_READ) {
+		locator->finding.is_ringing = session_is_ringing(&turn->owner->table.session);
 		locator->finding.owner = members_learn(&turn->owner->membership->members,
 		                                       envelope.owner_address, runtime_now(turn->runtime));
+	}
 
 	bool needs_all = locator->is_uncertain ||
 	                 (locator->kind == REQUEST_FRESH_TRANSFER && turn->runtime->config->redirects);

@@ -19,6 +19,7 @@ struct finding {
 	enum whereabouts whereabouts; /* SESSION_ORPHANED stands for any record, until its owner is heard */
 	struct store_item item;       /* a copy of that record */
 	uint64_t found_at;
+	bool is_ringing;
 	const struct member *owner; /* that the record names, or NULL */
 };
 

@@ -234,6 +234,9 @@ bool membership_take_answer(struct membership *membership, const struct sip_mess
 		return true;
 	if (query->heard)
 		query->heard(query, bit, response);
+	enum second_attempt second = probe_second_attempt_of(response);
+	if (second > query->second_attempt)
+		query->second_attempt = second;
 	if (query->session.size)
 		take_ownership(query, member, probe_ownership_of(response));
 	return true;

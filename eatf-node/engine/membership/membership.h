@@ -16,6 +16,7 @@ struct peer_query {
 	struct member *owner;       /* the node that has the session at the highest epoch, or NULL */
 	struct ownership ownership; /* that node's */
 	uint32_t confirmed_epoch;   /* the highest that is more than a claim, and not provisional */
+	enum second_attempt second_attempt;
 
 	struct membership *membership;
 	struct index_link link;

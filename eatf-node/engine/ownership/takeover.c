@@ -39,6 +39,19 @@ bool takeover_is_cut_off(const struct owner *owner)
 	       runtime_now(owner->runtime) < owner->cut_off_until;
 }
 
+enum second_attempt takeover_second_attempt(struct owner *owner, struct span first,
+                                            const struct peer_query *query)
+{
+	const struct entry *entry =
+		name_is_session_id(first)
+			? table_find(&owner->table, name_of_second_attempt(&owner->runtime->arena, first))
+			: NULL;
+	enum second_attempt here = !entry                       ? SECOND_ATTEMPT_NONE
+	                           : entry->phase == STORE_LIVE ? SECOND_ATTEMPT_LIVE
+	                                                        : SECOND_ATTEMPT_ENDED;
+	return query && query->second_attempt > here ? query->second_attempt : here;
+}
+
 static bool add_claim(struct entry *entry, struct claim claim)
 {
 	if (!(entry->claim = malloc(sizeof(*entry->claim))))
@@ -123,6 +136,17 @@ static bool is_surely_dead(const struct owner *owner, const struct envelope *env
 	       (node && node->is_reachable && !span_equal(span_of(node->said.boot), envelope->owner_boot));
 }
 
+/* The E-CSCF has repeated the INVITE to a node that had just restarted, which took it for a new call. */
+static bool was_anchored_anew(const struct runtime *runtime, const struct session *session)
+{
+	const struct leg *serving = session_is_ringing(session) ? session_role(session, LEG_SERVING) : NULL;
+	const struct incoming *invite = serving ? session_open_invite(session, serving->party) : NULL;
+	struct span bound;
+	return invite && serving->peer == ACTOR_HANDSET &&
+	       transactions_find(runtime->transactions, invite->path.key, &bound, NULL) && bound.size &&
+	       !span_equal(bound, session->id);
+}
+
 static bool resume(struct entry *entry, const struct store_item *item)
 {
 	struct owner *owner = owner_of(entry);
@@ -133,7 +157,8 @@ static bool resume(struct entry *entry, const struct store_item *item)
 	struct step step = owner_step(owner, entry_clock(entry));
 	owner->policy.claims_provisionally &= !is_surely_dead(owner, &envelope);
 	entry->is_set_up = !session_is_ringing(step.session);
-	call_resume(&step, entry->claim->succession);
+	call_resume(&step, was_anchored_anew(owner->runtime, step.session) ? SUCCESSION_SUPERSEDED
+	                                                                   : entry->claim->succession);
 	drop_refused_transfer(owner->runtime, &step);
 	return commit_claim(entry, &step);
 }

@@ -25,6 +25,14 @@ bool takeover_start(struct owner *owner, const struct store_item *item, enum suc
  */
 bool takeover_place_again(struct owner *owner, const struct store_item *first, struct span second);
 
+/*
+ * The second attempt of that session, here or at the nodes that `query` has asked about it. `query` may be
+ * NULL. While one is live the first is given no work, which could make it answer the caller's INVITE a second
+ * time.
+ */
+enum second_attempt takeover_second_attempt(struct owner *owner, struct span first,
+                                            const struct peer_query *query);
+
 /* Whether this node has lately reached fewer than half of the stores. */
 bool takeover_is_cut_off(const struct owner *owner);
 

@@ -2,7 +2,6 @@
 
 #include "ownership/takeover.h"
 #include "runtime/store_client.h"
-#include "session/names.h"
 
 #include <stdlib.h>
 #include <utlist.h>
@@ -25,6 +24,7 @@ struct batch {
 	enum ringing ringing;
 	bool is_of_busy;
 	uint64_t round;
+	uint64_t placed;    /* the count of second attempts when it was asked for */
 	bool is_full;       /* the store may have more */
 	unsigned fruitless; /* batches in a row, up to this one, that led to no claim */
 };
@@ -39,10 +39,7 @@ struct adoption {
 	uint64_t found_at;
 	struct peer_query query;
 
-	/* Of a ringing call that is to be placed again (rule W4). */
-	bool is_placed_again, is_alerting;
-	char second[SESSION_ID_SIZE];
-	uint64_t invite;
+	bool is_ringing, is_busy, is_placed_again;
 };
 
 static void on_batch(const struct store_request *request, const struct store_reply *reply);
@@ -78,6 +75,8 @@ static bool has_quiet_ones_left(const struct batch *batch)
 
 static void go_on(struct batch batch, bool has_claimed)
 {
+	has_claimed |= batch.placed != batch.adoptions->attempts->placed;
+	batch.placed = batch.adoptions->attempts->placed;
 	batch.fruitless = has_claimed ? 0 : batch.fruitless + 1;
 	bool may_find_more = batch.is_full && batch.is_of_busy && batch.fruitless < FRUITLESS_BATCHES_MOST;
 	if (batch.share == SHARE_TRANSFERS ? !may_find_more : batch.round != batch.adoptions->round)
@@ -130,92 +129,24 @@ static void finish(struct adoption *adoption, bool has_claimed)
 	remove_adoption(adoption);
 }
 
-/* Of the INVITE that made the session in hand. A twin has the same. */
-static uint64_t invite_hash(const struct session *session)
-{
-	EACH_LEG(session, leg)
-		if (leg->peer == ACTOR_HANDSET)
-			return span_hash(leg->call_id, span_hash(leg->peer_tag, 0));
-	return 0;
-}
-
-struct twin_lookup {
-	struct store_request request;
-	struct adoption *adoption;
-};
-
-/*
- * If the node died before its 100 left, the E-CSCF has sent the INVITE to another, which has anchored it too.
- * A second attempt would then ring the PSAP for nobody. The first is ended instead, unless it rings as well.
- */
-static void on_twins_looked_up(const struct store_request *request, const struct store_reply *reply)
-{
-	struct adoption *adoption = CONTAINER_OF(request, struct twin_lookup, request)->adoption;
-	struct owner *owner = adoption->batch.adoptions->owner;
-	const struct session *session = &owner->table.session;
-	struct span second = { adoption->second, SESSION_ID_SIZE };
-	bool has_twin = false, is_spare = false;
-	struct envelope envelope;
-	for (const struct store_item *item = reply->items; item && item < reply->items + reply->item_count;
-	     item++) {
-		if (span_equal(item->id, adoption->item.id) || span_equal(item->id, second) ||
-		    span_equal(item->owner, adoption->item.owner) ||
-		    takeover_read(owner, item, &envelope) != RECORD_READ || !adoption->invite ||
-		    invite_hash(session) != adoption->invite)
-			continue;
-		has_twin = true;
-		is_spare |= !adoption->is_alerting || session->state == SESSION_ANSWERED;
-	}
-	if (reply->result != STORE_DONE || table_find(&owner->table, adoption->item.id) ||
-	    table_find(&owner->table, second))
-		finish(adoption, false);
-	else if (has_twin)
-		finish(adoption,
-		       is_spare && takeover_start(owner, &adoption->item, SUCCESSION_SUPERSEDED, false));
-	else
-		finish(adoption, takeover_place_again(owner, &adoption->item, second));
-}
-
-static void on_second_attempt_sought(struct peer_query *query)
-{
-	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
-	struct owner *owner = adoption->batch.adoptions->owner;
-	const struct session *first = &owner->table.session;
-	struct envelope envelope;
-	if (query->owner || takeover_read(owner, &adoption->item, &envelope) != RECORD_READ) {
-		finish(adoption, false);
-		return;
-	}
-	adoption->invite = invite_hash(first);
-	adoption->is_alerting = first->state == SESSION_ALERTING;
-
-	struct span keys[MATCH_KEYS_MOST];
-	struct twin_lookup lookup = { { .replied = on_twins_looked_up }, adoption };
-	if (!match_keys(&owner->runtime->arena, first, keys))
-		on_twins_looked_up(&lookup.request, &(struct store_reply){ .result = STORE_DONE });
-	else if (owner->runtime->arena.failed ||
-	         !STORE_SEND(owner->runtime,
-	                     (&(struct store_command){
-				     .verb = STORE_LOOKUP, .keys = { keys[0] }, .key_count = 1 }),
-	                     lookup))
-		finish(adoption, false);
-}
-
 static void on_nodes_asked(struct peer_query *query)
 {
 	struct adoption *adoption = CONTAINER_OF(query, struct adoption, query);
-	struct owner *owner = adoption->batch.adoptions->owner;
+	struct adoptions *adoptions = adoption->batch.adoptions;
+	struct owner *owner = adoptions->owner;
 	enum succession succession =
 		is_handed(adoption->batch.share) ? SUCCESSION_HANDED_OVER : SUCCESSION_OWNER_LOST;
+	enum second_attempt second = adoption->is_ringing
+	                                     ? takeover_second_attempt(owner, adoption->item.id, query)
+	                                     : SECOND_ATTEMPT_NONE;
 	adoption->item.age += runtime_now(owner->runtime) - adoption->found_at;
-	if (!may_adopt(adoption->batch.adoptions) || is_with_a_node(adoption) ||
-	    takeover_keeps(owner, &adoption->item))
-		finish(adoption, false);
-	else if (adoption->is_placed_again)
-		peer_query_all(owner->membership, query, (struct span){ adoption->second, SESSION_ID_SIZE },
-		               1, on_second_attempt_sought);
-	else
-		finish(adoption, takeover_start(owner, &adoption->item, succession, false));
+	bool is_free = may_adopt(adoptions) && !is_with_a_node(adoption) &&
+	               !takeover_keeps(owner, &adoption->item) &&
+	               !(second == SECOND_ATTEMPT_LIVE && adoption->is_busy);
+	if (is_free && adoption->is_placed_again && !second)
+		attempts_place_again(adoptions->attempts, &adoption->item);
+	finish(adoption, is_free && !adoption->is_placed_again &&
+	                         takeover_start(owner, &adoption->item, succession, false));
 }
 
 /* NULL if there is no room. */
@@ -248,16 +179,15 @@ static struct adoption *consider(const struct batch *batch, const struct store_i
 {
 	struct owner *owner = batch->adoptions->owner;
 	const struct session *session = &owner->table.session;
-	if (batch->ringing == RINGING_CLAIMED || !call_can_be_placed_again(session))
-		return is_in_share(session, batch->share) ? add_adoption(batch, item) : NULL;
-
-	struct span second = name_of_second_attempt(&owner->runtime->arena, item->id);
-	bool is_wanted = batch->ringing == RINGING_PLACED_AGAIN && name_is_session_id(second) &&
-	                 !table_find(&owner->table, second);
+	bool is_placed_again = batch->ringing != RINGING_CLAIMED && call_can_be_placed_again(session);
+	bool is_wanted = is_placed_again ? batch->ringing == RINGING_PLACED_AGAIN &&
+	                                           !takeover_second_attempt(owner, item->id, NULL)
+	                                 : is_in_share(session, batch->share);
 	struct adoption *adoption = is_wanted ? add_adoption(batch, item) : NULL;
 	if (adoption) {
-		adoption->is_placed_again = true;
-		memcpy(adoption->second, second.at, SESSION_ID_SIZE);
+		adoption->is_ringing = session_is_ringing(session);
+		adoption->is_busy = call_is_busy(session);
+		adoption->is_placed_again = is_placed_again;
 	}
 	return adoption;
 }
@@ -300,7 +230,8 @@ void adoptions_start(struct adoptions *adoptions, struct span boot, enum share s
 		               .share = share,
 		               .ringing = ringing,
 		               .is_of_busy = busy_first,
-		               .round = adoptions->round };
+		               .round = adoptions->round,
+		               .placed = adoptions->attempts->placed };
 	DESCRIBE(batch.boot, boot);
 	ask_for(batch);
 }

@@ -1,7 +1,7 @@
 /* Taking over, in batches, the sessions of a node that no request has asked for (rules C12 and C15). */
 #pragma once
 
-#include "ownership/owner.h"
+#include "succession/attempts.h"
 
 /* Which sessions of a node may be taken. */
 enum share {
@@ -23,6 +23,7 @@ enum ringing {
 
 struct adoptions {
 	struct owner *owner;
+	struct attempts *attempts;
 	struct adoption *all;
 	size_t count;
 	bool has_claimed;       /* in the batch that is being settled */

@@ -11,6 +11,99 @@ enum {
 	SEARCHES_MOST = 4096
 };
 
+/* A first attempt, while the store is asked for its twin. */
+struct placing {
+	struct placing *next, *prev;
+	struct attempts *attempts;
+	struct store_item first;
+	uint64_t invite;
+	bool is_alerting;
+};
+
+struct twin_lookup {
+	struct store_request request;
+	struct placing *placing;
+};
+
+/* Of the INVITE that made the session. A twin has the same. */
+static uint64_t invite_hash(const struct session *session)
+{
+	EACH_LEG(session, leg)
+		if (leg->peer == ACTOR_HANDSET)
+			return span_hash(leg->call_id, span_hash(leg->peer_tag, 0));
+	return 0;
+}
+
+static void remove_placing(struct placing *placing)
+{
+	/* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): the list has at least this one. */
+	DL_DELETE(placing->attempts->placings, placing);
+	store_item_free(&placing->first);
+	free(placing);
+}
+
+/*
+ * If the node died before its 100 left, the E-CSCF has sent the INVITE to another, which has anchored it too.
+ * A second attempt would then ring the PSAP for nobody. The first is ended instead, unless it rings as well.
+ */
+static void place_unless_twinned(const struct placing *placing, const struct store_reply *reply)
+{
+	struct owner *owner = placing->attempts->owner;
+	const struct session *session = &owner->table.session;
+	const struct store_item *first = &placing->first;
+	struct span second = name_of_second_attempt(&owner->runtime->arena, first->id);
+	bool has_twin = false, is_spare = false;
+	struct envelope envelope;
+	for (size_t i = 0; placing->invite && i < reply->item_count; i++) {
+		const struct store_item *item = &reply->items[i];
+		if (span_equal(item->id, second) || span_equal(item->owner, first->owner) ||
+		    takeover_read(owner, item, &envelope) != RECORD_READ ||
+		    invite_hash(session) != placing->invite)
+			continue;
+		has_twin = true;
+		is_spare |= !placing->is_alerting || session->state == SESSION_ANSWERED;
+	}
+	if (!name_is_session_id(second) || table_find(&owner->table, first->id) ||
+	    table_find(&owner->table, second))
+		return;
+	if (!has_twin)
+		placing->attempts->placed += takeover_place_again(owner, first, second);
+	else if (is_spare)
+		takeover_start(owner, first, SUCCESSION_SUPERSEDED, false);
+}
+
+static void on_twins_looked_up(const struct store_request *request, const struct store_reply *reply)
+{
+	struct placing *placing = CONTAINER_OF(request, struct twin_lookup, request)->placing;
+	if (reply->result == STORE_DONE)
+		place_unless_twinned(placing, reply);
+	remove_placing(placing);
+}
+
+void attempts_place_again(struct attempts *attempts, const struct store_item *first)
+{
+	struct owner *owner = attempts->owner;
+	const struct session *session = &owner->table.session;
+	struct envelope envelope;
+	struct placing *placing =
+		takeover_read(owner, first, &envelope) == RECORD_READ ? calloc(1, sizeof(*placing)) : NULL;
+	if (!placing)
+		return;
+	*placing = (struct placing){ .attempts = attempts,
+		                     .invite = invite_hash(session),
+		                     .is_alerting = session->state == SESSION_ALERTING };
+	DL_APPEND(attempts->placings, placing);
+
+	/* A call without any key has no twin that could be found, and this one finds nothing. */
+	struct span keys[MATCH_KEYS_MOST] = { SPAN("none") };
+	match_keys(&owner->runtime->arena, session, keys);
+	struct store_command command = { .verb = STORE_LOOKUP, .keys = { keys[0] }, .key_count = 1 };
+	struct twin_lookup lookup = { { .replied = on_twins_looked_up }, placing };
+	if (owner->runtime->arena.failed || !store_item_copy(&placing->first, first) ||
+	    !STORE_SEND(owner->runtime, &command, lookup))
+		remove_placing(placing);
+}
+
 /* Either the second attempt ends the first, or the first asks whether there is a second. */
 struct sought {
 	struct attempts *attempts;
@@ -129,4 +222,7 @@ void attempts_close(struct attempts *attempts)
 	struct attempt_search *search, *next;
 	DL_FOREACH_SAFE(attempts->all, search, next)
 		remove_search(search);
+	struct placing *placing, *after;
+	DL_FOREACH_SAFE(attempts->placings, placing, after)
+		remove_placing(placing);
 }

@@ -219,10 +219,12 @@ bool lease_may_inherit(const struct lease *lease)
 	return runtime->config->has_store && (is_starting || lease->has_predecessor);
 }
 
-void lease_open(struct lease *lease, struct owner *owner)
+void lease_open(struct lease *lease, struct attempts *attempts)
 {
+	struct owner *owner = attempts->owner;
 	uint64_t now = runtime_now(owner->runtime);
-	*lease = (struct lease){
-		.owner = owner, .adoptions.owner = owner, .started_at = now, .renewed_at = now
-	};
+	*lease = (struct lease){ .owner = owner,
+		                 .adoptions = { .owner = owner, .attempts = attempts },
+		                 .started_at = now,
+		                 .renewed_at = now };
 }

@@ -18,7 +18,7 @@ struct lease {
 	bool has_predecessor; /* an earlier boot at this address still owns sessions */
 };
 
-void lease_open(struct lease *lease, struct owner *owner);
+void lease_open(struct lease *lease, struct attempts *attempts);
 
 /* Renews the lease now, and from then on. */
 void lease_renew(struct lease *lease);
