@@ -115,3 +115,20 @@ SCENARIO(s6_a_claim_stands_once_a_party_has_turned_to_it)
 	quiet_for(SECONDS(2));
 	check(sessions_at(node_a) == 0 && sessions_at(node_b) == 1);
 }
+
+SCENARIO_SEEDED(c4_the_new_owner_gets_a_request_that_was_never_recorded, 1)
+{
+	(void)seed;
+	call_in_cluster(2);
+	store_cuts_off(node_a);
+	sends(psap, "INVITE");
+	receives(handset, "INVITE");
+	node_freezes(node_a);
+	quiet_for(LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	check(sessions_at(node_b) == 1);
+	node_thaws(node_a);
+	store_connect();
+	check(awaits(handset, "INVITE", T1)->node == node_b);
+	answers(handset, "INVITE", 488);
+	receives(psap, "488 INVITE");
+}
