@@ -157,7 +157,7 @@ async def check_the_package(host):
         "eatfctl s eatfctl": "status sessions show",
         "eatfctl --cha sessions": "--charging-id",
         "eatf-node --log eatf-node": "--log-format --log-level",
-        "eatf-node '' --redirect": "off on",
+        "eatf-node '' --redirect": "off on forward",
     }.items():
         assert (await host.do("set +e; " + complete.format(words))).strip() == completed
     await host.do(
