@@ -8,8 +8,9 @@ target_link_libraries(eatf-sim PRIVATE engine quorum)
 target_link_options(eatf-sim PRIVATE -Wl,--wrap=leg_fence)
 
 add_test(NAME sim-flows COMMAND eatf-sim --no-faults --seeds 10)
-add_test(NAME sim-kill-each-step COMMAND eatf-sim --kill-each-step --stores redis)
-add_test(NAME sim-seeds-1 COMMAND eatf-sim --seeds 300 --stores redis)
+add_test(NAME sim-kill-each-step COMMAND eatf-sim --kill-each-step --stores 3)
+add_test(NAME sim-seeds-1 COMMAND eatf-sim --seeds 1000)
+add_test(NAME sim-seeds-1001 COMMAND eatf-sim --seed 1001 --seeds 1000)
 
 function(sim_finds safeguard)
   add_test(NAME sim-without-${safeguard}
