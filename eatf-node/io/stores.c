@@ -158,16 +158,16 @@ static bool add_connection(struct stores *stores, const struct io_config *config
 struct stores *stores_open(const struct io_config *config, struct redis_access access, uint64_t commit_wait,
                            const struct quorum_ports *ports)
 {
-	const struct redis_location *list[QUORUM_STORES_MOST] = { 0 };
-	struct quorum_config shape = { list_locations(config, list), config->redis.server_count,
-		                       commit_wait };
+	const struct redis_location *list[QUORUM_STORES_MOST];
+	size_t count = list_locations(config, list);
+	struct quorum_config shape = { count, config->redis.server_count, commit_wait };
 	struct stores *stores = calloc(1, sizeof *stores);
 	if (!stores)
 		return NULL;
 	stores->metrics = access.reactor->metrics;
 	stores->quorum = quorum_new(&shape, ports, &access.reactor->timers);
 	bool is_good = stores->quorum;
-	for (size_t i = 0; is_good && i < shape.store_count; i++) {
+	for (size_t i = 0; is_good && i < count; i++) {
 		access.location = list[i];
 		is_good = add_connection(stores, config, &access);
 	}
