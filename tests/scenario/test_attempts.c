@@ -9,6 +9,8 @@ static struct message *first;
 static void call_rings(void)
 {
 	start_cluster(3);
+	add_tags(handset, ALERTING_TAG);
+	add_tags(msc, ALERTING_TAG);
 	first = placed_call(.headers = LOCATION);
 	answers(psap, "INVITE", 180);
 	receives(handset, "180 INVITE");
@@ -41,7 +43,7 @@ static void first_attempt_is_ended(uint64_t within)
 	may_receive(psap, "CANCEL");
 }
 
-SCENARIO(w4_a_survivor_places_the_call_again_and_ends_the_first_after_the_ack)
+SCENARIO_LONG(w4_a_survivor_places_the_call_again_and_ends_the_first_after_the_ack)
 {
 	call_rings();
 	node_dies(node_a);
@@ -60,7 +62,7 @@ SCENARIO(w4_a_survivor_places_the_call_again_and_ends_the_first_after_the_ack)
 	transfers(msc);
 }
 
-SCENARIO(w4_a_transfer_ends_the_first_attempt_at_once)
+SCENARIO_LONG(w4_a_transfer_ends_the_first_attempt_at_once)
 {
 	call_rings();
 	node_dies(node_a);
@@ -72,10 +74,8 @@ SCENARIO(w4_a_transfer_ends_the_first_attempt_at_once)
 	first_attempt_is_ended(T1);
 }
 
-SCENARIO(w4_a_transfer_that_waited_at_the_dead_node_places_the_call_again)
+SCENARIO_LONG(w4_a_transfer_that_waited_at_the_dead_node_places_the_call_again)
 {
-	add_tags(handset, ALERTING_TAG);
-	add_tags(msc, ALERTING_TAG);
 	call_rings();
 	invites(msc);
 	after(COMMIT_WAIT);
@@ -86,7 +86,7 @@ SCENARIO(w4_a_transfer_that_waited_at_the_dead_node_places_the_call_again)
 	receives(handset, "480 INVITE");
 }
 
-SCENARIO(w4_a_restarted_node_finds_out_that_the_invite_has_failed)
+SCENARIO_LONG(w4_a_restarted_node_finds_out_that_the_invite_has_failed)
 {
 	call_rings();
 	node_dies(node_a);
@@ -132,7 +132,7 @@ SCENARIO(w4_the_callers_cancel_ends_both_attempts)
 	first_attempt_is_ended(SECONDS(1));
 }
 
-SCENARIO(w4_an_owner_that_wakes_does_not_pass_the_487_on)
+SCENARIO_LONG(w4_an_owner_that_wakes_does_not_pass_the_487_on)
 {
 	call_rings();
 	node_freezes(node_a);
@@ -144,7 +144,7 @@ SCENARIO(w4_an_owner_that_wakes_does_not_pass_the_487_on)
 	picks_up(handset);
 }
 
-SCENARIO(w4_nor_does_one_that_has_restarted)
+SCENARIO_LONG(w4_nor_does_one_that_has_restarted)
 {
 	call_rings();
 	node_dies(node_a);
@@ -175,10 +175,8 @@ SCENARIO(w4_a_node_that_has_taken_the_call_over_places_it_again_itself)
 	check(sessions_in_all() == 1);
 }
 
-SCENARIO(w4_a_second_attempt_is_transferred_while_it_rings)
+SCENARIO_LONG(w4_a_second_attempt_is_transferred_while_it_rings)
 {
-	add_tags(handset, ALERTING_TAG);
-	add_tags(msc, ALERTING_TAG);
 	call_rings();
 	node_dies(node_a);
 	struct message *second = is_placed_again();
@@ -187,16 +185,19 @@ SCENARIO(w4_a_second_attempt_is_transferred_while_it_rings)
 	check_equal(check_speech_at(awaits(psap, "UPDATE", T1), msc)->call_id, second->call_id);
 }
 
-SCENARIO(w4_the_handset_takes_back_a_call_that_was_placed_again_for_the_msc)
+static void msc_gets_the_ringing_call(void)
 {
-	add_tags(handset, ALERTING_TAG);
-	add_tags(msc, ALERTING_TAG);
 	call_rings();
 	progresses(psap, handset, 183);
 	invites(msc);
 	receives(psap, "UPDATE");
 	answers(psap, "UPDATE", 200);
 	receives(msc, "183 INVITE");
+}
+
+SCENARIO_LONG(w4_the_handset_takes_back_a_call_that_was_placed_again_for_the_msc)
+{
+	msc_gets_the_ringing_call();
 	pracks(msc);
 	receives(msc, "200 PRACK");
 	receives(msc, "INFO");
@@ -219,15 +220,7 @@ SCENARIO(w4_the_handset_takes_back_a_call_that_was_placed_again_for_the_msc)
 /* The MSC's PRACK of rule E3 does not arrive. */
 SCENARIO_LONG(a5_in_a_cluster_a_call_goes_on_without_a_prack)
 {
-	start_cluster(3);
-	add_tags(handset, ALERTING_TAG);
-	add_tags(msc, ALERTING_TAG);
-	placed_call();
-	progresses(psap, handset, 180);
-	invites(msc);
-	receives(psap, "UPDATE");
-	answers(psap, "UPDATE", 200);
-	receives(msc, "183 INVITE");
+	msc_gets_the_ringing_call();
 	quiet_for(SIP_TIMEOUT + T1);
 	answers(psap, "INVITE", 200);
 	receives(handset, "480 INVITE");

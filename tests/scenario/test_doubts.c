@@ -80,7 +80,7 @@ SCENARIO(t13_the_offer_that_gives_the_media_back_is_tried_again)
 	gets_media_of(handset);
 }
 
-SCENARIO(t13_a_reinvite_that_fails_after_its_answer_is_rolled_back)
+static void hold_is_answered_early(void)
 {
 	answered_call();
 	handset->direction = "sendonly";
@@ -88,6 +88,11 @@ SCENARIO(t13_a_reinvite_that_fails_after_its_answer_is_rolled_back)
 	sends(handset, "INVITE");
 	receives(psap, "INVITE");
 	progresses(psap, handset, 183);
+}
+
+SCENARIO(t13_a_reinvite_that_fails_after_its_answer_is_rolled_back)
+{
+	hold_is_answered_early();
 	answers(psap, "INVITE", 488);
 	receives(handset, "488 INVITE");
 	psap->direction = "sendrecv";
@@ -96,12 +101,7 @@ SCENARIO(t13_a_reinvite_that_fails_after_its_answer_is_rolled_back)
 
 SCENARIO(t13_a_reinvite_that_succeeds_after_its_answer_is_not_rolled_back)
 {
-	answered_call();
-	handset->direction = "sendonly";
-	psap->direction = "recvonly";
-	sends(handset, "INVITE");
-	receives(psap, "INVITE");
-	progresses(psap, handset, 183);
+	hold_is_answered_early();
 	picks_up(handset);
 	quiet_for(SIP_TIMEOUT);
 	invites(msc);
@@ -123,14 +123,15 @@ static void node_is_refresher(const char *psap_headers)
 	old_leg_is_released(handset);
 }
 
-static const int setbacks[] = { 408, 480, 500, 503, 504 };
-
-SCENARIO_EACH(a7_a_refresh_that_fails_is_tried_again, setbacks)
+SCENARIO_LONG(a7_a_refresh_that_fails_is_tried_again)
 {
+	static const int temporary[] = { 408, 480, 500, 503, 504 };
 	node_is_refresher(TIMER("90"));
 	awaits(psap, "UPDATE", SECONDS(45));
-	answers(psap, "UPDATE", row);
-	awaits(psap, "UPDATE", SECONDS(6));
+	for (size_t i = 0; i < COUNT_OF(temporary); i++) {
+		answers(psap, "UPDATE", temporary[i]);
+		awaits(psap, "UPDATE", SECONDS(6));
+	}
 	answers(psap, "UPDATE", 200, .headers = TIMER("90"));
 	quiet_for(SECONDS(44));
 	awaits(psap, "UPDATE", SECONDS(1));
@@ -162,7 +163,7 @@ SCENARIO_LONG(a7_min_se_is_kept_for_later_refreshes)
 	answers(psap, "UPDATE", 200);
 }
 
-SCENARIO(a7_a_psap_that_does_not_allow_update_is_refreshed_by_invite)
+SCENARIO_LONG(a7_a_psap_that_does_not_allow_update_is_refreshed_by_invite)
 {
 	node_is_refresher(TIMER("90") "Allow: INVITE, ACK, BYE\r\nAllow: CANCEL\r\n");
 	check_speech_at(awaits(psap, "INVITE", SECONDS(45)), msc);

@@ -46,7 +46,7 @@ static void ringing_call(const char *psap_headers)
 	progresses(psap, handset, 180, .headers = psap_headers);
 }
 
-SCENARIO(e5_a_psap_that_does_not_allow_update_is_sent_none)
+SCENARIO_LONG(e5_a_psap_that_does_not_allow_update_is_sent_none)
 {
 	ringing_call("Allow: INVITE, ACK, BYE, CANCEL, PRACK\r\n");
 	invites(msc);

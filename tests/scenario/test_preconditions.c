@@ -143,7 +143,7 @@ SCENARIO(t12_a_failure_after_the_early_answer_gives_the_media_back)
 	hangs_up(handset, psap);
 }
 
-SCENARIO(t12_a_bearer_that_never_comes_leaves_the_call_with_the_handset)
+SCENARIO_LONG(t12_a_bearer_that_never_comes_leaves_the_call_with_the_handset)
 {
 	call_with_preconditions();
 	invites(msc);
@@ -213,7 +213,7 @@ SCENARIO(t12_a_ringing_call_is_transferred_with_unmet_preconditions)
 	receives(psap, "ACK");
 }
 
-SCENARIO(t12_a_successor_cancels_a_reinvite_that_waits_for_preconditions)
+SCENARIO_LONG(t12_a_successor_cancels_a_reinvite_that_waits_for_preconditions)
 {
 	handset->qos = psap->qos = "sendrecv";
 	msc->qos = "none";

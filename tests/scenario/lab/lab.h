@@ -28,26 +28,19 @@ void scenario_add(const struct scenario *scenario);
 		scenario_add(&scenario);                                                     \
 	}
 
-#define SCENARIO(name)                        \
-	static void name(void);               \
-	static void play_##name(size_t index) \
-	{                                     \
-		(void)index;                  \
-		name();                       \
-	}                                     \
-	SCENARIO_REGISTER(name, 1, false)     \
+#define SCENARIO_ONCE(name, skips_allocations)        \
+	static void name(void);                       \
+	static void play_##name(size_t index)         \
+	{                                             \
+		(void)index;                          \
+		name();                               \
+	}                                             \
+	SCENARIO_REGISTER(name, 1, skips_allocations) \
 	static void name(void)
 
-/* For one whose minutes of heartbeats make too many allocations to fail each in turn. */
-#define SCENARIO_LONG(name)                   \
-	static void name(void);               \
-	static void play_##name(size_t index) \
-	{                                     \
-		(void)index;                  \
-		name();                       \
-	}                                     \
-	SCENARIO_REGISTER(name, 1, true)      \
-	static void name(void)
+#define SCENARIO(name) SCENARIO_ONCE(name, false)
+/* For one whose heartbeats make too many allocations to fail each in turn. */
+#define SCENARIO_LONG(name) SCENARIO_ONCE(name, true)
 
 /* Runs for each `row` of an array. */
 #define SCENARIO_EACH(name, rows)                      \
