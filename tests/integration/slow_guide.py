@@ -223,7 +223,8 @@ async def test_three_sites_are_set_up_upgraded_and_rolled_back_under_calls(tmp_p
             await host.do("systemctl stop eatf-node; logrotate --force /etc/logrotate.d/eatf")
             await host.do("test ! -e /var/lib/redis/eatf.rdb")
         lines = "".join([await host.do("cat /var/log/eatf/calls.jsonl.1") for host in cluster]).splitlines()
-        assert sorted(json.loads(line)["numbers"][0] for line in lines) == sorted(c.who.number for c in calls)
+        records = [record for record in map(json.loads, lines) if not record.get("test")]
+        assert sorted(record["numbers"][0] for record in records) == sorted(c.who.number for c in calls)
         await a.do(
             "apt-get purge -y eatf; test ! -e /etc/eatf/eatf.conf; test -e /var/log/eatf/calls.jsonl.1"
         )
