@@ -132,3 +132,16 @@ SCENARIO_SEEDED(c4_the_new_owner_gets_a_request_that_was_never_recorded, 1)
 	answers(handset, "INVITE", 488);
 	receives(psap, "488 INVITE");
 }
+
+SCENARIO(s5_with_half_of_the_stores_an_owner_asks_the_nodes_first)
+{
+	call_at_sites();
+	node_b_takes_over();
+	store_stands(node_b, STORE_HALF);
+	sends(handset, "INFO");
+	quiet_for(PROBE_TIMEOUT - 1);
+	awaits(psap, "INFO", PROBE_TIMEOUT);
+	answers(psap, "INFO", 200);
+	awaits(handset, "200 INFO", 2 * PROBE_TIMEOUT);
+	store_stands(node_b, STORE_MAJORITY);
+}

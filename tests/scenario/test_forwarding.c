@@ -60,7 +60,7 @@ SCENARIO(c9_a_former_owner_passes_a_failure_on_more_than_once)
 	placed_call();
 	answers(psap, "INVITE", 180);
 	receives(handset, "180 INVITE");
-	after(COMMIT_WAIT);
+	after(HEARTBEAT - 2 * PROBE_TIMEOUT);
 	node_freezes(node_a);
 	handset->node = node_b;
 	sends(handset, "INFO");
@@ -68,7 +68,7 @@ SCENARIO(c9_a_former_owner_passes_a_failure_on_more_than_once)
 	answers(psap, "INFO", 200);
 	receives(handset, "200 INFO");
 	node_thaws(node_a);
-	after(T1 - 1); /* and no longer, or node b would place the call again (rule W4) */
+	after(2 * PROBE_TIMEOUT); /* and not for T1, or node b would place the call again (rule W4) */
 	check(sessions_at(node_a) == 0);
 
 	answers(psap, "INVITE", 486);

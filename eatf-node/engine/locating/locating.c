@@ -689,6 +689,20 @@ static void start(struct timer *timer)
 
 /* The ways in. */
 
+/* This node has acknowledged the failure, so it will not come again. One of the others may own its session.
+ */
+static void pass_to_all(struct locating *locating, const struct sip_message *failure, struct span id)
+{
+	const struct members *members = &locating->owner->membership->members;
+	struct runtime *runtime = locating->owner->runtime;
+	if (failure->is_local ||
+	    members_include(members, runtime->config->call.listeners, &failure->source.address))
+		return;
+	EACH_MEMBER_OF(members, members_others(members), member)
+		if (member->is_reachable)
+			runtime_send(runtime, &member->hop, failure->text, id);
+}
+
 /* NULL if there is no room, and a request is then refused. */
 static struct locator *add(struct locating *locating, const struct sip_message *message, struct span id)
 {
@@ -698,6 +712,8 @@ static struct locator *add(struct locating *locating, const struct sip_message *
 		start_in(locator, 0);
 		return locator;
 	}
+	if (message->status >= 300)
+		pass_to_all(locating, message, id);
 	if (!id.size)
 		report_received(runtime, message->text, &message->source, NO_SPAN);
 	const struct refusal_kind *kind = refusal_kind(REFUSAL_NO_MEMORY);

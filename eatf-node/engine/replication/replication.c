@@ -91,7 +91,7 @@ static void on_written(const struct store_request *request, const struct store_r
 	if (reply->result == STORE_DONE && write->revision > replica->stored)
 		replica->stored = write->revision;
 	if (reply->result == STORE_DONE && write->revision > replica->confirmed &&
-	    reply->standing != STORE_MINORITY)
+	    reply->standing == STORE_MAJORITY)
 		replica->confirmed = write->revision;
 	/* The replies of several stores come in any order, and a later write stands for this one. */
 	bool is_overtaken = reply->result != STORE_REFUSED && write->revision < replica->stored;

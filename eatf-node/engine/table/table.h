@@ -17,7 +17,7 @@ struct entry_key {
 
 /* How far the store's copy of a session is. replication/ moves it. */
 struct replica {
-	/* Revisions: the last that was sent, that any store took, and that enough stores took. 0 is none. */
+	/* Revisions: the last that was sent, that any store took, and that a majority took. 0 is none. */
 	uint32_t sent, stored, confirmed;
 	uint32_t shown;                    /* the last revision whose messages have left */
 	uint32_t replaces, replaces_epoch; /* the record that the next write claims, if it does */
