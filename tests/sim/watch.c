@@ -212,8 +212,7 @@ void watch_issued(const struct write *write)
 }
 
 /*
- * P1's limit, when a session has to go on from `record`: has a fault of the stores kept its last state out,
- * or kept it from the claimant, if there is one yet?
+ * P1's limit, when a session has to go on from `record`: has a fault of the stores kept its last state out?
  */
 static void judge_record(const struct anchor *anchor, const struct write *record, const struct node *claimant)
 {
@@ -223,10 +222,8 @@ static void judge_record(const struct anchor *anchor, const struct write *record
 		return;
 	uint64_t left_at = anchor_left_at(anchor);
 	bool is_fresh = anchor->unsaved_at && anchor->unsaved_at + REWRITE_TIME >= left_at;
-	bool is_hidden =
-		claimant && record != ledger_newest(anchor->id) && store_link_was_troubled(claimant, left_at);
 	bool is_judged = claimant && anchor->orphaned_at; /* when the owner died, and when a store forgot */
-	if (!is_hidden && (is_judged || (!is_fresh && !store_link_was_troubled(owner, left_at))))
+	if (is_judged || (!is_fresh && !store_link_was_troubled(owner, left_at)))
 		return;
 	struct watch *watch = anchor->call->watch;
 	bool is_whole = record && !record->command.busy && record->issued_at > watch->shaped_at &&
