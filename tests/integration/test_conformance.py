@@ -1,4 +1,4 @@
-"""The conformance table names only tests that exist, and every rule has a scenario."""
+"""The conformance table names only tests that exist, every rule has a scenario, and no link is dead."""
 
 import re
 from pathlib import Path
@@ -29,3 +29,20 @@ def test_every_rule_has_a_scenario():
     labels = {name.split("_")[0] for name in defined_in("tests/scenario/test_*.c")}
     rules = {f"{letter}{number + 1}" for letter, count in RULES.items() for number in range(count)}
     assert rules - labels == set()
+
+
+def anchors_of(page):
+    text = page.read_text()
+    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
+    slugs = {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    return slugs | set(re.findall(r'<a id="([^"]+)"', text))
+
+
+def test_every_link_of_the_manual_leads_somewhere():
+    dead = []
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                dead.append(f"{page.name}: {path}#{anchor}")
+    assert dead == []
