@@ -21,6 +21,8 @@ _ISOLATED = "EATF_DRILL_ISOLATED"
 _ISOLATIONS = (("unshare", "--net"), ("unshare", "--user", "--map-root-user", "--net"))
 _CORE_HOSTS = (*range(1, 13), *range(200, 216))  # the parties, the CSCFs and the benchmark's load
 _FIRST_HOSTS = (101, 21, 31)  # of the nodes, the Redis servers and the Sentinels
+# Else it takes that of one of its ports, and a cut that changes it would cut the other sites off too.
+_BRIDGE_MAC = "02:00:00:00:00:01"
 _LOSS_STEPS = 10_000
 _ROUTE_LOOPBACK = "echo 1 >/proc/sys/net/ipv4/conf/all/route_localnet"
 
@@ -94,7 +96,9 @@ class Wan(Subnet):
 
     async def connect(self, folder: Path) -> None:
         own = [f"{self.prefix}.{host}" for host in _CORE_HOSTS]
-        await _give_addresses([], "core", own, f"link add core mtu {self._mtu} type bridge")
+        await _give_addresses(
+            [], "core", own, f"link add core address {_BRIDGE_MAC} mtu {self._mtu} type bridge"
+        )
         for site in self._sites:
             await self._build(site, folder)
 
