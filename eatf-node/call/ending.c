@@ -53,7 +53,7 @@ void ending_begin(struct step *step, struct ending ending)
 			release_leg(step, leg, leg->role == LEG_RETAINED ? NULL : &ending.bye);
 
 	session->held_answer = (struct response){ 0 };
-	session->farewell = NO_SPAN;
+	session->bye_headers = NO_SPAN;
 	session->setup.seek_at = session->setup.probe_at = 0;
 	session->wait_until = session->restrained_until = 0;
 	step_note(step, (struct session_event){ .kind = EVENT_ENDED,
@@ -65,7 +65,7 @@ void ending_begin(struct step *step, struct ending ending)
 void ending_wait(struct step *step, const struct ending *ending)
 {
 	struct session *session = step->session;
-	session->farewell = reason_of(step, ending);
+	session->bye_headers = reason_of(step, ending);
 	/* Rule T10: a retained leg has a deadline of its own. */
 	if (!session_role(session, LEG_RETAINED))
 		session->wait_until = step->now + step->policy->transfer_wait;
@@ -139,7 +139,7 @@ void ending_advance(struct step *step)
 	if (!session->wait_until)
 		ending_begin(step, (struct ending){ .by = ACTOR_NODE,
 		                                    .why = "caller_gone",
-		                                    .bye.headers = session->farewell });
+		                                    .bye.headers = session->bye_headers });
 }
 
 /* BYE and CANCEL (rules A5, T6, T7, T10, T11 and E4). */

@@ -207,7 +207,7 @@ void transfer_promote(struct step *step)
 
 	move(session, is_return ? TRANSFER_NONE : TRANSFER_CONFIRMING);
 	session->transfer.release_at = session->wait_until = 0;
-	session->farewell = NO_SPAN;
+	session->bye_headers = NO_SPAN;
 	if (!is_return)
 		session->held_answer = (struct response){ 0 };
 }
@@ -277,7 +277,7 @@ void transfer_undo(struct step *step, const char *why)
 	session_reassign(session, LEG_RETAINED, LEG_SERVING);
 	move(session, TRANSFER_NONE);
 	session->transfer.release_at = session->wait_until = 0;
-	session->farewell = NO_SPAN;
+	session->bye_headers = NO_SPAN;
 	ask_each_fork_anew(session);
 	step_note(step, (struct session_event){ .kind = EVENT_TRANSFER_UNDONE, .detail = span_of(why) });
 }

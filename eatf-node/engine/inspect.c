@@ -28,8 +28,8 @@ struct engine_status engine_status(const struct engine *engine)
 		.unsaved = engine->owner.table.counts[COUNT_UNSAVED],
 		.entries = engine->owner.table.size,
 		.transactions = transactions_count(engine->runtime.transactions),
-		.inquiries = engine->locating.locators.count + engine->membership.bypass_count +
-		             engine->locating.cancels.count,
+		.waiting = engine->locating.locators.count + engine->membership.bypass_count +
+		           engine->locating.cancels.count,
 	};
 }
 

@@ -9,7 +9,8 @@ struct engine_status {
 	size_t sessions; /* owned here and not ended */
 	size_t unsaved;  /* of which the store lacks the latest state */
 	/* All that the engine holds for calls, ended ones included: 0 some minutes after the last. */
-	size_t entries, transactions, inquiries;
+	size_t entries, transactions;
+	size_t waiting; /* messages */
 };
 
 struct engine_status engine_status(const struct engine *engine);

@@ -263,7 +263,7 @@ struct session {
 	struct span sent_formats,
 		psap_formats;        /* payload ledgers of descriptions that are no longer current */
 	struct response held_answer; /* a 2xx that the caller has yet to get */
-	struct span farewell;        /* header lines for a BYE that the node holds back */
+	struct span bye_headers;     /* header lines for a BYE that the node holds back */
 	uint64_t wait_until;         /* while no leg serves */
 	uint64_t audit_at;
 	struct span first_attempt; /* rule W4: the id of the session that this one replaces, until that is

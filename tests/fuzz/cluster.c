@@ -358,7 +358,7 @@ bool cluster_is_empty(void)
 	EACH_NODE(node) {
 		struct engine_status status =
 			node->engine ? engine_status(node->engine) : (struct engine_status){ 0 };
-		if (status.sessions || status.entries || status.transactions || status.inquiries)
+		if (status.sessions || status.entries || status.transactions || status.waiting)
 			return false;
 	}
 	return true;

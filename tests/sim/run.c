@@ -88,8 +88,8 @@ static const char *unfinished_work(void)
 		struct engine_status status = node_status(node);
 		if (node_pause(node) || status.sessions || status.unsaved)
 			return "a node keeps a session";
-		if (status.inquiries)
-			return "a node keeps an inquiry";
+		if (status.waiting)
+			return "a node keeps a waiting message";
 	}
 	struct span key = store_leftover(now() + STORE_TOMBSTONE_LIFE);
 	if (key.size)

@@ -88,8 +88,8 @@ static const char *leftover(void)
 		struct engine_status status = engine_status(node->engine);
 		if (status.sessions || status.entries)
 			return "a session";
-		if (status.inquiries || status.transactions)
-			return status.inquiries ? "an inquiry" : "a transaction";
+		if (status.waiting || status.transactions)
+			return status.waiting ? "a waiting message" : "a transaction";
 	}
 	return store_keeps_something() ? "a key in the store" : NULL;
 }

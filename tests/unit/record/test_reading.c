@@ -68,7 +68,7 @@ static void texts_that_would_break_a_message_are_refused(void **state)
 	(void)state;
 	assert_refused(session->legs[0].call_id = SPAN("first\r\nSubject: more"));
 	assert_refused(session->identity = SPAN("Privacy: id"));
-	assert_refused(session->farewell = SPAN("Reason: SIP\r\n\r\nbody\r\n"));
+	assert_refused(session->bye_headers = SPAN("Reason: SIP\r\n\r\nbody\r\n"));
 	assert_refused(session->incoming[0].path.head = SPAN("To: <tel:112>\r\n"));
 	assert_refused(session->legs[0].media.sent = repeated("a", 4 * SIP_MESSAGE_MOST + 1));
 }
