@@ -22,7 +22,8 @@ static int set_up(void **state)
 {
 	static struct fixture fixture;
 
-	fixture = (struct fixture){ .report.status = json_pack("{ssssss}", "node_id", "a", "state", "serving", "redis", "up"),
+	fixture = (struct fixture){ .report.status = json_pack("{ssssss}", "node_id", "a", "state", "serving",
+		                                               "redis", "up"),
 		                    .metrics = metrics_new() };
 	*state = &fixture;
 	return 0;
@@ -56,7 +57,8 @@ static void an_event_is_an_alarm_until_none_has_come_for_a_while(void **state)
 	assert_string_equal(string_in(alarm_at(fixture, MINUTES(1)), "id"), "EatfCallsRefused/a/full");
 	metrics_count(fixture->metrics, &refusals, "full");
 	assert_non_null(alarm_at(fixture, MINUTES(4)));
-	assert_string_equal(string_in(alarm_at(fixture, MINUTES(9) - 1), "since"), "1970-01-01T00:01:00.000Z");
+	assert_string_equal(string_in(alarm_at(fixture, MINUTES(9) - 1), "since"),
+	                    "1970-01-01T00:01:00.000Z");
 	assert_null(alarm_at(fixture, MINUTES(9)));
 }
 
@@ -77,7 +79,8 @@ static void a_backlog_is_an_alarm_only_if_it_lasts(void **state)
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test_setup_teardown(an_event_is_an_alarm_until_none_has_come_for_a_while, set_up, tear_down),
+		cmocka_unit_test_setup_teardown(an_event_is_an_alarm_until_none_has_come_for_a_while, set_up,
+		                                tear_down),
 		cmocka_unit_test_setup_teardown(a_backlog_is_an_alarm_only_if_it_lasts, set_up, tear_down),
 	};
 
