@@ -367,8 +367,8 @@ void attempt_advance(struct step *step)
 		session->setup.seek_at = step->now + SEEK_INTERVAL;
 	}
 	if (!session->first_attempt.size)
-		return;
-	if (step_is_due(step, session->first_attempt_ends_at) || has_replaced_the_first(session))
+		session->first_attempt_ends_at = 0;
+	else if (step_is_due(step, session->first_attempt_ends_at) || has_replaced_the_first(session))
 		end_first(step);
 	else if (session->state == SESSION_ENDING)
 		session->first_attempt_ends_at = 0;

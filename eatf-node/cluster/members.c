@@ -160,14 +160,15 @@ static uint64_t merit(const struct description *node, const struct member *targe
 {
 	uint64_t draw = span_hash(span_of(node->address), span_hash(span_of(target->address), 0));
 	return (uint64_t)(node->state == NODE_SERVING) << 63 |
-	       (uint64_t)(strcmp(node->site, target->said.site) != 0) << 62 | draw >> 2;
+	       (uint64_t)!span_equal(span_of(node->site), span_of(target->said.site)) << 62 | draw >> 2;
 }
 
 unsigned members_rank_for(const struct members *members, const struct member *target)
 {
 	uint64_t own = merit(&members->self, target);
 	unsigned rank = 0;
-	EACH_MEMBER_OF(members, members_others(members) & ~members_bit(members, target), member)
+	member_set rivals = members_others(members) & ~members_bit(members, target);
+	EACH_MEMBER_OF(members, rivals, member)
 		rank += member->is_reachable && merit(&member->said, target) > own;
 	return rank;
 }

@@ -111,21 +111,16 @@ static bool spells(struct span written, struct span international)
 	        span_equal(prefix, SPAN("06")));
 }
 
-static bool lists_meet(struct span a, struct span b, bool in_any_spelling)
+bool identity_numbers_meet(struct span a, struct span b)
 {
 	for (struct span one; (one = span_cut_word(&a)).size;) {
 		struct span rest = b;
 		for (struct span other; (other = span_cut_word(&rest)).size;)
 			if ((digits_of(one).size && span_equal(digits_of(one), digits_of(other))) ||
-			    (in_any_spelling && (spells(one, other) || spells(other, one))))
+			    spells(one, other) || spells(other, one))
 				return true;
 	}
 	return false;
-}
-
-bool identity_numbers_meet(struct span a, struct span b)
-{
-	return lists_meet(a, b, true);
 }
 
 struct span identity_number_of_urn(struct arena *arena, struct span uri)
@@ -140,14 +135,19 @@ struct span identity_number_of_urn(struct arena *arena, struct span uri)
 struct span identity_asserted_numbers(struct arena *arena, const struct sip_message *message)
 {
 	struct text numbers = { .arena = arena };
-	struct sip_values values = { .message = message, .kind = SIP_P_ASSERTED_IDENTITY };
 	size_t count = 0;
-	for (struct span value; count < ASSERTED_NUMBERS_MOST && (value = sip_next_value(&values)).size;) {
-		/* This header has no parameters of its own, so those of a bare URI are the URI's. */
-		struct span number =
-			identity_number(arena, span_contains(value, SPAN("<")) ? sip_uri_of(value) : value);
-		if (number.size && !lists_meet(text_span(&numbers), number, false))
-			PUT(&numbers, count++ ? " " : "", number);
+	/* The international ones first, so that of two spellings the full one is kept. */
+	for (int is_international = 1; is_international >= 0; is_international--) {
+		struct sip_values values = { .message = message, .kind = SIP_P_ASSERTED_IDENTITY };
+		for (struct span value;
+		     count < ASSERTED_NUMBERS_MOST && (value = sip_next_value(&values)).size;) {
+			/* This header has no parameters of its own, so those of a bare URI are the URI's. */
+			struct span number = identity_number(
+				arena, span_contains(value, SPAN("<")) ? sip_uri_of(value) : value);
+			if (number.size && span_starts(number, SPAN("+")) == is_international &&
+			    !identity_numbers_meet(text_span(&numbers), number))
+				PUT(&numbers, count++ ? " " : "", number);
+		}
 	}
 	return text_span(&numbers);
 }
