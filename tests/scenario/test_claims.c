@@ -145,3 +145,29 @@ SCENARIO(s5_with_half_of_the_stores_an_owner_asks_the_nodes_first)
 	awaits(handset, "200 INFO", 2 * PROBE_TIMEOUT);
 	store_stands(node_b, STORE_MAJORITY);
 }
+
+SCENARIO_SEEDED(w4_a_call_that_was_answered_behind_a_cut_goes_before_its_second_attempt, 1)
+{
+	(void)seed;
+	settings.has_site_stores = true;
+	start_cluster(2);
+	placed_call();
+	struct message *first = answers(psap, "INVITE", 180)->request;
+	receives(handset, "180 INVITE");
+	after(COMMIT_WAIT);
+	store_cuts_off(node_a);
+	node_freezes(node_a);
+	awaits(psap, "CANCEL", LEASE + HEARTBEAT + PROBE_TIMEOUT);
+	receives(psap, "INVITE");
+	node_thaws(node_a);
+	answers(psap, "INVITE", 200, .to = first);
+	awaits(handset, "200 INVITE", T1);
+	acks(handset);
+	awaits(psap, "ACK", T1);
+	after(SECONDS(1));
+	msc->node = node_b;
+	invites(msc);
+	check(strstr(header(awaits(msc, "305 INVITE", T1), "Contact"),
+	             format("%s;user=phone;lr;eatf=owner", node_a->address)));
+	store_comes_back();
+}

@@ -159,15 +159,19 @@ static void consider_peers(struct candidates *candidates, const struct peer_matc
 	}
 }
 
-/* Rule W4: a first attempt's record stays for a while, but its call has gone on, or ended, as the second. */
-static void drop_first_attempts(struct candidates *candidates)
+/*
+ * Rule W4: a first attempt's record stays for a while, but its call has gone on, or ended, as the second. If
+ * its owner is back, that is asked first: the call may have been answered there, behind a partition.
+ */
+static void drop_first_attempts(struct candidates *candidates, bool has_asked_owners)
 {
 	struct owner *owner = candidates->owner;
 	size_t kept = 0;
 	for (size_t i = 0; i < candidates->count; i++) {
 		const struct match *match = &candidates->matches[i];
+		bool must_ask = !has_asked_owners && candidates->sources[i].item && match->life == LIFE_SHOWN;
 		struct span second =
-			match->is_answered || match->knows_invite
+			match->is_answered || match->knows_invite || must_ask
 				? NO_SPAN
 				: name_of_second_attempt(&owner->runtime->arena, candidates->sources[i].id);
 		const struct entry *here = table_find(&owner->table, second);
@@ -199,7 +203,7 @@ struct choice candidates_choose(struct owner *owner, const struct sip_message *i
 	consider_own(&candidates);
 	if (peers)
 		consider_peers(&candidates, peers);
-	drop_first_attempts(&candidates);
+	drop_first_attempts(&candidates, peers);
 	if (candidates.has_failed || owner->runtime->arena.failed)
 		return (struct choice){ .has_failed = true };
 
