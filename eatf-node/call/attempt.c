@@ -366,9 +366,11 @@ void attempt_advance(struct step *step)
 		step->seeks_second_attempt = true;
 		session->setup.seek_at = step->now + SEEK_INTERVAL;
 	}
-	if (!session->first_attempt.size)
+	if (!session->first_attempt.size) {
 		session->first_attempt_ends_at = 0;
-	else if (step_is_due(step, session->first_attempt_ends_at) || has_replaced_the_first(session))
+		return;
+	}
+	if (step_is_due(step, session->first_attempt_ends_at) || has_replaced_the_first(session))
 		end_first(step);
 	else if (session->state == SESSION_ENDING)
 		session->first_attempt_ends_at = 0;
