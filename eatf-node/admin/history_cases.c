@@ -92,17 +92,21 @@ static void gather_calls_of(struct peers *peers, struct peer *silent, const stru
 	}
 }
 
-void stranded_gather(struct peers *peers, const struct history_query *query, size_t most, json_t *calls)
+bool stranded_gather(struct peers *peers, const struct history_query *query, size_t most, json_t *calls)
 {
 	struct search_request request = { .query = *query, .wants_live = true, .wants_ended = true };
+	bool has_dead_node = false;
 
 	EACH_PEER(peers, peer)
 	{
 		bool is_dead = peer->is_silent || (peer->problem && !flag_in(peer->view, "reachable"));
 
-		if (is_dead && *string_in(peer->view, "boot") && !query->wants_failed)
+		if (is_dead && *string_in(peer->view, "boot") && !query->wants_failed) {
 			gather_calls_of(peers, peer, &request, most, calls);
+			has_dead_node = true;
+		}
 	}
+	return has_dead_node;
 }
 
 bool ended_gather(struct peers *peers, const struct history_query *query, json_t *calls)
@@ -156,11 +160,10 @@ static void take_answer(struct gathering *gathering, json_t *answer, json_t *mar
 	json_array_append(json_object_get(gathering->answers, id), answer);
 }
 
-/* The ids of what it finds are added to `marks`, unless that is NULL. */
-static void ask(struct gathering *gathering, const struct search_request *request, json_t *marks)
+static void ask_nodes(struct gathering *gathering, const struct search_request *request, json_t *marks)
 {
 	struct peers *peers = gathering->peers;
-	json_t *stranded = json_array(), *answer;
+	json_t *answer;
 
 	peers_ask_all(peers, path_of(peers->arena, "/v1/history?", request));
 	EACH_PEER(peers, peer)
@@ -176,8 +179,17 @@ static void ask(struct gathering *gathering, const struct search_request *reques
 		gathering->has_more |= marks && flag_in(body, "more");
 		json_decref(body);
 	}
-	if (request->wants_live)
-		stranded_gather(peers, &request->query, SEARCH_LIMIT_MOST, stranded);
+}
+
+/* The ids of what it finds are added to `marks`, unless that is NULL. */
+static void ask(struct gathering *gathering, const struct search_request *request, json_t *marks)
+{
+	json_t *stranded = json_array();
+
+	ask_nodes(gathering, request, marks);
+	if (request->wants_live &&
+	    stranded_gather(gathering->peers, &request->query, SEARCH_LIMIT_MOST, stranded))
+		ask_nodes(gathering, request, marks);
 	take_calls(gathering, stranded, marks);
 	json_decref(stranded);
 }

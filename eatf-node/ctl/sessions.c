@@ -32,6 +32,12 @@ static void ask_member(struct ctl *ctl, struct member *member, json_t *found)
 	}
 }
 
+static void ask_members(struct ctl *ctl, struct members *members, json_t *found)
+{
+	for (size_t i = 0; i < members->count; i++)
+		ask_member(ctl, &members->items[i], found);
+}
+
 static int by_start(const void *a, const void *b)
 {
 	return strcmp(string_in(*(json_t *const *)a, "started"), string_in(*(json_t *const *)b, "started"));
@@ -98,7 +104,7 @@ static void add_new_calls(json_t *found, const json_t *calls)
 }
 
 /* The live calls of dead nodes, and for a search also the calls that have ended. */
-static void add_other_calls(struct ctl *ctl, const struct members *members, json_t *found)
+static void add_other_calls(struct ctl *ctl, struct members *members, json_t *found)
 {
 	struct history_query query = { .period = ALL_TIME, .limit = SEARCH_LIMIT_MOST };
 	json_t *calls = json_array();
@@ -108,7 +114,8 @@ static void add_other_calls(struct ctl *ctl, const struct members *members, json
 	if (!history_peers_open(ctl, members, &peers)) {
 		if (query.count && ended_gather(&peers, &query, calls))
 			complain("there are older calls; eatfctl history takes --until");
-		stranded_gather(&peers, &query, SIZE_MAX, calls);
+		if (stranded_gather(&peers, &query, SIZE_MAX, calls))
+			ask_members(ctl, members, calls);
 		EACH_PEER(&peers, peer)
 		{
 			if (peer->are_calls_unknown)
@@ -131,8 +138,7 @@ static enum outcome list(struct ctl *ctl, json_t *found)
 		outcome = members_find(ctl, &members);
 	if (outcome)
 		return outcome;
-	for (size_t i = 0; i < members.count; i++)
-		ask_member(ctl, &members.items[i], found);
+	ask_members(ctl, &members, found);
 	if (members.count)
 		add_other_calls(ctl, &members, found);
 

@@ -317,6 +317,17 @@ async def test_a_report_has_exact_percentiles_and_days_in_the_zone_of_its_start(
     assert counts(await report(lab.nodes["node-a"], "--month", "2019-12")) == (100, 100, {})
 
 
+@pytest.mark.parametrize(("command", "listed"), [("history", "cases"), ("sessions", "sessions")])
+async def test_a_call_that_is_taken_over_during_a_search_is_found(start_lab, tmp_path, command, listed):
+    lab = await keep_history(await start_lab(nodes=2, cscfs=False), tmp_path)
+    call = await lab.call("node-b")
+    lab.nodes["node-b"].freeze()
+    search = asyncio.create_task(eatfctl(lab.nodes["node-a"], command, "--timeout", "2", "--json"))
+    await asyncio.sleep(1)  # node-a has told of its calls, and the search waits for node-b
+    await lab.transfer(call, "node-a")
+    assert len((await search).json[listed]) == 1
+
+
 async def test_a_frozen_node_is_named_and_searches_that_wait_for_it_hold_up_nothing(start_lab, tmp_path):
     lab = await keep_history(await start_lab(nodes=2, cscfs=False), tmp_path)
     node, calls = lab.nodes["node-a"], [await lab.call("node-b") for _ in range(3)]
