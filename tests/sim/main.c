@@ -25,27 +25,38 @@ static const char usage[] =
 	"  --without NAME    take a safeguard out: epoch-check, cseq-jump, write-then-send or second-phase\n"
 	"  --strict LIMIT    let that limit excuse nothing, to see the runs that it does\n"
 	"  --no-loss         let no limit excuse a call that is stopped\n"
+	"  --each            name each run that fails, and not only the first of its kind\n"
 	"  --stop            stop at the first failure\n"
 	"  --ladder          draw the runs\n"
 	"  --messages        draw them with whole messages, heartbeats and routine probes\n\n"
 	"Exits with 0 if all promises held, 1 if one was broken, and 2 for a bad option.\n";
 
 static const struct option known[] = {
-	{ "seed", required_argument, NULL, 's' },    { "seeds", required_argument, NULL, 'n' },
-	{ "flow", required_argument, NULL, 'f' },    { "stores", required_argument, NULL, 'S' },
-	{ "faults", required_argument, NULL, 'F' },  { "list", no_argument, NULL, 'L' },
-	{ "no-faults", no_argument, NULL, '0' },     { "kill-each-step", no_argument, NULL, 'e' },
-	{ "kill-at", required_argument, NULL, 'k' }, { "restart", no_argument, NULL, 'r' },
-	{ "without", required_argument, NULL, 'w' }, { "no-loss", no_argument, NULL, 'N' },
-	{ "stop", no_argument, NULL, '1' },          { "ladder", no_argument, NULL, 'l' },
-	{ "messages", no_argument, NULL, 'm' },      { "help", no_argument, NULL, 'h' },
-	{ "strict", required_argument, NULL, 'x' },  { NULL, 0, NULL, 0 },
+	{ "seed", required_argument, NULL, 's' },
+	{ "seeds", required_argument, NULL, 'n' },
+	{ "flow", required_argument, NULL, 'f' },
+	{ "stores", required_argument, NULL, 'S' },
+	{ "faults", required_argument, NULL, 'F' },
+	{ "list", no_argument, NULL, 'L' },
+	{ "no-faults", no_argument, NULL, '0' },
+	{ "kill-each-step", no_argument, NULL, 'e' },
+	{ "kill-at", required_argument, NULL, 'k' },
+	{ "restart", no_argument, NULL, 'r' },
+	{ "without", required_argument, NULL, 'w' },
+	{ "no-loss", no_argument, NULL, 'N' },
+	{ "stop", no_argument, NULL, '1' },
+	{ "ladder", no_argument, NULL, 'l' },
+	{ "messages", no_argument, NULL, 'm' },
+	{ "help", no_argument, NULL, 'h' },
+	{ "strict", required_argument, NULL, 'x' },
+	{ "each", no_argument, NULL, 'E' },
+	{ NULL, 0, NULL, 0 },
 };
 
 static struct {
 	struct recipe first;
 	uint64_t seeds;
-	bool kills_at_each_step, stops;
+	bool kills_at_each_step, stops, names_each;
 } options = { .first = { .seed = 1 }, .seeds = 1 };
 
 static struct recipe running;
@@ -131,6 +142,9 @@ static void take_option(int option)
 	case 'N':
 		recipe->allows_no_loss = true;
 		break;
+	case 'E':
+		options.names_each = true;
+		break;
 	case '1':
 		options.stops = true;
 		break;
@@ -160,6 +174,8 @@ static void run_and_count(struct recipe recipe)
 	running = recipe;
 	run(&running);
 	report_add(&running);
+	if (options.names_each)
+		report_failure(&running);
 }
 
 /* The run without faults says how many points there are. */

@@ -121,6 +121,13 @@ void report_add(const struct recipe *recipe)
 	report.kinds[index].count++;
 }
 
+void report_failure(const struct recipe *recipe)
+{
+	if (verdict.is_broken)
+		printf("Seed %" PRIu64 " broke %s: %s\n", recipe->seed, promise_name(verdict.promise),
+		       verdict.text);
+}
+
 unsigned long report_failures(void)
 {
 	return report.failures;
