@@ -26,7 +26,8 @@ static size_t padded(size_t size)
 	return (size / alignof(max_align_t) + 1) * alignof(max_align_t);
 }
 
-static void empty_block(struct arena_block *block)
+/* Inlined after malloc(), it makes gcc 14 warn that poisoning reads the new bytes. */
+__attribute__((noinline)) static void empty_block(struct arena_block *block)
 {
 	block->used = 0;
 	ASAN_POISON_MEMORY_REGION(block->bytes, block->room);
