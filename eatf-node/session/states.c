@@ -23,7 +23,7 @@ static const struct transition leg_moves[] = {
 	{ LEG_EARLY, LEG_ENDED, "failure, or another fork answers" },
 	{ LEG_CONFIRMED, LEG_LEAVING, "released before its ACK" },
 	{ LEG_CONFIRMED, LEG_ENDED, "BYE" },
-	{ LEG_LEAVING, LEG_ENDED, "ACK or timeout, then BYE; or no room" },
+	{ LEG_LEAVING, LEG_ENDED, "ACK, timeout or no room" },
 };
 const struct state_table leg_states = STATE_TABLE("leg", leg_names, leg_moves);
 
