@@ -1,7 +1,7 @@
 #include "sockets_rig.h"
 
 #include <fcntl.h>
-#include <linux/filter.h>
+#include <netinet/in.h>
 
 static double connections(void)
 {
@@ -180,12 +180,18 @@ static void a_packet_written_to_a_dead_connection_fails(void **state)
 	assert_int_equal(seen.failed_ticket, 5);
 }
 
-/* From now on its host drops what comes for this socket, before TCP sees it. */
+static void demand_ttl(int fd, int least)
+{
+	assert_int_equal(setsockopt(fd, IPPROTO_IP, IP_MINTTL, &least, sizeof least), 0);
+}
+
+/*
+ * From now on its host drops what comes for this socket, before TCP sees it. A socket filter would do the
+ * same, but recent kernels allow one on TCP only with CAP_NET_ADMIN.
+ */
 static void deafen(int fd)
 {
-	struct sock_filter drop = BPF_STMT(BPF_RET | BPF_K, 0);
-	struct sock_fprog program = { 1, &drop };
-	assert_int_equal(setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program), 0);
+	demand_ttl(fd, 255);
 }
 
 /* A connection of the node's that has carried a request and its answer, and whose other end is now deaf. */
@@ -293,7 +299,7 @@ static void a_stalled_connection_stays_while_no_other_can_be_had(void **state)
 	node_sends(hop, SPAN("patient"), 2, 0);
 	rig_advance(SECONDS(10));
 	assert_int_equal(errors("connect_failed"), 2);
-	assert_int_equal(setsockopt(old, SOL_SOCKET, SO_DETACH_FILTER, &(int){ 0 }, sizeof(int)), 0);
+	demand_ttl(old, 0);
 	assert_reads_first(old, "patient");
 	assert_int_equal(seen.failures, 0);
 	close(old);
