@@ -1,6 +1,9 @@
 /*
  * A leftist heap (Knuth, volume 3, 5.2.3). Each change takes logarithmic time at worst, so that none holds up
  * the loop, and one to a timer that is due before nearly all others takes a few steps.
+ *
+ * Most timers have one of a few long delays, and so come due in the order of their start. Those queue behind
+ * each other, which keeps the heap small enough for the processor's cache.
  */
 #include "common/timers.h"
 
@@ -45,11 +48,8 @@ bool timer_is_running(const struct timer *timer)
 	return timer->rank;
 }
 
-void timer_stop(struct timers *timers, struct timer *timer)
+static void leave_heap(struct timers *timers, struct timer *timer)
 {
-	if (!timer_is_running(timer))
-		return;
-
 	struct timer *parent = timer->parent;
 	struct timer **place = !parent                 ? &timers->first
 	                       : parent->left == timer ? &parent->left
@@ -57,6 +57,23 @@ void timer_stop(struct timers *timers, struct timer *timer)
 	*place = meld(timer->left, timer->right, parent);
 	while (parent && lean_left(parent))
 		parent = parent->parent;
+}
+
+void timer_stop(struct timers *timers, struct timer *timer)
+{
+	if (!timer_is_running(timer))
+		return;
+
+	if (timers->latest[timer->lane] == timer)
+		timers->latest[timer->lane] = timer->ahead;
+	if (timer->behind)
+		timer->behind->ahead = timer->ahead;
+	if (timer->ahead) {
+		timer->ahead->behind = timer->behind;
+	} else {
+		leave_heap(timers, timer);
+		timers->first = meld(timers->first, timer->behind, NULL);
+	}
 	timer->rank = 0;
 	timers->count--;
 }
@@ -70,8 +87,16 @@ void timer_start(struct timers *timers, struct timer *timer, uint64_t delay,
 		.due = delay < NEVER - timers->now ? timers->now + delay : NEVER,
 		.serial = timers->serial++,
 		.rank = 1,
+		.lane = delay / SECONDS(1) % TIMER_LANES,
 	};
-	timers->first = meld(timers->first, timer, NULL);
+	struct timer *latest = timers->latest[timer->lane];
+	if (latest && fires_before(latest, timer)) {
+		timer->ahead = latest;
+		latest->behind = timer;
+	} else {
+		timers->first = meld(timers->first, timer, NULL);
+	}
+	timers->latest[timer->lane] = timer;
 	timers->count++;
 }
 

@@ -18,7 +18,13 @@ struct timer {
 	uint64_t due;
 	uint64_t serial; /* timers with the same `due` fire in the order in which they were started */
 	struct timer *parent, *left, *right;
+	struct timer *ahead, *behind; /* in its queue, of which only the first is in the heap */
 	unsigned rank; /* in the leftist heap: the length of its right spine; 0 if it is stopped */
+	unsigned lane;
+};
+
+enum {
+	TIMER_LANES = 61
 };
 
 /* A zeroed set is empty. */
@@ -27,6 +33,7 @@ struct timers {
 	uint64_t serial;
 	size_t count;
 	struct timer *first;
+	struct timer *latest[TIMER_LANES]; /* the end of a queue, by its timers' delay in seconds */
 };
 
 /* Starting a running timer moves it. Stopping a stopped one does nothing. */

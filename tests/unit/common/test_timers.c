@@ -45,6 +45,16 @@ static size_t assert_short_on_the_right(const struct timer *top)
 	return count;
 }
 
+static size_t count_queued(const struct timer *top)
+{
+	if (!top)
+		return 0;
+	size_t count = count_queued(top->left) + count_queued(top->right);
+	while ((top = top->behind))
+		count++;
+	return count;
+}
+
 static void timers_fire_by_time_and_then_by_start(void **state)
 {
 	(void)state;
@@ -53,16 +63,17 @@ static void timers_fire_by_time_and_then_by_start(void **state)
 	memset(due, 0xff, sizeof(due));
 	for (uint64_t step = 0; step < 20000; step++) {
 		size_t i = draw(COUNT_OF(timer));
-		due[i] = draw(4) ? timers.now + draw(50) : NEVER;
+		due[i] = draw(4) ? timers.now + 100 * draw(50) : NEVER;
 		started[i] = step;
 		if (due[i] == NEVER)
 			timer_stop(&timers, &timer[i]);
 		else
 			timer_start(&timers, &timer[i], due[i] - timers.now, note);
 		assert_int_equal(timer_is_running(&timer[i]), due[i] != NEVER);
-		assert_int_equal(assert_short_on_the_right(timers.first), timers.count);
+		assert_int_equal(assert_short_on_the_right(timers.first) + count_queued(timers.first),
+		                 timers.count);
 
-		timers.now += !draw(4);
+		timers.now += draw(4) ? 0 : 100;
 		for (struct timer *next; (next = first_due(due, started, timers.now));) {
 			assert_int_equal(timers_next(&timers), due[next - timer]);
 			assert_true(timers_fire_one(&timers));
@@ -71,6 +82,16 @@ static void timers_fire_by_time_and_then_by_start(void **state)
 		}
 		assert_false(timers_fire_one(&timers));
 	}
+}
+
+static void timers_of_one_delay_stay_out_of_the_heap(void **state)
+{
+	(void)state;
+	struct timers timers = { 0 };
+	struct timer many[100] = { 0 };
+	for (size_t i = 0; i < COUNT_OF(many); i++, timers.now++)
+		timer_start(&timers, &many[i], SECONDS(i % 2 ? 32 : 60), note);
+	assert_int_equal(assert_short_on_the_right(timers.first), 2);
 }
 
 static void a_delay_past_the_end_of_time_never_fires(void **state)
@@ -90,6 +111,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(timers_fire_by_time_and_then_by_start),
+		cmocka_unit_test(timers_of_one_delay_stay_out_of_the_heap),
 		cmocka_unit_test(a_delay_past_the_end_of_time_never_fires),
 	};
 	return cmocka_run_group_tests(tests, NULL, NULL);
