@@ -35,15 +35,6 @@ bool text_reserve(struct text *text, size_t size)
 	return false;
 }
 
-void text_add(struct text *text, struct span span)
-{
-	if (span.size && (span.size <= text->room - text->size || text_reserve(text, span.size))) {
-		/* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): a text with room has memory. */
-		memcpy(text->at + text->size, span.at, span.size);
-		text->size += span.size;
-	}
-}
-
 void text_add_number(struct text *text, uint64_t number)
 {
 	char digits[20];

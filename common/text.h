@@ -13,7 +13,15 @@ struct text {
 /* Makes room for so many more bytes. False if the arena has failed. */
 bool text_reserve(struct text *text, size_t size);
 
-void text_add(struct text *text, struct span span);
+/* Inline, since most pieces are short literals, which then need no call of memcpy(). */
+static ALWAYS_INLINE void text_add(struct text *text, struct span span)
+{
+	if (span.size && (span.size <= text->room - text->size || text_reserve(text, span.size))) {
+		/* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): a text with room has memory. */
+		memcpy(text->at + text->size, span.at, span.size);
+		text->size += span.size;
+	}
+}
 
 static inline void text_add_char(struct text *text, char c)
 {
