@@ -72,7 +72,8 @@ bool sip_host_port_split(struct span text, struct span *host, uint16_t *port)
 bool sip_uri_param(struct span uri, const char *name, struct span *found)
 {
 	struct sip_uri parts;
-	return sip_uri_split(uri, &parts) && sip_param(parts.params, name, found);
+	return sip_may_have_param(uri, name) && sip_uri_split(uri, &parts) &&
+	       sip_param(parts.params, name, found);
 }
 
 bool sip_destination_of(struct span uri, struct sip_destination *destination)

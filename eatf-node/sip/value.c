@@ -38,8 +38,7 @@ bool sip_param_is(struct span param, const char *name, struct span *found)
 	return true;
 }
 
-/* Most lookups find nothing, and this tells so for a small part of the cost of parsing. */
-static bool may_have_param(struct span value, const char *name)
+bool sip_may_have_param(struct span value, const char *name)
 {
 	struct span wanted = span_of(name);
 	for (span_cut(&value, ';'); value.size;)
@@ -50,7 +49,7 @@ static bool may_have_param(struct span value, const char *name)
 
 bool sip_param(struct span value, const char *name, struct span *found)
 {
-	if (!may_have_param(value, name))
+	if (!sip_may_have_param(value, name))
 		return false;
 	struct stand_in stand_in;
 	char *rest = strchr(stand_in_for_value(&stand_in, value, HEAD_IGNORED), ';');
@@ -66,6 +65,11 @@ bool sip_param(struct span value, const char *name, struct span *found)
 
 struct span sip_uri_of(struct span value)
 {
+	/* Routes and contacts nearly always start so, which leaves the library nothing to find. */
+	size_t close = span_starts(value, SPAN("<")) ? span_index(value, '>') : value.size;
+	if (close < value.size)
+		return span_trim(span_skip(span_head(value, close), 1));
+
 	struct stand_in stand_in;
 	char *copy = stand_in_for_address(&stand_in, value);
 	const char *display_name;

@@ -15,6 +15,10 @@ bool sip_param_is(struct span param, const char *name, struct span *found);
 /* The URI of a From, To, Contact or Route value. Empty if its bracket is not closed. */
 struct span sip_uri_of(struct span value);
 
+/* False if a value or URI surely lacks it. Most do, and this tells so for a small part of the cost of
+ * parsing. */
+bool sip_may_have_param(struct span value, const char *name);
+
 /* Finds a parameter of the header, not of its URI, in any case. `found` may be NULL, and keeps its quotes. */
 bool sip_param(struct span value, const char *name, struct span *found);
 
