@@ -158,7 +158,9 @@ static const char *read_site_redis(struct arena *arena, struct span url, struct 
 
 	if (io->site_redis_count == COUNT_OF(io->site_redis))
 		return "it takes five servers at most";
-	if (span_contains(span_skip(url, span_find(url, SPAN("://")) + 1), SPAN("://")))
+	struct span after_scheme = span_skip(url, span_find(url, SPAN("://")));
+
+	if (span_contains(span_skip(after_scheme, 1), SPAN("://")))
 		return "put a comma between two URLs";
 	if (span_starts_nocase(url, SPAN("redis+sentinel")) ||
 	    span_starts_nocase(url, SPAN("rediss+sentinel")))
