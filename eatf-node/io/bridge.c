@@ -82,10 +82,10 @@ static void port_store(void *context, const struct store_command *command)
 	quorum_send(stores_quorum(io->stores), command);
 }
 
-static void port_store_send(void *context, size_t store, const struct store_command *command)
+static void port_store_send(void *context, store_set stores, const struct store_command *command)
 {
 	struct io *io = context;
-	stores_send(io->stores, store, command);
+	stores_send(io->stores, stores, command);
 }
 
 /* The kernel is asked for many at a time. It cannot refuse once the system has started. */

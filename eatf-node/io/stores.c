@@ -125,9 +125,14 @@ static bool is_duplicate(void *context, const char *run_id)
 	return false;
 }
 
-void stores_send(struct stores *stores, size_t store, const struct store_command *command)
+void stores_send(struct stores *stores, store_set to, const struct store_command *command)
 {
-	redis_store_send(stores->connections[store].redis, command);
+	struct redis_store *list[QUORUM_STORES_MOST];
+	size_t count = 0;
+	for (size_t i = 0; i < stores->count; i++)
+		if (to >> i & 1)
+			list[count++] = stores->connections[i].redis;
+	redis_store_send(list, count, command);
 }
 
 static bool add_connection(struct stores *stores, const struct io_config *config,

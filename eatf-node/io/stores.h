@@ -15,7 +15,7 @@ struct stores *stores_open(const struct io_config *config, struct redis_access a
 void stores_close(struct stores *stores);
 
 struct quorum *stores_quorum(struct stores *stores);
-void stores_send(struct stores *stores, size_t store, const struct store_command *command);
+void stores_send(struct stores *stores, store_set to, const struct store_command *command);
 void stores_flush(struct stores *stores);
 
 size_t stores_describe(const struct stores *stores, struct io_store described[QUORUM_STORES_MOST]);

@@ -154,35 +154,51 @@ static struct span keep_name(char *room, struct span name)
 	return (struct span){ room, name.size };
 }
 
-static void send_to(struct quorum *quorum, size_t index, struct round *round, struct store_command command)
+static void await_reply(struct quorum *quorum, size_t index, struct round *round)
 {
 	struct store *store = &quorum->stores[index];
 	*(store->first ? &store->last->next[index] : &store->first) = round;
 	store->last = round;
 	watch(store);
+}
 
+static void send_adapted(struct quorum *quorum, size_t index, struct store_command command)
+{
 	/* Where all nodes can see a fence, it makes the comparison needless (rule S8). */
 	if (!is_primary(quorum, index))
 		command.replaces = 0;
 	if (command.verb == STORE_HEARTBEAT && !command.is_copy && can_be_unfilled(quorum, index)) {
 		command.tracks_filling = true;
-		command.has_refilled = store->has_refilled;
-		command.has_filled = store->has_filled;
+		command.has_refilled = quorum->stores[index].has_refilled;
+		command.has_filled = quorum->stores[index].has_filled;
 	}
-	quorum->ports.send(quorum->ports.context, index, &command);
+	quorum->ports.send(quorum->ports.context, set_of(index), &command);
+}
+
+/* Most commands are the same for every store, and go together so that they are encoded once. */
+static void send_to(struct quorum *quorum, store_set stores, const struct store_command *command)
+{
+	if (!command->replaces && command->verb != STORE_HEARTBEAT) {
+		quorum->ports.send(quorum->ports.context, stores, command);
+		return;
+	}
+	EACH_STORE(quorum, i)
+		if (stores & set_of(i))
+			send_adapted(quorum, i, *command);
 }
 
 struct round *round_start(struct quorum *quorum, const struct store_command *command, store_set stores,
                           void (*finished)(struct quorum *quorum, const struct round *round))
 {
 	stores &= connected_stores(quorum);
-	struct round *round =
-		stores ? calloc(1, sizeof *round + command->id.size + command->owner.size) : NULL;
+	size_t size = sizeof(struct round) + quorum->config.store_count * sizeof(struct answer);
+	struct round *round = stores ? malloc(size + command->id.size + command->owner.size) : NULL;
 	if (!round)
 		return NULL;
-	round->command = *command;
-	round->command.id = keep_name(round->names, command->id);
-	round->command.owner = keep_name(round->names + command->id.size, command->owner);
+	*round = (struct round){ .command = *command };
+	char *names = (char *)round + size;
+	round->command.id = keep_name(names, command->id);
+	round->command.owner = keep_name(names + command->id.size, command->owner);
 	round->command.data = NO_SPAN;
 	round->command.key_count = 0;
 	memset(round->command.keys, 0, sizeof round->command.keys);
@@ -194,8 +210,9 @@ struct round *round_start(struct quorum *quorum, const struct store_command *com
 		if (!quorum->stores[i].needs_refill && !(quorum->refilling & set_of(i)))
 			round->current |= set_of(i);
 		if (stores & set_of(i))
-			send_to(quorum, i, round, *command);
+			await_reply(quorum, i, round);
 	}
+	send_to(quorum, stores, command);
 	return round;
 }
 
@@ -276,7 +293,7 @@ static store_set nearest_store(struct quorum *quorum)
 void quorum_send(struct quorum *quorum, const struct store_command *command)
 {
 	if (passes_through(quorum)) {
-		quorum->ports.send(quorum->ports.context, 0, command);
+		quorum->ports.send(quorum->ports.context, set_of(0), command);
 		return;
 	}
 	struct store_command sent = *command;

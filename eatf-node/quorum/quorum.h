@@ -22,8 +22,8 @@ struct quorum_config {
 
 struct quorum_ports {
 	void *context;
-	/* To one store, while it is connected. It must not call the quorum before it returns. */
-	void (*send)(void *context, size_t store, const struct store_command *command);
+	/* To stores that are connected. It must not call the quorum before it returns. */
+	void (*send)(void *context, store_set stores, const struct store_command *command);
 
 	/* To the engine, and never from within quorum_send() or quorum_refilled(). */
 	void (*connected)(void *context); /* to a first store */

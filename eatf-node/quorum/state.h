@@ -4,6 +4,11 @@
 #include "common/arena.h"
 #include "quorum/quorum.h"
 
+struct answer {
+	size_t store;
+	struct store_reply reply;
+};
+
 /* One command on its way to several stores. It lasts until each has answered or is lost. */
 struct round {
 	struct store_command command; /* without its data and keys */
@@ -24,11 +29,8 @@ struct round {
 
 	struct arena arena;
 	size_t answer_count;
-	struct answer {
-		size_t store;
-		struct store_reply reply;
-	} answers[QUORUM_STORES_MOST]; /* in the order of their arrival */
-	char names[];                  /* the command's id and owner */
+	/* In the order of their arrival. Behind the room for one from each store are the id and the owner. */
+	struct answer answers[];
 };
 
 struct store {

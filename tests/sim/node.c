@@ -109,11 +109,12 @@ static void on_refilled(void *context)
 	quorum_refilled(node->quorum);
 }
 
-static void on_store_send(void *context, size_t store, const struct store_command *command)
+static void on_store_send(void *context, store_set stores, const struct store_command *command)
 {
 	struct node *node = context;
-	if (!node->is_killed)
-		store_link_send(node, store, command);
+	for (size_t store = 0; store < QUORUM_STORES_MOST && !node->is_killed; store++)
+		if (stores >> store & 1)
+			store_link_send(node, store, command);
 }
 
 static void on_store_connected(void *context)

@@ -8,8 +8,11 @@ enum {
 	SILENCE_MOST = SECONDS(1),
 	/* After a stall of this process, the reply may be waiting unread. */
 	LAST_LOOK = 10,
+	FRAME_MOST = 16, /* around a word, with its size */
 	ADDRESS_AGE_MOST = SECONDS(1),
 	EXPECTATIONS_MOST = 256 * 1024,
+	/* Enough for any batch, which would else have to grow its buffer anew. */
+	ROOM_KEPT = 256 * 1024,
 	BACKLOG_MOST = 64 * 1024 * 1024,
 	REPLY_MOST = 64 * 1024 * 1024
 };
@@ -96,26 +99,39 @@ void redis_link_fail(struct redis_link *link, const char *reason)
 	timer_start(timers_of(link), &link->watchdog, 0, on_failure);
 }
 
-void redis_link_ask(struct redis_link *link, const struct span *words, size_t count,
-                    struct redis_expectation expectation)
+struct span redis_format(struct arena *arena, const struct span *words, size_t count)
+{
+	struct text command = { .arena = arena };
+	size_t size = FRAME_MOST;
+	for (size_t i = 0; i < count; i++)
+		size += FRAME_MOST + words[i].size;
+	text_reserve(&command, size);
+	PUT(&command, "*", count, "\r\n");
+	for (size_t i = 0; i < count; i++)
+		PUT(&command, "$", words[i].size, "\r\n", words[i], "\r\n");
+	return arena->failed ? NO_SPAN : text_span(&command);
+}
+
+void redis_link_send(struct redis_link *link, struct span command, struct redis_expectation expectation)
 {
 	if (!link->is_open || link->failure)
 		return;
 	if (!link->expectations.size)
 		start_waiting(link);
 
-	struct text command = { .arena = &link->arena };
-	PUT(&command, "*", count, "\r\n");
-	for (size_t i = 0; i < count; i++)
-		PUT(&command, "$", words[i].size, "\r\n", words[i], "\r\n");
-
 	if (link->expectations.size >= EXPECTATIONS_MOST * sizeof expectation ||
 	    stream_backlog(link->stream) > BACKLOG_MOST)
 		redis_link_fail(link, "it has fallen too far behind");
-	else if (link->arena.failed || !BUFFER_PUSH(&link->expectations, &expectation))
+	else if (!command.size || !BUFFER_PUSH(&link->expectations, &expectation))
 		redis_link_fail(link, "there is no memory for a command");
 	else
-		stream_write(link->stream, text_span(&command));
+		stream_write(link->stream, command);
+}
+
+void redis_link_ask(struct redis_link *link, const struct span *words, size_t count,
+                    struct redis_expectation expectation)
+{
+	redis_link_send(link, redis_format(&link->arena, words, count), expectation);
 	arena_reset(&link->arena);
 }
 
@@ -183,6 +199,7 @@ static void on_opened(void *context)
 	struct redis_link *link = context;
 	const struct redis_login *login = link->login;
 	link->is_open = true;
+	stream_keep_room(link->stream, ROOM_KEPT);
 	if (login->password.size && login->user.size)
 		REDIS_ASK(link, on_login, SPAN("AUTH"), login->user, login->password);
 	else if (login->password.size)

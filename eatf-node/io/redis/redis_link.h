@@ -75,6 +75,9 @@ void redis_link_fail(struct redis_link *link, const char *reason);
 /* Once it is open. The command waits for redis_link_flush(), which also follows `opened`. */
 void redis_link_ask(struct redis_link *link, const struct span *words, size_t count,
                     struct redis_expectation expectation);
+/* The same in two steps, for a command that goes to several links. The first gives none without memory. */
+struct span redis_format(struct arena *arena, const struct span *words, size_t count);
+void redis_link_send(struct redis_link *link, struct span command, struct redis_expectation expectation);
 void redis_link_flush(struct redis_link *link);
 
 /* A `replied` that loses the link on an error. */

@@ -84,27 +84,55 @@ static void on_reply(struct redis_link *link, const struct redis_expectation *ex
 
 static void poll_health(struct redis_store *store);
 
-void redis_store_send(struct redis_store *store, const struct store_command *command)
+/* Empty if it cannot be encoded. It lasts until the store encodes another. */
+static struct span encode(struct redis_store *store, const struct store_command *command)
 {
-	if (!store->is_connected)
-		return;
-	if (command->verb == STORE_HEARTBEAT)
-		poll_health(store);
+	struct arena *arena = &store->command_arena;
 	struct redis_words words;
 	struct span sha = { store->shas[command->verb], SHA_SIZE };
 	struct store_command stamped = *command;
 	stamped.run_id = span_of(store->run_id);
-	if (store_encode(&store->command_arena, store->cluster, sha, &stamped, &words))
-		redis_link_ask(&store->link, words.items, words.count,
-		               (struct redis_expectation){ on_reply, command->ticket, command->verb });
+	arena_reset(arena);
+	bool is_encoded = store_encode(arena, store->cluster, sha, &stamped, &words);
+	return is_encoded ? redis_format(arena, words.items, words.count) : NO_SPAN;
+}
+
+static void queue(struct redis_store *store, const struct store_command *command, struct span bytes)
+{
+	if (bytes.size)
+		redis_link_send(&store->link, bytes,
+		                (struct redis_expectation){ on_reply, command->ticket, command->verb });
 	else
 		redis_link_fail(&store->link, "a command could not be encoded");
-	arena_reset(&store->command_arena);
 
 	bool is_full = stream_backlog(store->link.stream) >= BATCH_SIZE_MOST;
 	uint64_t due = store->flushed_at + (is_full ? 0 : command->patience);
 	if (due < store->flush_due)
 		store->flush_due = due;
+}
+
+/* A heartbeat names its server, and a broken server may have given a wrong digest for a script. */
+static bool take_same_bytes(const struct redis_store *a, const struct redis_store *b, enum store_verb verb)
+{
+	return verb != STORE_HEARTBEAT && !memcmp(a->shas[verb], b->shas[verb], SHA_SIZE);
+}
+
+void redis_store_send(struct redis_store *const *stores, size_t count, const struct store_command *command)
+{
+	const struct redis_store *encoder = NULL;
+	struct span bytes = NO_SPAN;
+	for (size_t i = 0; i < count; i++) {
+		struct redis_store *store = stores[i];
+		if (!store->is_connected)
+			continue;
+		if (command->verb == STORE_HEARTBEAT)
+			poll_health(store);
+		if (!encoder || !take_same_bytes(encoder, store, command->verb)) {
+			encoder = store;
+			bytes = encode(store, command);
+		}
+		queue(store, command, bytes);
+	}
 }
 
 static void on_flush_due(struct timer *timer)
@@ -204,6 +232,7 @@ static void try_to_write(struct redis_store *store)
 static void poll_health(struct redis_store *store)
 {
 	uint64_t now = store->access.reactor->timers.now;
+	arena_reset(&store->command_arena);
 	try_to_write(store);
 	if (now < store->poll_due)
 		return;
@@ -237,6 +266,7 @@ static void on_opened(struct redis_link *link)
 {
 	struct redis_store *store = store_of(link);
 	struct arena *arena = &store->command_arena;
+	arena_reset(arena);
 	struct text database = { .arena = arena };
 	PUT(&database, store->access.location->database);
 
@@ -254,7 +284,6 @@ static void on_opened(struct redis_link *link)
 	}
 	if (arena->failed)
 		redis_link_fail(link, "there is no memory for the scripts");
-	arena_reset(arena);
 }
 
 static void attempt(struct timer *timer)

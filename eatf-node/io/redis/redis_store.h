@@ -28,8 +28,11 @@ struct redis_store *redis_store_open(const struct redis_access *access, struct s
                                      bool needs_run_id, const struct redis_store_events *events);
 void redis_store_close(struct redis_store *store);
 
-/* Between `connected` and `lost`. The command waits for redis_store_flush(), and as its patience allows. */
-void redis_store_send(struct redis_store *store, const struct store_command *command);
+/*
+ * To stores of one cluster, each between `connected` and `lost`. The command waits for redis_store_flush(),
+ * and as its patience allows.
+ */
+void redis_store_send(struct redis_store *const *stores, size_t count, const struct store_command *command);
 void redis_store_flush(struct redis_store *store);
 
 struct redis_health {

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 enum {
-	ROOM_KEPT_MOST = 32 * 1024
+	ROOM_KEPT = 32 * 1024
 };
 
 /* Leaves as much free as is used, so that each byte moves a bounded number of times. */
@@ -15,7 +15,9 @@ static bool make_room(struct buffer *buffer, size_t size)
 	if (buffer->size)
 		memcpy(bytes, buffer->bytes + buffer->start, buffer->size);
 	free(buffer->bytes);
-	*buffer = (struct buffer){ .bytes = bytes, .size = buffer->size, .room = 2 * size };
+	buffer->bytes = bytes;
+	buffer->start = 0;
+	buffer->room = 2 * size;
 	return true;
 }
 
@@ -35,7 +37,7 @@ void buffer_drop(struct buffer *buffer, size_t size)
 {
 	buffer->size -= size;
 	buffer->start = buffer->size ? buffer->start + size : 0;
-	if (!buffer->size && buffer->room > ROOM_KEPT_MOST)
+	if (!buffer->size && buffer->room > ROOM_KEPT && buffer->room > buffer->room_kept)
 		buffer_free(buffer);
 }
 
@@ -58,5 +60,5 @@ bool buffer_take(struct buffer *buffer, void *bytes, size_t size)
 void buffer_free(struct buffer *buffer)
 {
 	free(buffer->bytes);
-	*buffer = (struct buffer){ 0 };
+	*buffer = (struct buffer){ .room_kept = buffer->room_kept };
 }

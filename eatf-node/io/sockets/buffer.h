@@ -7,6 +7,7 @@
 struct buffer {
 	char *bytes;
 	size_t start, size, room;
+	size_t room_kept; /* it keeps so much when it empties, and 32 KiB in any case */
 };
 
 /* False without memory. */

@@ -235,6 +235,11 @@ void stream_free(struct stream *stream)
 	close(fd);
 }
 
+void stream_keep_room(struct stream *stream, size_t size)
+{
+	stream->output.room_kept = size;
+}
+
 size_t stream_backlog(const struct stream *stream)
 {
 	return stream->output.size;

@@ -26,6 +26,8 @@ void stream_free(struct stream *stream);
 /* Once it is open. The bytes wait for stream_flush(). A failure closes the stream. */
 void stream_write(struct stream *stream, struct span bytes);
 void stream_flush(struct stream *stream);
+/* For a stream that writes large batches: it keeps so much memory between them. */
+void stream_keep_room(struct stream *stream, size_t size);
 /* Ends the output after what was written. The input goes on. */
 void stream_finish(struct stream *stream);
 

@@ -7,6 +7,7 @@
 #include "redis/store_protocol.h"
 
 #define SHA "$40\r\n0123456789012345678901234567890123456789\r\n"
+#define WRONG_SHA "$40\r\nffffffffffffffffffffffffffffffffffffffff\r\n"
 #define SCRIPTS_LOADED SHA SHA SHA SHA SHA SHA SHA SHA
 #define NO_INFO "-NOPERM no INFO\r\n"
 #define IS_MASTER "*1\r\n$6\r\nmaster\r\n"
@@ -138,11 +139,12 @@ static void connect_store(void)
 
 static void write_record(uint64_t ticket)
 {
-	redis_store_send(store, &(struct store_command){ .verb = STORE_WRITE,
-	                                                 .ticket = ticket,
-	                                                 .id = SPAN("id"),
-	                                                 .owner = SPAN("boot"),
-	                                                 .data = SPAN("the record") });
+	redis_store_send(&store, 1,
+	                 &(struct store_command){ .verb = STORE_WRITE,
+	                                          .ticket = ticket,
+	                                          .id = SPAN("id"),
+	                                          .owner = SPAN("boot"),
+	                                          .data = SPAN("the record") });
 }
 
 static void assert_nothing_was_sent(void)
@@ -164,7 +166,8 @@ static void answer_poll(const char *info)
 	put_string(&reply, span_of(info));
 	PUT(&reply, "*1\r\n*5\r\n:0\r\n:0\r\n:0\r\n:0\r\n:0\r\n");
 	size_t before = seen.replies;
-	redis_store_send(store, &(struct store_command){ .verb = STORE_HEARTBEAT, .owner = SPAN("boot") });
+	redis_store_send(&store, 1,
+	                 &(struct store_command){ .verb = STORE_HEARTBEAT, .owner = SPAN("boot") });
 	peer_reads(redis[0].fd, "PING");
 	peer_write(redis[0].fd, text_span(&reply));
 	UNTIL(seen.replies > before);
@@ -190,13 +193,39 @@ static void commands_wait_for_the_flush_and_are_answered_in_order(void **state)
 	peer_reads(redis[0].fd, "the record");
 }
 
+static void stores_share_a_command_but_not_a_wrong_digest(void **state)
+{
+	(void)state;
+	connect_store();
+	struct redis_store *both[2] = { store };
+	struct redis_location other = location;
+	other.servers[0].port = redis[1].address.port;
+	both[1] = redis_store_open(
+		&(struct redis_access){ .reactor = &reactor, .location = &other }, SPAN("eatf"), false,
+		&(struct redis_store_events){ NULL, on_connected, on_replied, on_lost, NULL });
+	take_connection(&redis[1], "ROLE\r\n");
+	peer_write(redis[1].fd, SPAN(IS_PRIMARY ":0\r\n" WRONG_SHA SHA SHA SHA SHA SHA SHA SHA));
+	UNTIL(seen.connections == 2);
+
+	redis_store_send(both, 2, &(struct store_command){ .id = SPAN("first"), .owner = SPAN("boot") });
+	redis_store_send(both, 2, &(struct store_command){ .verb = STORE_FETCH, .id = SPAN("second") });
+	for (size_t i = 0; i < 2; i++) {
+		redis_store_flush(both[i]);
+		peer_reads(redis[i].fd, i ? WRONG_SHA : SHA);
+		peer_reads(redis[i].fd, "first");
+		peer_reads(redis[i].fd, "second");
+	}
+	redis_store_close(both[1]);
+}
+
 static void write_patiently(struct span data)
 {
-	redis_store_send(store, &(struct store_command){ .verb = STORE_WRITE,
-	                                                 .patience = 5,
-	                                                 .id = SPAN("id"),
-	                                                 .owner = SPAN("boot"),
-	                                                 .data = data });
+	redis_store_send(&store, 1,
+	                 &(struct store_command){ .verb = STORE_WRITE,
+	                                          .patience = 5,
+	                                          .id = SPAN("id"),
+	                                          .owner = SPAN("boot"),
+	                                          .data = data });
 	flush();
 }
 
@@ -286,8 +315,9 @@ static void commands_do_not_pile_up_without_end(void **state)
 	connect_store();
 	for (int i = 0; !seen.losses; i++) {
 		assert_in_range(i, 0, 100);
-		redis_store_send(store, &(struct store_command){ .owner = SPAN("boot"),
-		                                                 .data = { record, sizeof record } });
+		redis_store_send(
+			&store, 1,
+			&(struct store_command){ .owner = SPAN("boot"), .data = { record, sizeof record } });
 		rig_turn();
 	}
 	assert_true(was_logged("too far behind"));
@@ -324,7 +354,7 @@ static void other_errors_and_odd_shapes_fail_one_command(void **state)
 		                  "*1\r\n*3\r\n:1\r\n:1\r\n:1\r\n", "$-1\r\n" };
 	connect_store();
 	for (size_t i = 0; i < COUNT_OF(replies); i++) {
-		redis_store_send(store, &(struct store_command){ .verb = STORE_FETCH, .id = SPAN("id") });
+		redis_store_send(&store, 1, &(struct store_command){ .verb = STORE_FETCH, .id = SPAN("id") });
 		peer_write(redis[0].fd, span_of(replies[i]));
 		UNTIL(seen.replies == i + 1);
 		assert_int_equal(seen.reply.result, STORE_FAILED);
@@ -556,6 +586,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(commands_wait_for_the_flush_and_are_answered_in_order),
+		TEST(stores_share_a_command_but_not_a_wrong_digest),
 		TEST(a_patient_write_waits_only_just_after_others),
 		TEST(a_refused_connection_is_tried_again),
 		TEST(writing_to_a_reset_connection_loses_it_once),

@@ -53,11 +53,15 @@ static struct store_reply apply(size_t store, struct store_command command)
 	return store_model_apply(&servers[store].model, keep(&command), timers.now);
 }
 
-static void on_send(void *context, size_t store, const struct store_command *command)
+static void on_send(void *context, store_set stores, const struct store_command *command)
 {
 	(void)context;
-	assert_true(servers[store].is_connected);
-	servers[store].queue[servers[store].sent++ % QUEUE_ROOM] = keep(command);
+	for (size_t store = 0; store < QUORUM_STORES_MOST; store++) {
+		if (!(stores >> store & 1))
+			continue;
+		assert_true(servers[store].is_connected);
+		servers[store].queue[servers[store].sent++ % QUEUE_ROOM] = keep(command);
+	}
 }
 
 static void heartbeat(void)
