@@ -7,8 +7,10 @@
 
 enum {
 	WRITE_DELAY = 40,
-	PATIENCE_MOST = 5,
-	PATIENCES_IN_COMMIT_WAIT = 10,
+	/* Each batch wakes every store, and the node again for each reply. Setting a call up can spare this.
+	 */
+	PATIENCE_MOST = 10,
+	PATIENCES_IN_COMMIT_WAIT = 5,
 	SLICE_SIZE = 64,
 	SLICE_INTERVAL = 2,
 	/* A call's write never has more than these before it. */
@@ -116,10 +118,14 @@ static struct span record_of(const struct entry *entry, uint32_t revision)
 	return record_of_body(&runtime->scratch, &envelope, entry->body);
 }
 
-static uint64_t patience_of(const struct engine_config *config)
+static uint64_t patience_of(const struct engine_config *config, enum haste haste)
 {
+	if (haste == HASTE_URGENT)
+		return 0;
 	uint64_t share = config->commit_wait / PATIENCES_IN_COMMIT_WAIT;
-	return share < PATIENCE_MOST ? share : PATIENCE_MOST;
+	uint64_t patience = share < PATIENCE_MOST ? share : PATIENCE_MOST;
+	/* A background write has had WRITE_DELAY already, and must be stored within 50 ms (rule C3). */
+	return haste == HASTE_AWAITED ? patience : patience / 2;
 }
 
 static bool send(struct replication *replication, struct entry *entry, enum haste haste, bool renews_keys)
@@ -136,7 +142,7 @@ static bool send(struct replication *replication, struct entry *entry, enum hast
 	memcpy(write.id, entry->id, SESSION_ID_SIZE);
 	struct store_command command = {
 		.verb = STORE_WRITE,
-		.patience = haste == HASTE_URGENT ? 0 : patience_of(runtime->config),
+		.patience = patience_of(runtime->config, haste),
 		.id = entry_id(entry),
 		.owner = runtime_boot(runtime),
 		.data = entry->phase == STORE_ENDED ? NO_SPAN : record_of(entry, write.revision),
