@@ -38,11 +38,10 @@ end
 
 -- Whether the first ballot is the higher. Lua's own order of strings depends on the server's locale.
 local function outranks(epoch, owner, other_epoch, other_owner)
-	if not epoch or tonumber(epoch) ~= tonumber(other_epoch) then
-		return epoch and tonumber(epoch) > tonumber(other_epoch)
-	end
-	if owner == other_owner then
+	if not epoch or (epoch == other_epoch and owner == other_owner) then
 		return false
+	elseif tonumber(epoch) ~= tonumber(other_epoch) or owner == other_owner then
+		return tonumber(epoch) > tonumber(other_epoch)
 	end
 	local at = 1
 	while owner:byte(at) == other_owner:byte(at) do

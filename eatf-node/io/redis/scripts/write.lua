@@ -1,5 +1,5 @@
 -- Changes a record with its indexes (rules C2, C10 and S2). Gives 1, or a refusal.
-local id, replaces, replaces_epoch = ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
+local id, is_claim = ARGV[2], ARGV[3] ~= '0'
 local renews, life, value, given_keys = ARGV[5] == '1', ARGV[6], ARGV[7], ARGV[8]
 local record, fence = prefix .. 'session:' .. id, prefix .. 'fence:' .. id
 local old_line, fence_line = line_at(record), line_at(fence)
@@ -8,16 +8,20 @@ local old_revision, old_epoch, old_owner, old_state, old_keys = old_line:match(L
 local _, fence_epoch, fence_owner = fence_line:match(LINE)
 local is_same_writer = epoch == old_epoch and owner == old_owner
 
-local function fails_comparison()
+local fails_comparison = false
+if is_claim then
+	local replaces, replaces_epoch, stored_epoch = tonumber(ARGV[3]), tonumber(ARGV[4]), tonumber(old_epoch or 0)
 	if replaces_epoch == 0 then
-		return old_state == 'ended' or tonumber(old_revision or 0) ~= replaces or old_epoch + 1 ~= tonumber(epoch)
+		fails_comparison = old_state == 'ended' or tonumber(old_revision or 0) ~= replaces
+			or stored_epoch + 1 ~= tonumber(epoch)
+	else
+		fails_comparison = stored_epoch > replaces_epoch
+			or (stored_epoch == replaces_epoch and tonumber(old_revision) > replaces)
 	end
-	local stored_epoch = tonumber(old_epoch or 0)
-	return stored_epoch > replaces_epoch or (stored_epoch == replaces_epoch and tonumber(old_revision) > replaces)
 end
 
 if outranks(old_epoch, old_owner, epoch, owner) or (is_same_writer and old_state == 'ended' and state ~= 'ended')
-	or (replaces ~= 0 and fails_comparison()) then
+	or fails_comparison then
 	return refusal(id, old_line)
 end
 local is_fenced = outranks(fence_epoch, fence_owner, epoch, owner)
