@@ -1,11 +1,9 @@
 """SIP as bare bytes, for tests of what lies below the lab's parties."""
 
 import asyncio
-import ctypes
 import itertools
 import re
 import socket
-import struct
 from collections import defaultdict
 
 import pytest
@@ -61,10 +59,8 @@ class Stream:
 
     def deafen(self):
         """From now on this host drops the connection's packets, as a firewall that has forgotten it does."""
-        attach_filter, return_nothing = 26, struct.pack("HBBI", 6, 0, 0, 0)
-        program = ctypes.create_string_buffer(return_nothing)
-        option = struct.pack("HP", 1, ctypes.addressof(program))
-        self.writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, attach_filter, option)
+        ip_minttl = 21  # unlike a socket filter, this needs no CAP_NET_ADMIN
+        self.writer.get_extra_info("socket").setsockopt(socket.IPPROTO_IP, ip_minttl, 255)
 
     def close(self):
         self.writer.transport.abort()
