@@ -123,6 +123,8 @@ async def test_a_node_is_upgraded_and_downgraded_with_calls_up(mixed, release):
     assert await lab.nodes[NEW].stop() == 0
     for call in calls:
         await lab.move(call, OLD)
+    for call in calls:
+        await call.handset.released()  # so the MSC's ACK has arrived, and the PSAP's offer gets no 491
     await asyncio.gather(*map(carry_on, calls))
     await lab.emptied()
 
