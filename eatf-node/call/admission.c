@@ -71,6 +71,12 @@ static bool suits_the_phase(const struct session *session, const struct sip_mess
 	return !session_is_ringing(session) || (phases & 1U << session->state);
 }
 
+/* Rule W5. A handover that the ringing phase does not allow is itself a sign of that. */
+static bool may_have_been_answered(const struct step *step)
+{
+	return step->policy->has_rivals && attempt_is_stranded(step);
+}
+
 static bool offers_speech(struct span offer)
 {
 	struct sdp sdp;
@@ -107,7 +113,7 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 		refusal = REFUSAL_STRANGER;
 	else if (unsupported.size)
 		refusal = REFUSAL_UNSUPPORTED;
-	else if (!suits_the_phase(session, invite))
+	else if (!suits_the_phase(session, invite) && !may_have_been_answered(step))
 		refusal = REFUSAL_STILL_RINGING;
 	else if (!offers_speech(offer))
 		refusal = REFUSAL_NO_SPEECH;
@@ -116,11 +122,10 @@ static bool is_refused(struct step *step, const struct sip_message *invite, cons
 	else
 		return false;
 
-	struct response failure = step_refusal(step, refusal);
+	struct response failure =
+		refusal == REFUSAL_PAYLOAD_CONFLICT ? conflict_refusal(step) : step_refusal(step, refusal);
 	if (refusal == REFUSAL_UNSUPPORTED)
 		headers_add(step, &failure.content, unsupported);
-	else if (refusal == REFUSAL_PAYLOAD_CONFLICT)
-		sip_content_set_sdp(step->arena, &failure.content, conflict_formats(step));
 	step_reply(step, invite, &failure);
 	transfer_note_refusal(step, invite, intent->transfer, refusal);
 	return true;

@@ -1,6 +1,7 @@
 #include "call/attempt.h"
 
 #include "call/ending.h"
+#include "call/inquiry.h"
 #include "call/setup.h"
 #include "call/transfer.h"
 #include "dialog/headers.h"
@@ -25,8 +26,8 @@ enum {
 bool attempt_is_stranded(const struct step *step)
 {
 	const struct session *session = step->session;
-	return session_setup(session) &&
-	       (!setup_is_sent_by_this_node(step) || session->setup.held_failure.status);
+	return session_setup(session) && (!setup_is_sent_by_this_node(step) ||
+	                                  session->setup.held_failure.status || session->setup.is_cancelled);
 }
 
 static struct incoming *callers_invite(const struct session *session)
@@ -91,6 +92,8 @@ static void place_like(struct step *step, const struct outgoing *first, const st
 
 void attempt_place_for_transfer(struct step *step)
 {
+	if (inquiry_holds_up(step))
+		return;
 	struct outgoing *first = session_setup(step->session);
 	const struct incoming *invite = session_transfer_request(step->session);
 	give_up(step, first, safe_manner(step->session));
@@ -169,7 +172,8 @@ void attempt_place_second(struct step *step, const struct session *first)
 {
 	struct session *session = step->session;
 	cancel_for(step, first);
-	session->serial = first->serial;
+	/* Two halves of a cluster may each make this attempt, and must not give the PSAP one Call-ID. */
+	session->serial = first->serial + (uint32_t)(span_hash(step->node_id, 0) % FENCE_STEP);
 	session->takeovers = first->takeovers + 1;
 	session->first_attempt = first->id;
 	session->uri = first->uri;
@@ -271,6 +275,8 @@ static void make_way(struct step *step, enum manner manner)
 
 static void place_again_within(struct step *step)
 {
+	if (inquiry_holds_up(step))
+		return;
 	struct session *session = step->session;
 	struct outgoing *first = session_setup(session);
 	struct incoming *invite = callers_invite(session);
@@ -285,7 +291,8 @@ static void place_again_within(struct step *step)
 	place_like(step, first, session_leg(session, first->leg), invite);
 
 	/* The handset can still take the call back (rule E4), and then gets the new attempt. */
-	struct leg *retained = session_role(session, LEG_RETAINED);
+	struct leg *retained =
+		session_role(session, session_transfer_is_pending(session) ? LEG_CANDIDATE : LEG_RETAINED);
 	if (retained)
 		retained->fork = session_role(session, LEG_REMOTE)->fork;
 }
@@ -295,6 +302,12 @@ static bool has_waiting_transfer(const struct session *session)
 	const struct incoming *request = session_transfer_request(session);
 	return session_setup(session) && session->transfer.state == TRANSFER_WAITING && request &&
 	       request->is_initial;
+}
+
+static bool has_waiting_return(const struct session *session)
+{
+	return session_setup(session) && session->transfer.state == TRANSFER_WAITING &&
+	       session->transfer.kind == TRANSFER_RETURN && callers_invite(session);
 }
 
 void attempt_learn_of_second(struct step *step, bool exists)
@@ -307,17 +320,44 @@ void attempt_learn_of_second(struct step *step, bool exists)
 		/* One whose UPDATE is under way is over when the session next asks. */
 		if (attempt_is_stranded(step) && has_waiting_transfer(session))
 			attempt_place_for_transfer(step);
+		else if (attempt_is_stranded(step) && has_waiting_return(session))
+			place_again_within(step);
 		return;
 	}
+	/* With half of the stores, the second attempt may be at the other half. */
+	if (!exists && setup->held_failure.status == 487 && step->is_cut_off)
+		return;
 	setup->seek_at = 0;
-	if (exists)
+	/* The second attempt cannot know of a transfer that has been made here since. */
+	bool has_moved_on = exists && session_role(session, LEG_RETAINED) && can_call_again(session);
+	if (exists && !has_moved_on)
 		make_way(step, BY_CANCEL);
-	else if (setup->held_failure.status)
+	else if (!exists && setup->held_failure.status)
 		setup_fail(step, ACTOR_PSAP, setup->held_failure);
-	else if (setup->may_place_again && !attempt_is_stranded(step))
+	else if (!exists && setup->may_place_again && !attempt_is_stranded(step))
 		setup->probe_at = step->now + PROBE_PAUSE_IN_T1 * step->policy->t1;
-	else if (setup->may_place_again && can_call_again(session))
+	else if (has_moved_on || (setup->may_place_again && can_call_again(session)))
 		place_again_within(step);
+}
+
+/* No response will come to the first INVITE. If no caller can be served just now, it looks again later. */
+static void call_again(struct step *step)
+{
+	struct session *session = step->session;
+	session->setup.probe_at = 0;
+	if (can_call_again(session) || has_waiting_return(session))
+		place_again_within(step);
+	else if (has_waiting_transfer(session))
+		attempt_place_for_transfer(step);
+	else
+		session->setup.probe_at = step->now + step->policy->t1;
+}
+
+void attempt_take_inquiry_response(struct step *step, struct outgoing *inquiry,
+                                   const struct sip_message *response)
+{
+	if (inquiry_take_response(step, inquiry, response))
+		call_again(step);
 }
 
 /*
@@ -339,16 +379,22 @@ static void probe(struct step *step)
 	setup->probe_at =
 		has_dialog && !setup->is_probed ? step->now + PROBE_PAUSE_IN_T1 * step->policy->t1 : 0;
 	setup->is_probed = setup->probe_at;
-	if (!has_dialog && can_call_again(session))
-		place_again_within(step);
-	else if (!has_dialog && has_waiting_transfer(session))
-		attempt_place_for_transfer(step);
+	if (!has_dialog)
+		call_again(step);
 }
 
 void attempt_run_timers(struct step *step)
 {
 	if (step_is_due(step, step->session->setup.probe_at))
-		probe(step);
+		(attempt_is_stranded(step) ? call_again : probe)(step);
+}
+
+/* The owner has woken and passed the 2xx on, but a caller who has left LTE sends no ACK and BYE. */
+static bool is_answered_in_vain(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return serving && leg_unacknowledged_invite(session, serving) &&
+	       !session_transfer_is_pending(session);
 }
 
 void attempt_supersede(struct step *step)
@@ -357,6 +403,17 @@ void attempt_supersede(struct step *step)
 	if (session_setup(session) && !session_transfer_is_pending(session) &&
 	    (attempt_is_stranded(step) || session->setup.seek_at))
 		make_way(step, BY_CANCEL_AND_BYE);
+	else if (is_answered_in_vain(session))
+		ending_begin(step, (struct ending){ .by = ACTOR_NODE, .why = "placed_again" });
+}
+
+void attempt_withdraw_second(struct step *step)
+{
+	struct session *session = step->session;
+	if (!session->first_attempt.size || !attempt_can_be_repeated(session))
+		return;
+	incoming_leave_unanswered(step, callers_invite(session));
+	ending_begin(step, (struct ending){ .by = ACTOR_NODE, .why = "caller_gone" });
 }
 
 void attempt_advance(struct step *step)

@@ -26,11 +26,16 @@ void attempt_resume(struct step *step, bool is_handed_over);
  */
 void attempt_note_request(struct step *step, const struct sip_message *request);
 
-/* These four are those of call/call.h. */
+/* These five are those of call/call.h. */
 bool attempt_can_be_repeated(const struct session *session);
 void attempt_place_second(struct step *step, const struct session *first);
 void attempt_learn_of_second(struct step *step, bool exists);
 void attempt_supersede(struct step *step);
+void attempt_withdraw_second(struct step *step);
+
+/* Takes a final response to a re-INVITE of call/inquiry.h. */
+void attempt_take_inquiry_response(struct step *step, struct outgoing *inquiry,
+                                   const struct sip_message *response);
 
 void attempt_run_timers(struct step *step);
 

@@ -5,7 +5,8 @@
 #include "dialog/outgoing.h"
 
 enum {
-	SILENCES_MOST = 3
+	SILENCES_MOST = 3,
+	RINGING_INTERVAL = SECONDS(2)
 };
 
 static bool carries_the_call(const struct leg *leg)
@@ -13,22 +14,70 @@ static bool carries_the_call(const struct leg *leg)
 	return (leg->role == LEG_REMOTE || leg->role == LEG_SERVING) && leg->state == LEG_CONFIRMED;
 }
 
-void audit_leg(struct step *step, const struct leg *leg)
+static void ask(struct step *step, const struct leg *leg)
 {
 	/* A request that is still open will show the same, and would get 500 if an OPTIONS overtook it. */
 	EACH_OUTGOING(step->session, request)
 		if (request->leg == leg->number && outgoing_is_wanted(request))
 			return;
-	/* So does a 2xx that awaits its ACK. An OPTIONS that overtook it would get 481. */
+	outgoing_start(step, leg, PURPOSE_AUDIT, SPAN("OPTIONS"), (struct sip_content){ 0 });
+}
+
+void audit_leg(struct step *step, const struct leg *leg)
+{
+	/* A 2xx that awaits its ACK will show the same. An OPTIONS that overtook it would get 481. */
 	if (carries_the_call(leg) && !leg_unacknowledged_invite(step->session, leg))
-		outgoing_start(step, leg, PURPOSE_AUDIT, SPAN("OPTIONS"), (struct sip_content){ 0 });
+		ask(step, leg);
+}
+
+void audit_to_fence(struct step *step, const struct leg *but)
+{
+	EACH_LEG(step->session, leg) {
+		const struct incoming *invite = leg_unacknowledged_invite(step->session, leg);
+		bool is_new = invite && !session_inherited(step->session, invite);
+		if (leg != but && leg->role != LEG_NO_ROLE && leg->state == LEG_CONFIRMED && !is_new)
+			ask(step, leg);
+	}
+}
+
+/* Rule W4: the caller's CANCEL would go to the node that had its INVITE, which is lost. */
+static bool rings_out_of_earshot(const struct step *step)
+{
+	const struct session *session = step->session;
+	return step->policy->places_again && session_is_ringing(session) && session->takeovers &&
+	       !session->is_presented;
+}
+
+static bool is_ringing_caller(const struct leg *leg)
+{
+	return leg->role == LEG_SERVING && leg->state == LEG_EARLY;
 }
 
 void audit_call(struct step *step)
 {
 	step->session->audit_at = 0;
+	if (rings_out_of_earshot(step))
+		step->seeks_first_attempt = step->session->first_attempt;
 	EACH_LEG(step->session, leg)
-		audit_leg(step, leg);
+		if (rings_out_of_earshot(step) && is_ringing_caller(leg))
+			ask(step, leg);
+		else
+			audit_leg(step, leg);
+}
+
+/*
+ * A 481 may only mean that the 180 was lost, or that this caller takes no request so early. So the caller
+ * counts as gone when it denies each of its dialogs, having once owned to it.
+ */
+static void take_ringing_response(struct step *step, struct leg *leg, int status)
+{
+	leg->was_seen |= status < 300;
+	leg->failed_audits = leg->was_seen && status == 481;
+	EACH_LEG(step->session, each)
+		if (is_ringing_caller(each) && !each->failed_audits)
+			return;
+	if (is_ringing_caller(leg))
+		ending_lose_ringing_caller(step, leg);
 }
 
 /*
@@ -63,6 +112,11 @@ void audit_take_response(struct step *step, struct outgoing *options, const stru
 {
 	struct leg *leg = session_leg(step->session, options->leg);
 	outgoing_conclude(step, options, response);
+	if (leg->peer != ACTOR_PSAP &&
+	    (leg->state == LEG_EARLY || leg_unacknowledged_invite(step->session, leg))) {
+		take_ringing_response(step, leg, response->status);
+		return;
+	}
 	leg->silences = is_silence(step->session, leg, response) ? leg->silences + 1 : 0;
 	if (!leg->silences && response->status != 481)
 		leg->failed_audits = says_unreachable(response->status) ? leg->failed_audits + 1 : 0;
@@ -78,8 +132,11 @@ void audit_advance(struct step *step)
 	bool is_unwatched = false;
 	EACH_LEG(session, leg)
 		is_unwatched |= carries_the_call(leg) && leg->timer.refresher == REFRESHER_NONE;
-	if (!is_unwatched || !step->policy->audit_interval)
+	uint64_t interval = rings_out_of_earshot(step) ? RINGING_INTERVAL
+	                    : is_unwatched             ? step->policy->audit_interval
+	                                               : 0;
+	if (!interval)
 		session->audit_at = 0;
 	else if (!session->audit_at)
-		session->audit_at = step->now + step->policy->audit_interval;
+		session->audit_at = step->now + interval;
 }

@@ -17,6 +17,7 @@
 #include "call/transfer.h"
 #include "call/update.h"
 #include "dialog/headers.h"
+#include "dialog/leg.h"
 #include "dialog/outgoing.h"
 #include "dialog/references.h"
 #include "session/commitment.h"
@@ -171,6 +172,8 @@ void call_resume(struct step *step, enum succession succession)
 		if (step->policy->claims_provisionally && session->state != SESSION_ENDING)
 			session->restrained_until = step->now + RESTRAINT;
 	}
+	if (succession == SUCCESSION_LAST_RESORT)
+		resume_from_minority(step);
 	if (succession == SUCCESSION_SUPERSEDED && call_can_be_placed_again(session)) {
 		resume_to_supersede(step);
 	} else {
@@ -185,13 +188,18 @@ bool call_is_provisional(const struct session *session)
 	return session->is_provisional;
 }
 
+bool call_can_be_taken_back(const struct session *claimed, uint32_t own_takeovers)
+{
+	return claimed->is_provisional && claimed->confirmed_takeovers <= own_takeovers;
+}
+
 void call_take_back(struct step *step, uint32_t claims)
 {
 	uint64_t digest = commitment_digest(step->session);
 	claims = claims < CLAIMS_MOST ? claims : CLAIMS_MOST;
-	step_confirm_claim(step);
 	attempt_resume(step, false);
 	resume_session(step, claims + 1);
+	step_confirm_claim(step);
 	resume_doubt_media(step, claims);
 	advance(step, digest);
 }
@@ -205,6 +213,7 @@ void call_place_again(struct step *step, const struct session *first)
 {
 	uint64_t digest = commitment_digest(step->session);
 	attempt_place_second(step, first);
+	audit_advance(step);
 	conclude(step, digest);
 }
 
@@ -212,6 +221,25 @@ void call_supersede(struct step *step)
 {
 	uint64_t digest = commitment_digest(step->session);
 	attempt_supersede(step);
+	advance(step, digest);
+}
+
+bool call_is_settled_by_caller(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	if (session->state != SESSION_ENDING)
+		return serving && serving->state == LEG_CONFIRMED &&
+		       !leg_unacknowledged_invite(session, serving);
+	EACH_OF(const struct session_event, event, session->events, session->event_count)
+	if (event->kind == EVENT_ENDED)
+		return event->actor == ACTOR_HANDSET || event->actor == ACTOR_MSC;
+	return false;
+}
+
+void call_withdraw_second_attempt(struct step *step)
+{
+	uint64_t digest = commitment_digest(step->session);
+	attempt_withdraw_second(step);
 	advance(step, digest);
 }
 

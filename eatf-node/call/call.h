@@ -48,16 +48,18 @@ void call_run_timers(struct step *step);
 enum succession {
 	SUCCESSION_HANDED_OVER,
 	SUCCESSION_OWNER_LOST,
-	SUCCESSION_SUPERSEDED /* taken over only to be ended: this step includes call_supersede() */
+	SUCCESSION_LAST_RESORT, /* likewise, but by a node that is cut off (rule S5) */
+	SUCCESSION_SUPERSEDED   /* taken over only to be ended: this step includes call_supersede() */
 };
 void call_resume(struct step *step, enum succession succession);
 
 /*
  * Rule S6. A lost owner may be alive behind a partition, so a claim from it is provisional until a party
- * sends the claimant a request or accepts its offer. The second is the first step of that owner when it takes
- * its own copy back from so many claimants.
+ * sends the claimant a request or accepts its offer. Till then that owner can take its own copy back, unless
+ * a claimant in between was confirmed. The last is its first step after so many claims.
  */
 bool call_is_provisional(const struct session *session);
+bool call_can_be_taken_back(const struct session *claimed, uint32_t own_takeovers);
 void call_take_back(struct step *step, uint32_t claims);
 
 /*
@@ -74,6 +76,13 @@ void call_supersede(struct step *step);
 
 /* The answer to a step's `seeks_second_attempt`. Without one, the session asks again each second. */
 void call_learn_of_second_attempt(struct step *step, bool exists);
+
+/*
+ * The owner of the first attempt may be back, and its caller have taken the answer or hung up there. A second
+ * attempt that still rings is then spare. It learns that by a step's `seeks_first_attempt`.
+ */
+bool call_is_settled_by_caller(const struct session *session);
+void call_withdraw_second_attempt(struct step *step);
 
 /* The pending transfer's sender has seen it fail. */
 void call_drop_transfer(struct step *step);

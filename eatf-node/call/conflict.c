@@ -59,3 +59,10 @@ struct span conflict_trim(struct step *step, struct span offer)
 	struct payload_check check = payload_check(step->arena, offer, used.sent, used.received);
 	return check.conflicts.size && check.trimmed.size ? check.trimmed : offer;
 }
+
+struct response conflict_refusal(struct step *step)
+{
+	struct response failure = step_refusal(step, REFUSAL_PAYLOAD_CONFLICT);
+	sip_content_set_sdp(step->arena, &failure.content, conflict_formats(step));
+	return failure;
+}

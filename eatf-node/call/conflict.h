@@ -11,3 +11,6 @@ struct span conflict_formats(struct step *step);
 
 /* The offer as the PSAP is to get it. */
 struct span conflict_trim(struct step *step, struct span offer);
+
+/* The 488 that lists them. */
+struct response conflict_refusal(struct step *step);

@@ -94,6 +94,8 @@ void deadlines_run(struct step *step)
 	struct session *session = step->session;
 	if (step_is_due(step, session->restrained_until)) {
 		session->restrained_until = 0;
+		if (!session->is_provisional)
+			audit_to_fence(step, NULL);
 		EACH_LEG(session, leg)
 			if (leg->failed_audits)
 				audit_leg(step, leg);

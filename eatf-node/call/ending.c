@@ -89,6 +89,9 @@ static bool is_left_in_doubt(const struct step *step, const struct leg *leg, enu
 {
 	if (leg->role == LEG_REMOTE)
 		return loss == LOSS_SILENT && step->session->restrained_until > step->now;
+	/* Rule W4: the caller may have gone on in a second attempt, which has answered its INVITE. */
+	if (leg->role == LEG_SERVING && step->session->setup.seek_at)
+		return true;
 	if (leg->role != LEG_SERVING || leg->state != LEG_CONFIRMED || loss == LOSS_DEAD)
 		return false;
 	return loss == LOSS_DENIED ? ending_may_be_anothers_work(step)
@@ -128,6 +131,16 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 	} else {
 		ending_begin(step, ending);
 	}
+}
+
+void ending_lose_ringing_caller(struct step *step, struct leg *leg)
+{
+	if (session_role(step->session, LEG_RETAINED) || step->session->setup.seek_at) {
+		ending_lose_leg(step, leg, LOSS_DENIED, "no_dialog");
+		return;
+	}
+	release_party(step, leg->party, REFUSAL_CANCELLED);
+	ending_wait(step, &(struct ending){ .by = ACTOR_NODE, .why = "no_dialog" });
 }
 
 void ending_advance(struct step *step)

@@ -30,6 +30,9 @@ static inline bool ending_may_be_anothers_work(const struct step *step)
 /* The call goes on if another leg can carry it. */
 void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const char *why);
 
+/* Its CANCEL has gone to a lost node. That may have told of a lost bearer, so a transfer is waited for. */
+void ending_lose_ringing_caller(struct step *step, struct leg *leg);
+
 /* Ends a call that has no caller left, and waits for none. */
 void ending_advance(struct step *step);
 

@@ -134,6 +134,15 @@ void provisional_advance(struct step *step)
 	}
 }
 
+void provisional_take_as_received(struct step *step, struct leg *leg)
+{
+	if (!awaits_prack(leg) || leg->media.state != MEDIA_STABLE ||
+	    !sip_content_sdp(&leg->repeat.response.content).size)
+		return;
+	leg->repeat = (struct repeat){ 0 };
+	provisional_advance(step);
+}
+
 /* A PRACK cannot be refused, so an offer that can go nowhere gets the description that the leg has. */
 static void accept_here(struct step *step, struct leg *leg, struct incoming *request)
 {

@@ -16,3 +16,6 @@ void provisional_take_prack(struct step *step, struct leg *leg, struct incoming 
 
 /* Acknowledges the reliable responses that no other leg will. */
 void provisional_advance(struct step *step);
+
+/* The peer makes an offer, so it has the answer of a reliable response whose PRACK is held up. */
+void provisional_take_as_received(struct step *step, struct leg *leg);

@@ -63,14 +63,15 @@ static bool must_be_hidden(const struct step *step, const struct leg *from,
 	const struct session *session = step->session;
 	bool outlives_481 = session_role(session, LEG_RETAINED) || ending_may_be_anothers_work(step) ||
 	                    leg_unacknowledged_invite(session, from);
-	bool goes_on = session_transfer_is_pending(session) || (response->status == 481 && outlives_481);
+	bool goes_on = session_transfer_is_pending(session) || step->is_cut_off ||
+	               (response->status == 481 && outlives_481);
 	bool is_spare = from->role == LEG_RETAINED || from->role == LEG_CANDIDATE ||
 	                (from->role == LEG_SERVING && goes_on);
 	return is_spare && (response->status == 408 || response->status == 481);
 }
 
 static void pass_response(struct step *step, struct leg *from, struct incoming *upstream,
-                          const struct sip_message *response)
+                          const struct sip_message *response, bool was_overtaken)
 {
 	struct session *session = step->session;
 	if (response->status < 300) {
@@ -85,7 +86,7 @@ static void pass_response(struct step *step, struct leg *from, struct incoming *
 	} else {
 		struct response failure = headers_passing_response(step, response);
 		/* The sender cannot know that a later request has overtaken its own (RFC 3261, 12.2.2). */
-		if (response->status == 500 && response->cseq < from->local_cseq && !response->is_local &&
+		if (response->status == 500 && was_overtaken && !response->is_local &&
 		    !sip_has(response, SIP_RETRY_AFTER))
 			headers_add(step, &failure.content, SPAN("Retry-After: 1\r\n"));
 		incoming_fail(step, upstream, &failure);
@@ -123,7 +124,8 @@ void relay_take_response(struct step *step, struct outgoing *relay, const struct
 		                 : from->role == LEG_REMOTE ? upstream->party
 		                                            : from->party);
 	if (upstream)
-		pass_response(step, from, upstream, response);
+		pass_response(step, from, upstream, response,
+		              response->cseq < from->local_cseq || (relay->was_fenced && step->is_cut_off));
 
 	/* RFC 5057, 5.1: to another method, a 481 may mean less than the dialog. */
 	if (response->status == 481 && leg_is_refreshed_by(relay->method))

@@ -225,6 +225,8 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 		relay_take_ack(step, earlier, NULL);
 		relay_advance(step);
 	}
+	if (step->policy->is_clustered && offer_in(message).size)
+		provisional_take_as_received(step, leg);
 	if (leg_is_refreshed_by(message->method))
 		leg_refresh_target(step, leg, message);
 	transfer_note_life(session, leg);
@@ -240,11 +242,15 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 		incoming_replace(step, stored, message);
 		return;
 	}
-	if (!is_in_order(session, leg, message)) {
+	/* A PRACK that was held up at a dead node is as good as one in order. */
+	bool is_late_prack =
+		step->policy->is_clustered && message->method == SIP_PRACK && !sip_sdp(message).size;
+	if (is_in_order(session, leg, message)) {
+		leg->next_remote_cseq = (uint64_t)message->cseq + 1;
+	} else if (!is_late_prack) {
 		step_refuse(step, message, REFUSAL_OUT_OF_ORDER);
 		return;
 	}
-	leg->next_remote_cseq = (uint64_t)message->cseq + 1;
 	step_confirm_claim(step);
 	if (message->method == SIP_BYE)
 		ending_take_bye(step, leg, message);
@@ -270,7 +276,8 @@ static void take_without_leg(struct step *step, const struct sip_message *messag
 	bool is_of_setup = first && first->tag == tag;
 	if (is_of_setup && first->state == LEG_NEW && message->method == SIP_BYE)
 		ending_take_bye(step, first, message);
-	else if (is_of_setup || tag > session->serial)
+	else if (is_of_setup || tag > session->serial ||
+	         (session->restrained_until > step->now && message->method != SIP_BYE))
 		step_refuse(step, message, REFUSAL_SESSION_UNKNOWN);
 	else
 		step_refuse(step, message, REFUSAL_NO_DIALOG);

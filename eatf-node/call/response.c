@@ -1,5 +1,6 @@
 #include "call/response.h"
 
+#include "call/attempt.h"
 #include "call/audit.h"
 #include "call/early.h"
 #include "call/provisional.h"
@@ -8,6 +9,7 @@
 #include "call/setup.h"
 #include "call/stray.h"
 #include "call/update.h"
+#include "dialog/leg.h"
 #include "dialog/outgoing.h"
 
 typedef void response_taker(struct step *step, struct outgoing *request, const struct sip_message *response);
@@ -55,6 +57,9 @@ static void take_final(struct step *step, struct outgoing *request, const struct
 	}
 	if (may_be_a_rivals_work(step, request, response)) {
 		request->was_fenced = true;
+		/* A majority has confirmed this claimant's request, so another that used the leg has lost. */
+		if (response->status == 500 && step->session->takeovers && !step->is_cut_off)
+			leg_overtake_rivals(step, session_leg(step->session, request->leg));
 		outgoing_wait(step, request, PAUSE_LEAST);
 		return;
 	}
@@ -77,6 +82,9 @@ void response_take_for(struct step *step, struct outgoing *request, const struct
 		setup_take_response(step, request, response);
 	else if (request->state != OUTGOING_SENT && request->state != OUTGOING_CANCELLED)
 		return;
+	else if (response->status >= 200 && request->purpose == PURPOSE_AUDIT &&
+	         request->method == SIP_INVITE)
+		attempt_take_inquiry_response(step, request, response);
 	else if (response->status >= 200)
 		take_final(step, request, response);
 	else if (request->method == SIP_INVITE)

@@ -7,6 +7,11 @@
 #include "dialog/outgoing.h"
 #include "sip/sdp.h"
 
+enum {
+
+	UNSEEN_OFFERS_MOST = 16
+};
+
 static void resume_outgoing(struct step *step, struct outgoing *request)
 {
 	struct leg *leg = session_leg(step->session, request->leg);
@@ -32,9 +37,23 @@ static void resume_outgoing(struct step *step, struct outgoing *request)
 	}
 }
 
+/* Two nodes may each go on from the same record. The later must not use the numbers of the earlier. */
+static void catch_up_with_the_clock(struct step *step)
+{
+	struct session *session = step->session;
+	uint32_t ticks = leg_fence_floor(step);
+	if (session->serial < ticks)
+		session->serial = ticks;
+	EACH_LEG(session, leg)
+		if (leg->local_cseq < ticks)
+			leg->local_cseq = ticks;
+}
+
 void resume_session(struct step *step, uint32_t fences)
 {
 	struct session *session = step->session;
+	if (step->policy->has_rivals)
+		catch_up_with_the_clock(step);
 	session->takeovers++;
 	/* Tags and branches that the earlier owner made and never recorded must not be made again. */
 	session->serial += fences * FENCE_STEP;
@@ -58,18 +77,29 @@ void resume_session(struct step *step, uint32_t fences)
 		resume_outgoing(step, request);
 }
 
+/* Another node's offer has had the next version, and the peer would ignore another under that one. */
+static void skip_versions(struct step *step, struct leg *leg, uint32_t count)
+{
+	step->session->rewrites_sdp = true;
+	for (uint32_t i = 0; i < count; i++)
+		leg->media.last_sent = sdp_next_version(step->arena, leg->media.last_sent);
+}
+
 void resume_doubt_media(struct step *step, uint32_t claims)
 {
 	EACH_LEG(step->session, remote) {
 		if (remote->role != LEG_REMOTE || remote->state == LEG_NEW)
 			continue;
 		media_set_source(step->session, remote, 0);
-		/*
-		 * A claimant's offer has the next version, and the PSAP would ignore another under that one.
-		 */
-		for (uint32_t i = 0; i < claims; i++)
-			remote->media.last_sent = sdp_next_version(step->arena, remote->media.last_sent);
+		skip_versions(step, remote, claims);
 	}
+}
+
+void resume_from_minority(struct step *step)
+{
+	EACH_LEG(step->session, leg)
+		if (leg->role != LEG_NO_ROLE && leg->state == LEG_CONFIRMED)
+			skip_versions(step, leg, UNSEEN_OFFERS_MOST);
 }
 
 void resume_to_supersede(struct step *step)

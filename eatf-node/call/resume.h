@@ -9,5 +9,8 @@ void resume_session(struct step *step, uint32_t fences);
 /* Rule S6: so many claimants may each have sent the PSAP an offer that this session knows nothing of. */
 void resume_doubt_media(struct step *step, uint32_t claims);
 
+/* Rule S5: the other stores may have a later record, with offers that this one lacks. */
+void resume_from_minority(struct step *step);
+
 /* Rule W4: the takeover of a first attempt that only ends it. */
 void resume_to_supersede(struct step *step);

@@ -14,6 +14,10 @@
 #include "dialog/release.h"
 #include "session/states.h"
 
+enum {
+	FAILURE_HELD_MOST = MINUTES(3)
+};
+
 /* The PSAP's 2xx on its way to the caller (rules A5, T6, E4 and E5). */
 
 /* The first 2xx to the first INVITE. It is held until a leg can be given it. */
@@ -35,6 +39,7 @@ static void take_success(struct step *step, struct leg *remote, struct outgoing 
 
 	MOVE(session, session_states, session->state, SESSION_ANSWERED);
 	session->setup = (struct setup){ .lacked_offer = session->setup.lacked_offer };
+	session->audit_at = 0;
 	session->held_answer = headers_passing_response(step, ok);
 	refresh_take_response(step, remote, ok);
 	step_note(step, (struct session_event){ .kind = EVENT_ANSWERED, .actor = ACTOR_PSAP });
@@ -81,11 +86,9 @@ static bool is_ready(const struct step *step, const struct leg *access, const st
 	return remote->media_from == access->party || remote->declined == access->party || has_no_media;
 }
 
-void setup_advance(struct step *step)
+static void pass_held_answer(struct step *step)
 {
 	struct session *session = step->session;
-	if (!session->held_answer.status || session_transfer_is_pending(session))
-		return;
 	const struct leg *remote = session_role(session, LEG_REMOTE);
 	struct leg *access = session_role(session, LEG_SERVING);
 	struct incoming *invite = access ? session_open_invite(session, access->party) : NULL;
@@ -104,6 +107,29 @@ void setup_advance(struct step *step)
 	access->own_contact = remote->contact;
 	fit_to_leg(step, invite, access, remote, &ok);
 	incoming_respond(step, invite, access, &ok);
+}
+
+void setup_advance(struct step *step)
+{
+	if (step->session->held_answer.status && !session_transfer_is_pending(step->session))
+		pass_held_answer(step);
+}
+
+/* The caller may have had the 2xx from the earlier owner. It then needs a BYE, and its ACK goes there. */
+void setup_take_late_success(struct step *step, struct outgoing *reinvite, const struct sip_message *ok)
+{
+	struct session *session = step->session;
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	struct incoming *invite = serving ? session_open_invite(session, serving->party) : NULL;
+	outgoing_drop(step, session_setup(session));
+	take_success(step, session_leg(session, reinvite->leg), reinvite, ok);
+	if (!invite)
+		return;
+	/* A PSAP that has answered has had its PRACKs. */
+	session_role(session, LEG_SERVING)->repeat.interval = T2_IN_T1 * step->policy->t1;
+	uint32_t came_at = invite->takeovers;
+	pass_held_answer(step);
+	invite->takeovers = came_at;
 }
 
 /* The first INVITE and its responses. */
@@ -219,6 +245,7 @@ static void take_failure(struct step *step, const struct sip_message *response)
 	if (step->policy->places_again && !session->is_presented && may_be_replaced && !response->is_local) {
 		session->setup.held_failure = failure;
 		session->setup.seek_at = step->now;
+		session_setup(session)->deadline = step->now + FAILURE_HELD_MOST;
 		return;
 	}
 	setup_fail(step, response->is_local ? ACTOR_NODE : ACTOR_PSAP, failure);
@@ -227,6 +254,9 @@ static void take_failure(struct step *step, const struct sip_message *response)
 void setup_take_response(struct step *step, struct outgoing *setup, const struct sip_message *response)
 {
 	bool is_success = response->status >= 200 && response->status < 300;
+	/* Rule W5: the inquiry will tell. */
+	if (setup->state == OUTGOING_SENT && step->session->setup.is_cancelled && !response->is_local)
+		return;
 	if (setup->state == OUTGOING_SENT) {
 		if (is_success)
 			take_success(step, forks_take(step, setup, response), setup, response);

@@ -13,6 +13,9 @@ void setup_accept_in_place(struct step *step, struct incoming *request, struct l
 /* Passes the held 2xx on, once its time has come. */
 void setup_advance(struct step *step);
 
+/* Rule W5: the 2xx to a re-INVITE shows that the first INVITE was answered, and stands for its 2xx. */
+void setup_take_late_success(struct step *step, struct outgoing *reinvite, const struct sip_message *ok);
+
 /* The first INVITE and its responses. */
 
 void setup_anchor(struct step *step, const struct sip_message *invite, const struct intent *intent,

@@ -58,10 +58,23 @@ static void take_late_acceptance(struct step *step, struct leg *leg, const struc
 	media_set_source(step->session, leg, 0);
 }
 
+/* Rule W5: an inquiry that is no longer open. Its 2xx has no route set, but the early dialog has. */
+static void take_late_inquiry(struct step *step, struct leg *leg, const struct sip_message *ok)
+{
+	outgoing_ack_again(step, leg, ok->cseq);
+	if (leg->role != LEG_NO_ROLE)
+		return;
+	leg->acked_cseq = ok->cseq;
+	outgoing_start(step, leg, PURPOSE_NOTICE, SPAN("BYE"), (struct sip_content){ 0 });
+}
+
 void stray_take(struct step *step, const struct sip_message *ok)
 {
 	struct leg *leg = confirmed_leg(step->session, ok);
-	if (!leg) {
+	struct leg *early = ok->cseq > FENCE_STEP ? leg_find(step->session, ok->from.tag, ok->to.tag) : NULL;
+	if (!leg && early) {
+		take_late_inquiry(step, early, ok);
+	} else if (!leg) {
 		turn_away(step, ok);
 	} else if (!ack_is_to_come(step->session, leg, ok->cseq)) {
 		if (ok->cseq > leg->acked_cseq && (leg->role == LEG_REMOTE || leg->role == LEG_SERVING))

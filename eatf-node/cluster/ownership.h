@@ -26,4 +26,5 @@ struct ownership {
 	enum ownership_state state;
 	uint32_t epoch;      /* 1 at the node that anchored the call, and higher after each takeover */
 	bool is_provisional; /* rule S6: the earlier owner may take it back */
+	bool is_settled;     /* rule W4: the caller has taken the answer, or hung up, in this session */
 };

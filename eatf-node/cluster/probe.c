@@ -97,6 +97,11 @@ bool probe_tells_of_end(const struct sip_message *probe)
 	return sip_param(sip_header(probe, SIP_EATF_SESSION), "ended", NULL);
 }
 
+bool probe_tells_of_second_attempt(const struct sip_message *probe)
+{
+	return sip_param(sip_header(probe, SIP_EATF_SESSION), "superseded", NULL);
+}
+
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
                                  struct ownership ownership, struct span params)
 {
@@ -104,8 +109,8 @@ struct span probe_answer_headers(struct arena *arena, const struct description *
 	put_node(&headers, self);
 	if (ownership.state != OWNERSHIP_NONE)
 		PUT(&headers, "EATF-Session: ", session, ";epoch=", ownership.epoch, ";",
-		    ownership_names[ownership.state], ownership.is_provisional ? ";provisional" : "", params,
-		    "\r\n");
+		    ownership_names[ownership.state], ownership.is_provisional ? ";provisional" : "",
+		    ownership.is_settled ? ";settled" : "", params, "\r\n");
 	else if (params.size)
 		PUT(&headers, "EATF-Session: ", NO_SESSION, params, "\r\n");
 	return text_span(&headers);
@@ -119,6 +124,7 @@ struct ownership probe_ownership_of(const struct sip_message *answer)
 		for (enum ownership_state state = OWNERSHIP_FENCING; state <= OWNERSHIP_ENDED; state++)
 			if (sip_param(value, ownership_names[state], NULL))
 				return (struct ownership){ state, (uint32_t)epoch,
-					                   sip_param(value, "provisional", NULL) };
+					                   sip_param(value, "provisional", NULL),
+					                   sip_param(value, "settled", NULL) };
 	return (struct ownership){ .state = OWNERSHIP_NONE };
 }

@@ -31,6 +31,10 @@ enum second_attempt probe_second_attempt_of(const struct sip_message *answer);
 #define PROBE_ENDED SPAN(";ended")
 bool probe_tells_of_end(const struct sip_message *probe);
 
+/* Likewise, if its caller has kept the session's second attempt (rule W4). */
+#define PROBE_SUPERSEDED SPAN(";superseded")
+bool probe_tells_of_second_attempt(const struct sip_message *probe);
+
 /* The header lines of the 200. */
 struct span probe_answer_headers(struct arena *arena, const struct description *self, struct span session,
                                  struct ownership ownership, struct span params);

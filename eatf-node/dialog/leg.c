@@ -8,7 +8,9 @@
 
 /* The BYE of a stray dialog needs a CSeq above any that an earlier owner may have used in it. */
 enum {
-	STRAY_CSEQ_LEAD = 100 * FENCE_STEP
+	STRAY_CSEQ_LEAD = 100 * FENCE_STEP,
+	FENCE_TICK = 20, /* milliseconds */
+	FENCE_FLOOR_MOST = 1 << 28
 };
 
 static struct leg *add(struct step *step, struct leg leg)
@@ -229,4 +231,17 @@ bool leg_is_busy(const struct session *session, const struct leg *leg, enum sip_
 void leg_fence(struct leg *leg)
 {
 	leg->local_cseq += FENCE_STEP;
+}
+
+uint32_t leg_fence_floor(const struct step *step)
+{
+	uint64_t floor = (uint64_t)step->session->takeovers * FENCE_STEP + step->now / FENCE_TICK;
+	return floor < FENCE_FLOOR_MOST ? (uint32_t)floor : FENCE_FLOOR_MOST;
+}
+
+void leg_overtake_rivals(const struct step *step, struct leg *leg)
+{
+	uint32_t above = leg_fence_floor(step) + 2 * FENCE_STEP;
+	if (leg->local_cseq < above)
+		leg->local_cseq = above;
 }

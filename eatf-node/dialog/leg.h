@@ -66,3 +66,8 @@ bool leg_is_busy_but_for(const struct session *session, const struct leg *leg, e
 
 /* Moves the CSeq past all that an earlier owner may have used. */
 void leg_fence(struct leg *leg);
+
+/* A number that rises with each takeover and with time, from which a claimant's fence starts. */
+uint32_t leg_fence_floor(const struct step *step);
+/* Goes above the fence of any node that has claimed the session from this one's record. */
+void leg_overtake_rivals(const struct step *step, struct leg *leg);

@@ -102,8 +102,9 @@ void arrival_take_response(struct engine *engine, const struct sip_message *resp
 	}
 	/* A new owner sends every request again but the INVITEs. */
 	bool matters_elsewhere = response->method == SIP_INVITE && !response->is_local;
-	if (response->status != 100 &&
-	    (matters_elsewhere || entry_is(table_find(&engine->owner.table, id), OWNERSHIP_OWNED)))
+	const struct entry *entry = table_find(&engine->owner.table, id);
+	bool may_stay = entry_is(entry, OWNERSHIP_OWNED) || entry_is(entry, OWNERSHIP_CONTESTED);
+	if (response->status != 100 && (matters_elsewhere || may_stay))
 		locating_take(&engine->locating, response, id);
 }
 
@@ -151,9 +152,12 @@ static void answer_probe(struct engine *engine, const struct sip_message *probe)
 		    takeover_second_attempt(&engine->owner, probe_session_of(probe), NULL)),
 	    peer_matches_answer(&engine->owner, probe));
 	membership_answer_probe(&engine->membership, probe, entry_ownership_told(entry), text_span(&params));
-	if (probe_tells_of_end(probe) &&
-	    networks_contain(engine->runtime.config->trusted_for_transfer, &probe->source.address))
+	if (!networks_contain(engine->runtime.config->trusted_for_transfer, &probe->source.address))
+		return;
+	if (probe_tells_of_end(probe))
 		entry_doubt(entry);
+	else if (probe_tells_of_second_attempt(probe))
+		attempts_supersede(entry);
 }
 
 static void take_outside_dialog(struct engine *engine, const struct sip_message *request)

@@ -148,6 +148,7 @@ static const struct field leg_fields[] = {
 	[36] = TEXT(charging, TEXT_VALUE),
 	[37] = TEXT(related_icid, TEXT_VALUE),
 	[38] = TEXT(referrals, TEXT_VALUE),
+	[39] = NUMBER(was_seen),
 };
 static const struct layout leg_layout = LAYOUT(leg_fields);
 #undef WHOLE
@@ -228,6 +229,7 @@ static const struct field setup_fields[] = {
 	[6] = NUMBER(may_place_again),
 	[7] = NUMBER(probe_at),
 	[8] = NUMBER(is_probed),
+	[9] = NUMBER(is_cancelled),
 };
 static const struct layout setup_layout = LAYOUT(setup_fields);
 #undef WHOLE
@@ -286,6 +288,7 @@ static const struct field session_fields[] = {
 	[31] = NUMBER(restrained_until),
 	[32] = TEXT(first_attempt, TEXT_VALUE),
 	[33] = NUMBER(first_attempt_ends_at),
+	[34] = NUMBER(confirmed_takeovers),
 };
 const struct layout session_layout = LAYOUT(session_fields);
 #undef WHOLE

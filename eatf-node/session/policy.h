@@ -29,6 +29,7 @@ struct call_policy {
 	enum multiple_sessions multiple_sessions;
 	uint64_t t1, source_release_delay, transfer_timeout, transfer_wait, audit_interval;
 	bool is_clustered;         /* a request may be held up at a dead node, so the node is more patient */
+	bool has_rivals;           /* with `site-redis`, two nodes may each go on with a session */
 	bool claims_provisionally; /* rule S6 */
 	bool places_again;         /* rule C13: a ringing call outlives its owner */
 };

@@ -136,10 +136,18 @@ void session_move_to_cell(struct session *session, const struct sip_message *inv
 	session->cell = cell;
 }
 
+static bool awaits_first_ack(const struct session *session, const struct leg *leg)
+{
+	const struct incoming *invite = session_incoming(session, leg->repeat.incoming);
+	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED &&
+	       leg->peer == ACTOR_HANDSET;
+}
+
 bool session_is_in_doubt(const struct session *session)
 {
 	EACH_LEG(session, leg)
-		if ((leg->role == LEG_SERVING && (leg->silences || leg->failed_audits)) ||
+		if ((leg->role == LEG_SERVING &&
+		     (leg->silences || leg->failed_audits || awaits_first_ack(session, leg))) ||
 		    (leg->role == LEG_REMOTE && leg->silences))
 			return true;
 	return session->wait_until || session->is_unheard;

@@ -119,6 +119,7 @@ struct leg {
 	struct media media;
 	struct session_timer timer;
 	uint32_t silences;      /* audits in a row without an answer */
+	bool was_seen;          /* its peer has accepted an audit of the early dialog */
 	uint32_t failed_audits; /* audits in a row whose failure says that the peer cannot be reached */
 
 	uint32_t media_from; /* of a remote leg: the party whose media the PSAP has */
@@ -226,8 +227,9 @@ struct setup {
 	uint64_t seek_at;
 	struct response held_failure;
 	bool may_place_again;
-	uint64_t probe_at; /* when a restarted owner next looks whether the first INVITE is still open */
+	uint64_t probe_at; /* when it next looks whether the first INVITE is still open */
 	bool is_probed;
+	bool is_cancelled; /* rule W5: the node has given the INVITE up, and asks whether it was answered */
 };
 
 enum session_state {
@@ -256,6 +258,7 @@ struct session {
 	uint32_t early_phases;  /* a bit for each ringing state in which the handset can be transferred */
 
 	uint32_t takeovers;
+	uint32_t confirmed_takeovers; /* their count when a party last confirmed a claim */
 	bool is_provisional; /* rule S6: it was claimed from a lost owner, and no party has confirmed that */
 	uint64_t restrained_until; /* till then such a session ends nothing of its own accord */
 	bool is_unheard;           /* no leg has shown life since an owner was lost */

@@ -30,6 +30,7 @@ void step_confirm_claim(struct step *step)
 {
 	struct session *session = step->session;
 	session->is_provisional = false;
+	session->confirmed_takeovers = session->takeovers;
 	if (session->restrained_until)
 		session->restrained_until = step->now;
 }

@@ -53,7 +53,7 @@ struct step {
 	struct action *first, *last;
 
 	/* Rule W4: what the engine is asked to do once the step is committed. See call/call.h. */
-	struct span ends_first_attempt;
+	struct span ends_first_attempt, seeks_first_attempt;
 	bool seeks_second_attempt;
 };
 

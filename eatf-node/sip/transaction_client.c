@@ -47,6 +47,7 @@ struct client {
 	enum client_state state;
 	enum client_interest interest;
 	enum client_cancel cancel;
+	bool was_heard; /* a provisional response has come */
 	unsigned attempt;
 	int failure;       /* the status to report */
 	bool adds_route;   /* see struct sip_dispatch */
@@ -319,7 +320,7 @@ static void cancel_if_due(struct client *client)
 
 	struct span bytes = sip_compose_cancel(&set->scratch, &invite, kept_span(client->cancel_headers));
 	uint64_t key = first_key_of(invite.via.branch, SIP_CANCEL) + client->attempt;
-	struct client *cancel = set->scratch.failed
+	struct client *cancel = set->scratch.failed || client_find(set, key)
 	                                ? NULL
 	                                : add(set, key, SIP_CANCEL, bytes, transaction_owner(&client->base));
 	if (!cancel)
@@ -626,6 +627,10 @@ static void proceed(struct client *client)
 		client->base.deadline = client->sent_at + TIMEOUT_IN_T1 * set->t1;
 	} else {
 		client->resend_at = NEVER;
+		/* The CANCEL of another node's INVITE waits for no response, so it may have come first. */
+		if (client->is_inherited && client->cancel == CANCEL_SENT && !client->was_heard)
+			client->cancel = CANCEL_WANTED;
+		client->was_heard = true;
 		if (client->interest == CLIENT_WANTED && client->cancel == CANCEL_NONE)
 			client->base.deadline = set->timers->now + RINGING_MOST;
 		else if (client->cancel == CANCEL_WANTED)

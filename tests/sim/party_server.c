@@ -161,7 +161,7 @@ static enum reception receive_offer(const struct dialog *dialog, const struct si
 static int obstacle(const struct dialog *dialog, bool is_invite)
 {
 	const struct invitation *open = dialog_open_invitation(dialog);
-	if (dialog->media.state == OFFER_RECEIVED ||
+	if (dialog->media.state == OFFER_RECEIVED || (is_invite && dialog->state == EARLY) ||
 	    (is_invite && open && (!open->status || dialog->party->insists_on_ack)))
 		return 500;
 	return dialog->media.state == OFFER_SENT || (is_invite && dialog_has_own_invite(dialog)) ? 491 : 0;

@@ -85,17 +85,20 @@ static bool was_just_taken_over(const struct session *session, uint64_t age)
 }
 
 /*
- * Rule C6 with `redirect = off`, of the session in hand. Either this node took the INVITE before it
- * restarted, or it has just handed the session to a node that may have refused its own fork.
+ * Rule C6: whether this node must forward the INVITE for the session in hand. Either it took the INVITE
+ * before it restarted, and its successor will answer on that branch. Or, with `redirect = off`, it has just
+ * handed the session to a node that may have refused its own fork.
  */
 static bool relies_on_this_node(const struct candidates *candidates, uint64_t age)
 {
 	const struct owner *owner = candidates->owner;
-	if (owner->runtime->config->redirects || owner->runtime->config->forwards)
-		return false;
+	const struct engine_config *config = owner->runtime->config;
 	const struct incoming *pending = session_transfer_request(&owner->table.session);
+	if (config->forwards)
+		return false;
 	return (pending && pending->path.key == sip_transaction_key(candidates->invite, SIP_INVITE)) ||
-	       (membership_is_draining(owner->membership) && was_just_taken_over(&owner->table.session, age));
+	       (!config->redirects && membership_is_draining(owner->membership) &&
+	        was_just_taken_over(&owner->table.session, age));
 }
 
 static void consider_stored(struct candidates *candidates, const struct store_item *item,

@@ -584,7 +584,9 @@ static void take_record(struct turn *turn, const struct store_item *item)
 
 static void take_reply(struct turn *turn, const struct store_reply *reply)
 {
-	enum whereabouts otherwise = reply->result == STORE_DONE ? SESSION_NOT_STORED : SESSION_STORE_SILENT;
+	/* Rule S3: what a minority lacks, the other stores may have. */
+	bool is_conclusive = reply->result == STORE_DONE && reply->standing != STORE_MINORITY;
+	enum whereabouts otherwise = is_conclusive ? SESSION_NOT_STORED : SESSION_STORE_SILENT;
 	if (locator_is_of_transfer(turn->locator))
 		take_candidates(turn, reply, otherwise);
 	else if (try_here(turn))

@@ -332,7 +332,12 @@ static void release_output(struct entry *entry)
 static void on_nodes_asked(struct peer_query *query)
 {
 	struct pending_output *output = CONTAINER_OF(query, struct pending_output, query);
-	if (query->confirmed_epoch > output->entry->ownership.epoch) {
+	const struct entry *entry = output->entry;
+	/* Rule S6: a provisional claim stands too, unless the parties have seen a step that it lacks. */
+	bool is_claimed = query->ownership.epoch > entry->ownership.epoch &&
+	                  query->ownership.state == OWNERSHIP_OWNED &&
+	                  entry->replica.shown <= entry->replica.confirmed;
+	if (is_claimed || query->confirmed_epoch > entry->ownership.epoch) {
 		entry_yield(output->entry);
 	} else {
 		output->state = OUTPUT_READY;
@@ -405,7 +410,7 @@ struct step owner_step(struct owner *owner, uint64_t clock)
 {
 	const struct engine_config *config = owner->runtime->config;
 	owner->policy = config->call;
-	owner->policy.claims_provisionally = config->has_site_stores;
+	owner->policy.has_rivals = owner->policy.claims_provisionally = config->has_site_stores;
 	owner->policy.places_again = config->has_store;
 	owner->policy.is_clustered = config->has_store || config->peers.size;
 	return (struct step){
@@ -422,6 +427,8 @@ struct step owner_step(struct owner *owner, uint64_t clock)
 bool entry_begin_step(struct entry *entry, struct step *step)
 {
 	*step = owner_step(owner_of(entry), entry_clock(entry));
+	/* A write shows a partition sooner than the connections do. */
+	step->is_cut_off |= step->policy->has_rivals && entry->replica.shown > entry->replica.confirmed;
 	return entry_unpack(entry);
 }
 
@@ -435,6 +442,7 @@ static void note_state(struct entry *entry, const struct session *session)
 	entry->has_open_requests = call_has_open_requests(session);
 	entry->ownership.is_provisional =
 		entry->table->runtime->config->has_site_stores && call_is_provisional(session);
+	entry->ownership.is_settled |= call_is_settled_by_caller(session);
 	if (!entry->is_set_up && session->state == SESSION_ANSWERED && !session->incoming_count) {
 		entry->is_set_up = true;
 		report_set_up(entry->table->runtime, session);

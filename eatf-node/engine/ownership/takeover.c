@@ -232,6 +232,8 @@ static void take_claims_fence(struct entry *entry, const struct store_reply *rep
 {
 	timer_stop(&entry->table->runtime->timers, &entry->claim->timer);
 	const struct store_item *item = reply->item_count ? reply->items : NULL;
+	if (reply->standing == STORE_MINORITY && entry->claim->succession == SUCCESSION_OWNER_LOST)
+		entry->claim->succession = SUCCESSION_LAST_RESORT;
 	if (reply->result == STORE_REFUSED) {
 		lose_claim(entry, item);
 	} else if (reply->result != STORE_DONE) {
@@ -307,9 +309,11 @@ static bool wants_it_back(const struct entry *entry)
 static bool can_be_taken_back(struct entry *entry, const struct store_item *item)
 {
 	struct owner *owner = owner_of(entry);
+	const struct session *own = wants_it_back(entry) ? entry_unpack(entry) : NULL;
+	uint32_t takeovers = own ? own->takeovers : 0;
 	struct envelope envelope;
-	return wants_it_back(entry) && takeover_read(owner, item, &envelope) == RECORD_READ &&
-	       call_is_provisional(&owner->table.session);
+	return own && takeover_read(owner, item, &envelope) == RECORD_READ &&
+	       call_can_be_taken_back(&owner->table.session, takeovers);
 }
 
 static void on_contest_paused(struct timer *timer)

@@ -40,6 +40,7 @@ struct adoption {
 	struct peer_query query;
 
 	bool is_ringing, is_busy, is_placed_again;
+	bool may_have_twin; /* its node may have died before the INVITE's 100 left */
 };
 
 static void on_batch(const struct store_request *request, const struct store_reply *reply);
@@ -143,10 +144,11 @@ static void on_nodes_asked(struct peer_query *query)
 	bool is_free = may_adopt(adoptions) && !is_with_a_node(adoption) &&
 	               !takeover_keeps(owner, &adoption->item) &&
 	               !(second == SECOND_ATTEMPT_LIVE && adoption->is_busy);
-	if (is_free && adoption->is_placed_again && !second)
-		attempts_place_again(adoptions->attempts, &adoption->item);
-	finish(adoption, is_free && !adoption->is_placed_again &&
-	                         takeover_start(owner, &adoption->item, succession, false));
+	bool looks_first = adoption->is_placed_again || (adoption->may_have_twin && !second);
+	if (is_free && looks_first && !second)
+		attempts_place_again(adoptions->attempts, &adoption->item, !adoption->is_placed_again);
+	finish(adoption,
+	       is_free && !looks_first && takeover_start(owner, &adoption->item, succession, false));
 }
 
 /* NULL if there is no room. */
@@ -188,6 +190,9 @@ static struct adoption *consider(const struct batch *batch, const struct store_i
 		adoption->is_ringing = session_is_ringing(session);
 		adoption->is_busy = call_is_busy(session);
 		adoption->is_placed_again = is_placed_again;
+		adoption->may_have_twin = !is_handed(batch->share) &&
+		                          session->state == SESSION_PRE_ALERTING &&
+		                          call_can_be_placed_again(session);
 	}
 	return adoption;
 }

@@ -16,8 +16,8 @@ struct placing {
 	struct placing *next, *prev;
 	struct attempts *attempts;
 	struct store_item first;
-	uint64_t invite;
-	bool is_alerting;
+	uint64_t invite, key; /* the hash of the caller's INVITE, and its transaction */
+	bool is_alerting, is_own;
 };
 
 struct twin_lookup {
@@ -32,6 +32,14 @@ static uint64_t invite_hash(const struct session *session)
 		if (leg->peer == ACTOR_HANDSET)
 			return span_hash(leg->call_id, span_hash(leg->peer_tag, 0));
 	return 0;
+}
+
+/* The attempts of one call share it. A twin has come on another branch. */
+static uint64_t invite_key(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	const struct incoming *invite = serving ? session_open_invite(session, serving->party) : NULL;
+	return invite ? invite->path.key : 0;
 }
 
 static void remove_placing(struct placing *placing)
@@ -58,15 +66,19 @@ static void place_unless_twinned(const struct placing *placing, const struct sto
 		const struct store_item *item = &reply->items[i];
 		if (span_equal(item->id, second) || span_equal(item->owner, first->owner) ||
 		    takeover_read(owner, item, &envelope) != RECORD_READ ||
-		    invite_hash(session) != placing->invite)
+		    invite_hash(session) != placing->invite || invite_key(session) == placing->key)
 			continue;
 		has_twin = true;
 		is_spare |= !placing->is_alerting || session->state == SESSION_ANSWERED;
 	}
-	if (!name_is_session_id(second) || table_find(&owner->table, first->id) ||
-	    table_find(&owner->table, second))
+	if (!name_is_session_id(second) || table_find(&owner->table, first->id))
 		return;
-	if (!has_twin)
+	if (placing->is_own)
+		placing->attempts->placed += takeover_start(
+			owner, first, is_spare ? SUCCESSION_SUPERSEDED : SUCCESSION_OWNER_LOST, false);
+	else if (table_find(&owner->table, second))
+		return;
+	else if (!has_twin)
 		placing->attempts->placed += takeover_place_again(owner, first, second);
 	else if (is_spare)
 		takeover_start(owner, first, SUCCESSION_SUPERSEDED, false);
@@ -80,7 +92,7 @@ static void on_twins_looked_up(const struct store_request *request, const struct
 	remove_placing(placing);
 }
 
-void attempts_place_again(struct attempts *attempts, const struct store_item *first)
+void attempts_place_again(struct attempts *attempts, const struct store_item *first, bool is_own)
 {
 	struct owner *owner = attempts->owner;
 	const struct session *session = &owner->table.session;
@@ -91,6 +103,8 @@ void attempts_place_again(struct attempts *attempts, const struct store_item *fi
 		return;
 	*placing = (struct placing){ .attempts = attempts,
 		                     .invite = invite_hash(session),
+		                     .key = invite_key(session),
+		                     .is_own = is_own,
 		                     .is_alerting = session->state == SESSION_ALERTING };
 	DL_APPEND(attempts->placings, placing);
 
@@ -104,12 +118,17 @@ void attempts_place_again(struct attempts *attempts, const struct store_item *fi
 		remove_placing(placing);
 }
 
-/* Either the second attempt ends the first, or the first asks whether there is a second. */
+enum errand {
+	END_FIRST,
+	SEEK_SECOND,
+	SEEK_FIRST
+};
+
 struct sought {
 	struct attempts *attempts;
-	bool ends_first;
-	char first[SESSION_ID_SIZE],
-		id[SESSION_ID_SIZE]; /* `id` is that of the session which is looked for */
+	enum errand errand;
+	char told[SESSION_ID_SIZE]; /* the session that the outcome is for */
+	char id[SESSION_ID_SIZE];   /* the one that is looked for */
 };
 
 /* The nodes are asked first, and then the store. */
@@ -129,18 +148,32 @@ static struct span id_of(const struct sought *sought)
 	return (struct span){ sought->id, SESSION_ID_SIZE };
 }
 
-/* Nothing happens unless the first attempt is served here. Without memory, it asks again. */
-static void tell_first(const struct sought *sought, bool has_second)
+void attempts_supersede(struct entry *first)
+{
+	struct step step;
+	if (!entry_is(first, OWNERSHIP_OWNED) || !entry_begin_step(first, &step))
+		return;
+	call_supersede(&step);
+	entry_commit_step(first, &step, NULL);
+}
+
+/* Nothing happens unless that session is served here. Without memory, it asks again. */
+static void tell(const struct sought *sought, bool has_second, enum store_standing standing)
 {
 	struct entry *entry =
-		table_find(&sought->attempts->owner->table, (struct span){ sought->first, SESSION_ID_SIZE });
+		table_find(&sought->attempts->owner->table, (struct span){ sought->told, SESSION_ID_SIZE });
 	struct step step;
+	if (sought->errand == END_FIRST) {
+		attempts_supersede(entry);
+		return;
+	}
 	if (!entry_is(entry, OWNERSHIP_OWNED) || !entry_begin_step(entry, &step))
 		return;
-	if (sought->ends_first)
-		call_supersede(&step);
-	else
+	step.is_cut_off |= standing != STORE_MAJORITY;
+	if (sought->errand == SEEK_SECOND)
 		call_learn_of_second_attempt(&step, has_second);
+	else
+		call_withdraw_second_attempt(&step);
 	entry_commit_step(entry, &step, NULL);
 }
 
@@ -150,10 +183,9 @@ static void on_fetched(const struct store_request *request, const struct store_r
 	struct owner *owner = sought->attempts->owner;
 	if (reply->result != STORE_DONE)
 		return;
-	/* A second attempt sends nothing until half of the stores have it, so their word is enough. */
-	if (!sought->ends_first && (reply->item_count || reply->standing != STORE_MINORITY))
-		tell_first(sought, reply->item_count || table_find(&owner->table, id_of(sought)));
-	else if (sought->ends_first && reply->item_count && !reply->items->is_tombstone &&
+	if (sought->errand == SEEK_SECOND && (reply->item_count || reply->standing != STORE_MINORITY))
+		tell(sought, reply->item_count || table_find(&owner->table, id_of(sought)), reply->standing);
+	else if (sought->errand == END_FIRST && reply->item_count && !reply->items->is_tombstone &&
 	         !table_find(&owner->table, id_of(sought)))
 		takeover_start(owner, reply->items, SUCCESSION_SUPERSEDED, false);
 }
@@ -175,28 +207,32 @@ static void on_nodes_asked(struct peer_query *query)
 	struct owner *owner = sought->attempts->owner;
 	struct store_command command = { .verb = STORE_FETCH, .id = id_of(sought), .is_thorough = true };
 	struct attempt_fetch fetch = { .request.replied = on_fetched, .sought = *sought };
-	if (query->owner || table_find(&owner->table, id_of(sought)))
-		tell_first(sought, true);
-	else
+	const struct entry *here = table_find(&owner->table, id_of(sought));
+	if (sought->errand == SEEK_FIRST ? query->ownership.is_settled || entry_ownership(here).is_settled
+	                                 : query->owner || here)
+		tell(sought, true, STORE_MAJORITY);
+	else if (sought->errand != SEEK_FIRST)
 		STORE_SEND(owner->runtime, &command, fetch);
 	remove_search(search);
 }
 
-static void start_search(struct attempts *attempts, struct span first, struct span id, bool ends_first)
+static void start_search(struct attempts *attempts, enum errand errand, struct span told, struct span id)
 {
 	struct attempt_search *search =
-		attempts->count < SEARCHES_MOST && name_is_session_id(first) && name_is_session_id(id)
+		attempts->count < SEARCHES_MOST && name_is_session_id(told) && name_is_session_id(id)
 			? calloc(1, sizeof(*search))
 			: NULL;
 	if (!search)
 		return;
-	search->sought = (struct sought){ .attempts = attempts, .ends_first = ends_first };
-	memcpy(search->sought.first, first.at, SESSION_ID_SIZE);
+	search->sought = (struct sought){ .attempts = attempts, .errand = errand };
+	memcpy(search->sought.told, told.at, SESSION_ID_SIZE);
 	memcpy(search->sought.id, id.at, SESSION_ID_SIZE);
 	DL_APPEND(attempts->all, search);
 	attempts->count++;
 	peer_query_all(attempts->owner->membership, &search->query, id_of(&search->sought), 1,
 	               on_nodes_asked);
+	if (errand == END_FIRST)
+		search->query.params = PROBE_SUPERSEDED;
 }
 
 static void on_step(void *context, const struct step *step)
@@ -204,10 +240,12 @@ static void on_step(void *context, const struct step *step)
 	struct attempts *attempts = context;
 	struct span id = step->session->id;
 	if (step->ends_first_attempt.size)
-		start_search(attempts, step->ends_first_attempt, step->ends_first_attempt, true);
+		start_search(attempts, END_FIRST, step->ends_first_attempt, step->ends_first_attempt);
+	if (step->seeks_first_attempt.size)
+		start_search(attempts, SEEK_FIRST, id, step->seeks_first_attempt);
 	if (step->seeks_second_attempt)
-		start_search(attempts, id, name_of_second_attempt(&attempts->owner->runtime->arena, id),
-		             false);
+		start_search(attempts, SEEK_SECOND, id,
+		             name_of_second_attempt(&attempts->owner->runtime->arena, id));
 }
 
 void attempts_open(struct attempts *attempts, struct owner *owner)

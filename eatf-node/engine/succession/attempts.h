@@ -18,5 +18,12 @@ struct attempts {
 void attempts_open(struct attempts *attempts, struct owner *owner);
 void attempts_close(struct attempts *attempts);
 
-/* For the record of a lost node's ringing call, which no node has. Without memory, nothing happens. */
-void attempts_place_again(struct attempts *attempts, const struct store_item *first);
+/*
+ * For the record of a lost node's ringing call, which no node has. If `is_own`, the call goes on in that
+ * session, as when its node has restarted. Without memory, nothing happens.
+ */
+void attempts_place_again(struct attempts *attempts, const struct store_item *first, bool is_own);
+
+/* The caller has kept the second attempt. Nothing happens unless `first`, which may be NULL, is served here.
+ */
+void attempts_supersede(struct entry *first);

@@ -20,13 +20,16 @@ static void enter(struct drain *drain, enum drain_state state)
 	membership_call_roll(membership);
 }
 
-static bool has_successor(const struct membership *membership)
+/* Behind a partition, a successor is only out of sight, and its stores lack the latest steps. */
+static bool may_have_successor(const struct membership *membership)
 {
+	const struct runtime *runtime = membership->runtime;
+	bool has_sites = runtime->config->has_site_stores;
 	EACH_MEMBER_OF(&membership->members, members_others(&membership->members), member)
 		if (member->has_lease && member->said.state == NODE_SERVING &&
-		    !member_is_silent(member, runtime_now(membership->runtime)))
+		    (has_sites || !member_is_silent(member, runtime_now(runtime))))
 			return true;
-	return false;
+	return has_sites && runtime->standing != STORE_MAJORITY;
 }
 
 static void finish(struct drain *drain)
@@ -62,7 +65,7 @@ static bool is_complete(const struct drain *drain, bool is_routing)
 	    lease->listed_by <= drain->ticket)
 		return false;
 	return !counts[COUNT_OWNED] ||
-	       (!has_successor(owner->membership) && (is_overdue || !counts[COUNT_OPEN]));
+	       (!may_have_successor(owner->membership) && (is_overdue || !counts[COUNT_OPEN]));
 }
 
 void drain_check(struct drain *drain, bool is_routing)
