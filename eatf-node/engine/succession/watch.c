@@ -90,7 +90,8 @@ static void tick(struct timer *timer)
 			peer_query_one(membership, query, member, on_probed);
 	}
 	take_transfers(watch);
-	timer_start(&runtime->timers, timer, WATCH_INTERVAL, tick);
+	bool has_work = watch->as_first | watch->as_second | watch->lost;
+	timer_start(&runtime->timers, timer, has_work ? WATCH_INTERVAL : RANKING_INTERVAL, tick);
 }
 
 void watch_open(struct watch *watch, struct adoptions *adoptions)
