@@ -153,6 +153,18 @@ void relay_take_ack(struct step *step, struct incoming *invite, const struct sip
 		release_leg(step, leg, NULL);
 }
 
+/* The caller is leaving that leg, so it may never answer the PSAP's offer, or meet its own preconditions. */
+static bool holds_a_transfer_up(const struct session *session, const struct leg *from,
+                                const struct outgoing *relay)
+{
+	const struct leg *to = session_leg(session, relay->leg);
+	if (!session_transfer_is_pending(session))
+		return false;
+	if (from->role == LEG_REMOTE)
+		return !transfer_negotiates_on(session, to);
+	return from->role == LEG_SERVING && to->media.reinvite == relay->number;
+}
+
 static void answer_if_stuck(struct step *step, struct incoming *request)
 {
 	struct session *session = step->session;
@@ -162,8 +174,7 @@ static void answer_if_stuck(struct step *step, struct incoming *request)
 	if (!relay) {
 		incoming_refuse(step, request,
 		                request->method == SIP_INVITE ? REFUSAL_CANCELLED : REFUSAL_CALLER_AWAY);
-	} else if (leg->role == LEG_REMOTE && is_offer && session_transfer_is_pending(session) &&
-	           !transfer_negotiates_on(session, session_leg(session, relay->leg))) {
+	} else if (is_offer && holds_a_transfer_up(session, leg, relay)) {
 		incoming_refuse(step, request, REFUSAL_GLARE);
 		outgoing_cancel(step, relay, NO_SPAN);
 	} else if (session_leg(session, relay->leg)->role == LEG_NO_ROLE) {

@@ -141,15 +141,19 @@ void update_take_progress(struct step *step, const struct outgoing *update)
 {
 	struct session *session = step->session;
 	const struct leg *remote = session_leg(session, update->leg);
-	struct incoming *request = outgoing_is_wanted(update) ? waiting_for(session, remote) : NULL;
-	if (!request || request->method != SIP_INVITE || remote->media.reinvite != update->number)
+	/* Rule E5: the transfer may be through on another fork, and its INVITE still open. */
+	bool is_pending = session_transfer_is_pending(session);
+	struct incoming *request =
+		is_pending ? waiting_for(session, remote) : session_open_invite(session, update->party);
+	if (!request || !outgoing_is_wanted(update) || request->method != SIP_INVITE ||
+	    remote->media.reinvite != update->number)
 		return;
 	struct leg *access = session_leg(session, request->leg);
 	struct sip_message invite = incoming_message(step, request);
 	if (!media_owes_answer(access, request->number) || !sdp_has_preconditions(access->media.offer) ||
 	    !headers_support(&invite, "100rel"))
 		return;
-	session->transfer.has_early_answer = true;
+	session->transfer.has_early_answer = is_pending;
 	early_give_answer(step, leg_for_fork(step, access, remote), request, remote);
 }
 

@@ -213,6 +213,23 @@ SCENARIO(t12_a_ringing_call_is_transferred_with_unmet_preconditions)
 	receives(psap, "ACK");
 }
 
+/* The handset has left LTE, so the bearer that its re-INVITE waits for will never come. */
+SCENARIO(t12_a_transfer_cancels_a_reinvite_that_waits_for_the_old_legs_preconditions)
+{
+	call_with_preconditions();
+	handset->qos = "none";
+	sends(handset, "INVITE");
+	check_holds(receives(psap, "INVITE"), UNMET);
+	progresses(psap, handset, 183);
+	invites(msc);
+	receives(handset, "491 INVITE");
+	receives(psap, "CANCEL");
+	answers(psap, "INVITE", 487);
+	gets_early_answer(msc);
+	bearer_comes_up(msc);
+	psap_accepts(msc);
+}
+
 SCENARIO_LONG(t12_a_successor_cancels_a_reinvite_that_waits_for_preconditions)
 {
 	handset->qos = psap->qos = "sendrecv";
