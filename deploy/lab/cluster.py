@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from string import ascii_lowercase
+from string import ascii_lowercase, digits
 from typing import Literal, Self
 
 from .cscf import Cscf
@@ -172,7 +172,7 @@ class Lab(Stage):
     def _make_plan(self) -> Plan:
         options = self.options
         sip = partial(self.subnet.address, port=_SIP_PORT)
-        sites = ascii_lowercase[: options.nodes]
+        sites = [*ascii_lowercase, *digits][: options.nodes]
         return Plan(
             nodes={f"node-{site}": sip(_FIRST_NODE + number) for number, site in enumerate(sites)},
             handset=sip(2),

@@ -22,6 +22,7 @@ _BENCHMARKS: dict[str, tuple[str, Benchmark]] = {
     "refill": ("across those links, a store returns empty beside 100,000 calls", lambda _: sites.refill()),
     "release": ("CPU and memory, against the last release", lambda options: cost.release(options.rounds)),
     "cpu": ("CPU for a call, against a bare relay and Kamailio", lambda options: cost.cpu(options.rounds)),
+    "idle": ("CPU of a node without calls, among 3 and among 33", lambda _: cost.idle()),
     "rate": ("the highest call rate on one core, against Kamailio", lambda _: capacity.rate()),
     "overload": ("twice the highest rate", lambda _: capacity.overload()),
     "memory": ("memory for a held call", lambda _: cost.memory()),

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import operator
 import statistics
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -30,6 +31,8 @@ _FILL_RATE = 2000
 _BATCH = 10_000
 _MANY = 100_000
 _KB = 1024
+_IDLE_MOST = {3: 0.01, 33: 0.03}
+_IDLE_SETTLING, _IDLE_TIME = 5, 15
 
 
 class _Cost(NamedTuple):
@@ -100,6 +103,23 @@ async def release(rounds: int) -> list[Figure]:
         ratio = costs[new, _CALLS].server / costs[old, _CALLS].server
         figures.append(_ratio(f"Own CPU, to the release's: {new}", ratio, 1.2))
     return figures + await memory(*pairs[-1])
+
+
+async def idle() -> list[Figure]:
+    """The busiest node's share of a core, while the nodes only watch each other and renew their leases."""
+    figures = []
+    for count, most in _IDLE_MOST.items():
+        say(f"idle: {count} nodes")
+        async with System(NODE_SITES, nodes=count) as system:
+            await asyncio.sleep(_IDLE_SETTLING)
+            before = [cpu_microseconds(node) for node in system.nodes.values()]
+            await asyncio.sleep(_IDLE_TIME)
+            after = [cpu_microseconds(node) for node in system.nodes.values()]
+        share = max(map(operator.sub, after, before)) / (_IDLE_TIME * 1e6)
+        figures.append(
+            Figure(f"CPU of an idle node, one of {count}", f"{share:.1%}", f"under {most:.0%}", share < most)
+        )
+    return figures
 
 
 async def _hold(load: Load, calls: int) -> None:
