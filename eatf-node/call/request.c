@@ -233,6 +233,19 @@ static void take_new(struct step *step, struct leg *leg, const struct sip_messag
 	dispatch(step, leg, incoming_add(step, leg, message), message);
 }
 
+/*
+ * A 481 may end the call. But the dialog may be one that the earlier owner never recorded (rule S6), or the
+ * caller's with an attempt that has been replaced (rule W4).
+ */
+static void refuse_for_no_dialog(struct step *step, const struct sip_message *message)
+{
+	const struct session *session = step->session;
+	bool is_in_doubt = session->restrained_until > step->now ||
+	                   (step->policy->has_rivals && session->takeovers && session_is_ringing(session));
+	step_refuse(step, message,
+	            is_in_doubt && message->method != SIP_BYE ? REFUSAL_SESSION_UNKNOWN : REFUSAL_NO_DIALOG);
+}
+
 static void take_on_leg(struct step *step, struct leg *leg, const struct sip_message *message)
 {
 	struct session *session = step->session;
@@ -255,7 +268,7 @@ static void take_on_leg(struct step *step, struct leg *leg, const struct sip_mes
 	if (message->method == SIP_BYE)
 		ending_take_bye(step, leg, message);
 	else if (leg->role == LEG_NO_ROLE)
-		step_refuse(step, message, REFUSAL_NO_DIALOG);
+		refuse_for_no_dialog(step, message);
 	else if (!message->max_forwards)
 		step_refuse(step, message, REFUSAL_TOO_MANY_HOPS);
 	else if (!has_room_for(session, leg, message))
@@ -276,11 +289,10 @@ static void take_without_leg(struct step *step, const struct sip_message *messag
 	bool is_of_setup = first && first->tag == tag;
 	if (is_of_setup && first->state == LEG_NEW && message->method == SIP_BYE)
 		ending_take_bye(step, first, message);
-	else if (is_of_setup || tag > session->serial ||
-	         (session->restrained_until > step->now && message->method != SIP_BYE))
+	else if (is_of_setup || tag > session->serial)
 		step_refuse(step, message, REFUSAL_SESSION_UNKNOWN);
 	else
-		step_refuse(step, message, REFUSAL_NO_DIALOG);
+		refuse_for_no_dialog(step, message);
 }
 
 void request_take(struct step *step, const struct sip_message *message)

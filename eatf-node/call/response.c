@@ -47,6 +47,16 @@ static bool may_be_a_rivals_work(const struct step *step, const struct outgoing 
 	       (response->status == 500 && !outgoing_met_busy_peer(step->session, request, response));
 }
 
+/* A majority has confirmed this claimant's second try, so another claimant that used the leg has lost. */
+static bool overtakes_a_rival(const struct step *step, const struct outgoing *request,
+                              const struct sip_message *response)
+{
+	const struct session *session = step->session;
+	return request->state == OUTGOING_SENT && request->was_fenced && response->status == 500 &&
+	       !outgoing_met_busy_peer(session, request, response) && session->takeovers &&
+	       !step->is_cut_off && leg_overtake_rivals(step, session_leg(session, request->leg));
+}
+
 static void take_final(struct step *step, struct outgoing *request, const struct sip_message *response)
 {
 	/* RFC 3261, 8.1.3.5. Else the peer would stay in a call that has ended. */
@@ -55,11 +65,8 @@ static void take_final(struct step *step, struct outgoing *request, const struct
 		outgoing_send(step, request);
 		return;
 	}
-	if (may_be_a_rivals_work(step, request, response)) {
+	if (may_be_a_rivals_work(step, request, response) || overtakes_a_rival(step, request, response)) {
 		request->was_fenced = true;
-		/* A majority has confirmed this claimant's request, so another that used the leg has lost. */
-		if (response->status == 500 && step->session->takeovers && !step->is_cut_off)
-			leg_overtake_rivals(step, session_leg(step->session, request->leg));
 		outgoing_wait(step, request, PAUSE_LEAST);
 		return;
 	}

@@ -239,9 +239,11 @@ uint32_t leg_fence_floor(const struct step *step)
 	return floor < FENCE_FLOOR_MOST ? (uint32_t)floor : FENCE_FLOOR_MOST;
 }
 
-void leg_overtake_rivals(const struct step *step, struct leg *leg)
+bool leg_overtake_rivals(const struct step *step, struct leg *leg)
 {
 	uint32_t above = leg_fence_floor(step) + 2 * FENCE_STEP;
-	if (leg->local_cseq < above)
-		leg->local_cseq = above;
+	if (leg->local_cseq > above - FENCE_STEP)
+		return false;
+	leg->local_cseq = above;
+	return true;
 }

@@ -69,5 +69,6 @@ void leg_fence(struct leg *leg);
 
 /* A number that rises with each takeover and with time, from which a claimant's fence starts. */
 uint32_t leg_fence_floor(const struct step *step);
-/* Goes above the fence of any node that has claimed the session from this one's record. */
-void leg_overtake_rivals(const struct step *step, struct leg *leg);
+/* Goes above the fence of any node that has claimed the session from this one's record. False if it is there.
+ */
+bool leg_overtake_rivals(const struct step *step, struct leg *leg);

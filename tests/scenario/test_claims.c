@@ -83,6 +83,8 @@ SCENARIO_LONG(c10_a_claimant_with_a_majority_goes_above_the_cseq_of_a_rival_that
 	sends(handset, "INFO");
 	receives(psap, "INFO");
 	answers(psap, "INFO", 500);
+	check(awaits(psap, "INFO", T1)->cseq < 2000);
+	answers(psap, "INFO", 500);
 	check(awaits(psap, "INFO", T1)->cseq > 3000);
 	answers(psap, "INFO", 200);
 	receives(handset, "200 INFO");
