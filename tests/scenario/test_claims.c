@@ -238,6 +238,21 @@ SCENARIO_LONG(c15_a_node_that_is_cut_off_does_not_take_itself_for_drained)
 	check(engine_phase(node_a->engine) == ENGINE_DRAINED);
 }
 
+SCENARIO_LONG(c4_a_bye_gets_its_200_although_a_successor_has_ended_the_call)
+{
+	call_in_cluster(2);
+	node_freezes(node_a);
+	all_turn_to(node_b);
+	sends(psap, "BYE");
+	awaits(handset, "BYE", SECONDS(1));
+	struct message *crossed = receives(psap, "200 BYE");
+	node_thaws(node_a);
+	handset->node = node_a;
+	answers(handset, "BYE", 200);
+	sends(handset, "BYE");
+	check(crossed->node == node_b && awaits(handset, "200 BYE", T1)->node == node_a);
+}
+
 SCENARIO_SEEDED(c4_the_new_owner_gets_a_request_that_was_never_recorded, 1)
 {
 	(void)seed;

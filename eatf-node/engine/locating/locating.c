@@ -185,6 +185,17 @@ static void end_with(struct turn *turn, enum refusal refusal)
 	close_locator(locator);
 }
 
+/* The successor may have found that step in the record, and finished the call without the 200. */
+static void end_without_dialog(struct turn *turn)
+{
+	if (!turn->locator->is_taken_bye) {
+		end_with(turn, REFUSAL_NO_DIALOG);
+		return;
+	}
+	reply(turn->runtime, &turn->message, &(struct response){ .status = 200 });
+	close_locator(turn->locator);
+}
+
 static void give_up(struct turn *turn)
 {
 	if (!locator_is_of_transfer(turn->locator))
@@ -402,7 +413,7 @@ static void decide(struct turn *turn, enum whereabouts whereabouts)
 	case ROUTE_481:
 		if (turn->message.status)
 			deliver_to_ended(turn->owner, locator_session(locator), &turn->message);
-		end_with(turn, REFUSAL_NO_DIALOG);
+		end_without_dialog(turn);
 		break;
 	}
 }
@@ -846,6 +857,13 @@ bool locating_take_returned(struct locating *locating, const struct sip_message 
 		return true;
 	}
 
+	struct turn turn;
+	if (is_awaited && response->status == 481 && locator->is_taken_bye) {
+		if (open_turn(&turn, locator))
+			end_without_dialog(&turn);
+		return true;
+	}
+
 	struct sip_hop hop;
 	if (!transactions_find(runtime->transactions, key, NULL, &hop)) {
 		bypass_return_by_via(locating->owner->membership, response);
@@ -886,7 +904,9 @@ static void on_claim_failed(void *context, struct span id, uint64_t pause, uint6
 
 static void route(void *locating, const struct sip_message *message, struct span id)
 {
-	add(locating, message, id);
+	struct locator *locator = add(locating, message, id);
+	if (locator)
+		locator->is_taken_bye = !message->status && message->method == SIP_BYE;
 }
 
 static bool is_routing(void *context, uint64_t key)

@@ -33,7 +33,8 @@ struct locator {
 	struct span text; /* empty if the locator only follows up a claim that failed */
 	struct sip_hop source;
 	bool is_local, is_traced;
-	uint64_t key; /* of its server transaction, if it has one */
+	bool is_taken_bye; /* this node took the BYE, and lost the session before its 200 left */
+	uint64_t key;      /* of its server transaction, if it has one */
 	enum request_kind kind;
 	char session[SESSION_ID_SIZE + 1]; /* of a transfer: the one that matches, once that is known */
 
