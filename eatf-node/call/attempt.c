@@ -229,12 +229,6 @@ static bool has_replaced_the_first(const struct session *session)
 	return false;
 }
 
-static bool has_had_its_ack(const struct session *session)
-{
-	const struct leg *serving = session_role(session, LEG_SERVING);
-	return serving && serving->state == LEG_CONFIRMED && !leg_unacknowledged_invite(session, serving);
-}
-
 /* The first attempt, at a node that has it. */
 
 /*
@@ -393,7 +387,7 @@ void attempt_run_timers(struct step *step)
 static bool is_answered_in_vain(const struct session *session)
 {
 	const struct leg *serving = session_role(session, LEG_SERVING);
-	return serving && leg_unacknowledged_invite(session, serving) &&
+	return serving && session_unacknowledged_invite(session, serving) &&
 	       !session_transfer_is_pending(session);
 }
 
@@ -431,6 +425,6 @@ void attempt_advance(struct step *step)
 		end_first(step);
 	else if (session->state == SESSION_ENDING)
 		session->first_attempt_ends_at = 0;
-	else if (!session->first_attempt_ends_at && has_had_its_ack(session))
+	else if (!session->first_attempt_ends_at && session_has_had_its_ack(session))
 		session->first_attempt_ends_at = step->now + WAIT_FOR_BYE;
 }

@@ -26,14 +26,14 @@ static void ask(struct step *step, const struct leg *leg)
 void audit_leg(struct step *step, const struct leg *leg)
 {
 	/* A 2xx that awaits its ACK will show the same. An OPTIONS that overtook it would get 481. */
-	if (carries_the_call(leg) && !leg_unacknowledged_invite(step->session, leg))
+	if (carries_the_call(leg) && !session_unacknowledged_invite(step->session, leg))
 		ask(step, leg);
 }
 
 void audit_to_fence(struct step *step, const struct leg *but)
 {
 	EACH_LEG(step->session, leg) {
-		const struct incoming *invite = leg_unacknowledged_invite(step->session, leg);
+		const struct incoming *invite = session_unacknowledged_invite(step->session, leg);
 		bool is_new = invite && !session_inherited(step->session, invite);
 		if (leg != but && leg->role != LEG_NO_ROLE && leg->state == LEG_CONFIRMED && !is_new)
 			ask(step, leg);
@@ -113,7 +113,7 @@ void audit_take_response(struct step *step, struct outgoing *options, const stru
 	struct leg *leg = session_leg(step->session, options->leg);
 	outgoing_conclude(step, options, response);
 	if (leg->peer != ACTOR_PSAP &&
-	    (leg->state == LEG_EARLY || leg_unacknowledged_invite(step->session, leg))) {
+	    (leg->state == LEG_EARLY || session_unacknowledged_invite(step->session, leg))) {
 		take_ringing_response(step, leg, response->status);
 		return;
 	}

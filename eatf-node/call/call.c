@@ -17,7 +17,6 @@
 #include "call/transfer.h"
 #include "call/update.h"
 #include "dialog/headers.h"
-#include "dialog/leg.h"
 #include "dialog/outgoing.h"
 #include "dialog/references.h"
 #include "session/commitment.h"
@@ -226,10 +225,8 @@ void call_supersede(struct step *step)
 
 bool call_is_settled_by_caller(const struct session *session)
 {
-	const struct leg *serving = session_role(session, LEG_SERVING);
 	if (session->state != SESSION_ENDING)
-		return serving && serving->state == LEG_CONFIRMED &&
-		       !leg_unacknowledged_invite(session, serving);
+		return session_has_had_its_ack(session);
 	EACH_OF(const struct session_event, event, session->events, session->event_count)
 	if (event->kind == EVENT_ENDED)
 		return event->actor == ACTOR_HANDSET || event->actor == ACTOR_MSC;

@@ -12,5 +12,5 @@ struct span conflict_formats(struct step *step);
 /* The offer as the PSAP is to get it. */
 struct span conflict_trim(struct step *step, struct span offer);
 
-/* The 488 that lists them. */
+/* The 488 whose body is conflict_formats(). */
 struct response conflict_refusal(struct step *step);

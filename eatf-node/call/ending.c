@@ -103,7 +103,7 @@ void ending_lose_leg(struct step *step, struct leg *leg, enum loss loss, const c
 	struct session *session = step->session;
 	struct ending ending = { .by = ACTOR_NODE, .why = why };
 	/* A 481 may only mean that a request has overtaken the 2xx. The wait for the ACK will tell. */
-	if (leg->role == LEG_NO_ROLE || (loss == LOSS_DENIED && leg_unacknowledged_invite(session, leg)))
+	if (leg->role == LEG_NO_ROLE || (loss == LOSS_DENIED && session_unacknowledged_invite(session, leg)))
 		return;
 	if (is_left_in_doubt(step, leg, loss)) {
 		leg->failed_audits++;

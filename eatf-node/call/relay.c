@@ -62,7 +62,7 @@ static bool must_be_hidden(const struct step *step, const struct leg *from,
 {
 	const struct session *session = step->session;
 	bool outlives_481 = session_role(session, LEG_RETAINED) || ending_may_be_anothers_work(step) ||
-	                    leg_unacknowledged_invite(session, from);
+	                    session_unacknowledged_invite(session, from);
 	bool goes_on = session_transfer_is_pending(session) || step->is_cut_off ||
 	               (response->status == 481 && outlives_481);
 	bool is_spare = from->role == LEG_RETAINED || from->role == LEG_CANDIDATE ||

@@ -190,12 +190,6 @@ bool leg_has_open_invite(const struct session *session, const struct leg *leg, c
 	return false;
 }
 
-const struct incoming *leg_unacknowledged_invite(const struct session *session, const struct leg *leg)
-{
-	const struct incoming *invite = session_incoming(session, leg->repeat.incoming);
-	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED ? invite : NULL;
-}
-
 bool leg_expects_offer(const struct session *session, const struct leg *leg, const struct incoming *but)
 {
 	EACH_INCOMING(session, invite)

@@ -51,11 +51,6 @@ struct leg *leg_find(const struct session *session, struct span own_tag, struct 
 /* Whether an INVITE of the peer, other than `but`, still lacks its final response or its ACK. */
 bool leg_has_open_invite(const struct session *session, const struct leg *leg, const struct incoming *but);
 
-/*
- * The INVITE that made the dialog, while its 2xx awaits the ACK, or NULL. The peer may not know the dialog
- * yet.
- */
-const struct incoming *leg_unacknowledged_invite(const struct session *session, const struct leg *leg);
 /* Whether an INVITE other than `but` has yet to have its first exchange, in which a response offers. */
 bool leg_expects_offer(const struct session *session, const struct leg *leg, const struct incoming *but);
 

@@ -63,7 +63,7 @@ void release_quietly(struct step *step, struct leg *leg)
 void release_leg(struct step *step, struct leg *leg, const struct sip_content *content)
 {
 	bool is_confirmed = leg->state == LEG_CONFIRMED || leg->state == LEG_LEAVING;
-	const struct incoming *invite = leg_unacknowledged_invite(step->session, leg);
+	const struct incoming *invite = session_unacknowledged_invite(step->session, leg);
 	/* RFC 3261, 15. But the ACK of an inherited 2xx may have gone to the earlier owner. */
 	bool waits_for_ack = invite && !session_inherited(step->session, invite);
 	/* A peer that lacks the 2xx would refuse the BYE, and go on waiting. */

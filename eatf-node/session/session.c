@@ -136,11 +136,21 @@ void session_move_to_cell(struct session *session, const struct sip_message *inv
 	session->cell = cell;
 }
 
-static bool awaits_first_ack(const struct session *session, const struct leg *leg)
+const struct incoming *session_unacknowledged_invite(const struct session *session, const struct leg *leg)
 {
 	const struct incoming *invite = session_incoming(session, leg->repeat.incoming);
-	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED &&
-	       leg->peer == ACTOR_HANDSET;
+	return invite && invite->is_initial && invite->state == INCOMING_ACCEPTED ? invite : NULL;
+}
+
+bool session_has_had_its_ack(const struct session *session)
+{
+	const struct leg *serving = session_role(session, LEG_SERVING);
+	return serving && serving->state == LEG_CONFIRMED && !session_unacknowledged_invite(session, serving);
+}
+
+static bool awaits_first_ack(const struct session *session, const struct leg *leg)
+{
+	return leg->peer == ACTOR_HANDSET && session_unacknowledged_invite(session, leg);
 }
 
 bool session_is_in_doubt(const struct session *session)

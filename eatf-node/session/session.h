@@ -327,6 +327,15 @@ bool session_has_active_speech(const struct session *session);
 /* Rule T3: whether its caller may be gone. */
 bool session_is_in_doubt(const struct session *session);
 
+/*
+ * The INVITE that made the dialog, while its 2xx awaits the ACK, or NULL. The peer may not know the dialog
+ * yet.
+ */
+const struct incoming *session_unacknowledged_invite(const struct session *session, const struct leg *leg);
+
+/* Whether the serving leg is confirmed, and the 2xx to its first INVITE acknowledged. */
+bool session_has_had_its_ack(const struct session *session);
+
 /* Each of these is NULL if there is none. */
 struct leg *session_leg(const struct session *session, uint32_t number);
 struct leg *session_role(const struct session *session, enum leg_role role);
